@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real series that may not be shipped; see docs/development.md."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("RRC_TEST_DATA", default)).resolve()
+    if not (folder / "test-only").is_dir():
+        reason = f"no test data in {folder}: set RRC_TEST_DATA (see docs/development.md)"
+        (pytest.fail if os.environ.get("RRC_REQUIRE_TEST_DATA") else pytest.skip)(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def ecoli(data_dir):
+    return pd.read_csv(data_dir / "test-only" / "ecoli.csv")["cases"].to_numpy()
