@@ -1,0 +1,274 @@
+"""The regular grid on which time labels lie.
+
+Finding holes, filling them and continuing into the future are one question: which
+evenly stepping sequence holds these labels, and at which places?
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+Labeller = Callable[[Integers], pd.Index]
+
+_FLOAT_TOLERANCE = 0.02
+_LAST_DAY = np.datetime64("9999-12-31")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`places` of the labels, the first at 0, and the function from any places to `labels`.
+
+    On a grid of calendar months, `months` is the step, and `closing` says that a label is
+    the end of its period.
+    """
+
+    places: Integers
+    labels: Labeller
+    months: int = 0
+    closing: bool = False
+
+    @property
+    def size(self) -> int:
+        return int(self.places[-1]) + 1
+
+    @property
+    def complete(self) -> bool:
+        return self.size == len(self.places)
+
+
+def is_numeric(time: pd.Index) -> bool:
+    return time.dtype.kind in "iuf"
+
+
+def is_dated(time: pd.Index) -> bool:
+    return isinstance(time, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def is_ordered(time: pd.Index) -> bool:
+    """Whether the labels have an order of their own, as text has not."""
+    return is_numeric(time) or is_dated(time) or isinstance(time, pd.TimedeltaIndex)
+
+
+def ticks(time: Any) -> Integers:
+    """Dates, periods or durations as the integers that pandas stores."""
+    values: Integers = time.asi8
+    return values
+
+
+def plainly_regular(time: pd.Index) -> bool:
+    """A quick sufficient test that labels rise without holes."""
+    if isinstance(time, pd.RangeIndex):
+        return time.step > 0
+    if isinstance(time, pd.DatetimeIndex) and time.freq is not None:
+        return time.freq.n > 0
+    if len(time) < 2 or time.hasnans:
+        return False
+    if is_dated(time):
+        values = ticks(time)
+    elif time.dtype.kind == "i":
+        values = time.to_numpy()
+    else:
+        return False
+    steps = values[1:] - values[:-1]
+    return bool(steps[0] > 0 and (steps == steps[0]).all())
+
+
+def wall_clock(time: pd.DatetimeIndex) -> NDArray[np.datetime64]:
+    """What a local clock and calendar show at each label."""
+    return (time if time.tz is None else time.tz_localize(None)).to_numpy()
+
+
+def from_wall_clock(days: Integers, clock: Any, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Labels in the zone and unit of `like`, from day numbers and times of day."""
+    dates = days.astype("M8[D]")
+    if dates.size and dates.max() > _LAST_DAY:
+        raise OverflowError("date after the year 9999")
+    naive = pd.DatetimeIndex(dates.astype("M8[s]")).as_unit(like.unit) + clock
+    first = np.ones(len(naive), dtype=bool)
+    labels: pd.DatetimeIndex = naive.tz_localize(
+        like.tz, ambiguous=first, nonexistent="shift_forward"
+    )
+    return labels
+
+
+def weekday(days: Integers) -> Integers:
+    """Monday is 0."""
+    return (days + 3) % 7
+
+
+def find_grid(time: pd.Index) -> Grid | None:
+    """The grid of rising, distinct labels, or None if they lie on none."""
+    if len(time) == 0:
+        return None
+    if isinstance(time, pd.DatetimeIndex):
+        return _date_grid(time)
+    if isinstance(time, pd.PeriodIndex):
+        return _period_grid(time)
+    if isinstance(time, pd.TimedeltaIndex):
+        unit = f"m8[{time.unit}]"
+        return _even_grid(ticks(time), lambda values: pd.Index(values.astype(unit)))
+    if isinstance(time, pd.RangeIndex) and time.step > 0:
+        start, step = time.start, time.step
+        return Grid(np.arange(len(time)), lambda places: pd.Index(start + step * places))
+    if time.dtype.kind in "iu":
+        return _even_grid(time.to_numpy(np.int64), pd.Index, lone_step=1)
+    if time.dtype.kind == "f":
+        return _float_grid(time.to_numpy(np.float64))
+    return None
+
+
+def _even_grid(
+    values: Integers, label: Labeller, lone_step: int = 0, months: bool = False, end: bool = False
+) -> Grid | None:
+    """The grid whose step is the smallest distance between `values`."""
+    steps = np.diff(values)
+    step = int(steps.min()) if steps.size else lone_step
+    if step <= 0:
+        return None
+    if steps.size and steps.max() > step:
+        usual = np.median(steps)
+        # One stray label among weekly ones must not turn them into days.
+        stray = usual > step and np.mean(steps == usual) > 0.8 and (steps % usual).any()
+        if stray or (steps % step).any():
+            return None
+    start = int(values[0])
+    return Grid((values - start) // step, lambda at: label(start + step * at), step * months, end)
+
+
+def _float_grid(values: NDArray[np.float64]) -> Grid | None:
+    """Floats may be rounded, as the fractional years that R prints."""
+    steps = np.diff(values)
+    if not steps.size or not np.isfinite(values).all() or steps.min() <= 0:
+        return None
+    multiples = np.rint(steps / steps[steps < 1.5 * steps.min()].mean())
+    if multiples.sum() > 2**53:
+        return None
+    places = np.concatenate([[0], np.cumsum(multiples)]).astype(np.int64)
+    step = (values[-1] - values[0]) / places[-1]
+    if np.abs(values[0] + step * places - values).max() > _FLOAT_TOLERANCE * step:
+        return None
+    digits = 9 - int(np.floor(np.log10(step)))
+    return Grid(places, lambda at: pd.Index(np.round(values[0] + step * at, digits)))
+
+
+def _period_grid(time: pd.PeriodIndex) -> Grid | None:
+    def label(ordinals: Integers) -> pd.Index:
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=time.freqstr)
+
+    if time.freqstr == "D":
+        return _day_grid(ticks(time), label, lone_step=1)
+    return _even_grid(ticks(time), label, lone_step=time.freq.n if time.freq else 1)
+
+
+def _date_grid(time: pd.DatetimeIndex) -> Grid | None:
+    wall = wall_clock(time)
+    dates = wall.astype("M8[D]")
+    days, clocks = dates.astype(np.int64), wall - dates
+    clock = clocks.min()
+
+    def on_days(numbers: Integers) -> pd.Index:
+        return from_wall_clock(numbers, clock, time)
+
+    # Where clocks change at midnight, that day's label is an hour late.
+    daily = clocks.max() == clock or (time.tz is not None and on_days(days).equals(time))
+    declared = time.freq
+    by_months = _month_grid(days, on_days) if daily else None
+    if declared is not None and declared.n > 0:
+        if isinstance(declared, pd.offsets.Tick | pd.offsets.Day | pd.offsets.Week):
+            by_months = None
+        if by_months is None:
+            return _offset_grid(time, declared)
+        return _offset_grid(time, declared, by_months.months, by_months.closing)
+    grids = [by_months, _day_grid(days, on_days)] if daily else _clock_grids(time, wall)
+    best = min(filter(None, grids), key=lambda grid: grid.size, default=None)
+    if daily and len(time) > 3 and (best is None or not best.complete):
+        naive = pd.DatetimeIndex(wall)
+        for name in filter(None, ["SMS", "SME", pd.infer_freq(naive)]):
+            offset = pd.tseries.frequencies.to_offset(name)
+            if naive[0] + offset == naive[1] and (naive[:-1] + offset).equals(naive[1:]):
+                return _offset_grid(time, offset)
+    return best
+
+
+def _offset_grid(time: pd.DatetimeIndex, offset: Any, months: int = 0, end: bool = False) -> Grid:
+    """The complete grid of a pandas frequency."""
+    by_calendar = isinstance(offset, pd.offsets.Day) or not isinstance(offset, pd.offsets.Tick)
+
+    def labels(places: Integers) -> pd.Index:
+        first = min(int(places.min()), len(time) - 1)
+        start = time[first].tz_localize(None) if by_calendar else time[first]
+        periods = int(places.max()) - first + 1
+        run = pd.date_range(start, periods=periods, freq=offset, unit=time.unit)
+        if len(run) < periods or run[-1].year > 9999:
+            raise OverflowError("date after the year 9999")
+        if by_calendar and time.tz is not None:
+            summer = np.ones(periods, dtype=bool)
+            run = run.tz_localize(time.tz, ambiguous=summer, nonexistent="shift_forward")
+        return run[int(places[0]) - first :] if len(places) > periods - 2 else run[places - first]
+
+    return Grid(np.arange(len(time)), labels, months, end)
+
+
+def _first_day(months: Integers) -> Integers:
+    return months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+
+
+def _month_grid(days: Integers, label: Labeller) -> Grid | None:
+    if len(days) < 2 or np.diff(days).min() < 26:
+        return None
+    months = days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+    day = int((days - _first_day(months)).max())
+
+    def last_day(months: Integers) -> Integers:
+        return _first_day(months + 1) - 1
+
+    def working(days: Integers, roll: Any) -> Integers:
+        return np.asarray(np.busday_offset(days.astype("M8[D]"), 0, roll), dtype=np.int64)
+
+    rules: list[tuple[Callable[[Integers], Integers], bool]] = [
+        (last_day, True),
+        (lambda months: np.minimum(_first_day(months) + day, last_day(months)), False),
+        (lambda months: working(_first_day(months), "forward"), False),
+        (lambda months: working(last_day(months), "backward"), True),
+    ]
+    for rule, closing in rules:
+        if (rule(months) == days).all():
+            break
+    else:
+        return None
+    return _even_grid(months, lambda numbers: label(rule(numbers)), months=True, end=closing)
+
+
+def _day_grid(days: Integers, label: Labeller, lone_step: int = 0) -> Grid | None:
+    grid = _even_grid(days, label, lone_step)
+    if (grid and grid.complete and len(days) > 2) or len(days) < 2 or weekday(days).max() > 4:
+        return grid
+    working_days = (days + 3) // 7 * 5 + weekday(days)
+    if np.diff(working_days).min() != 1 or days[-1] - days[0] == working_days[-1] - working_days[0]:
+        return grid
+    return _even_grid(working_days, lambda numbers: label(numbers // 5 * 7 + numbers % 5 - 3))
+
+
+def _clock_grids(time: pd.DatetimeIndex, wall: NDArray[np.datetime64]) -> list[Grid | None]:
+    """Steps of equal duration, and steps that are equal on the local clock."""
+
+    def elapsed(values: Integers) -> pd.Index:
+        if (values < ticks(time)[0]).any():
+            raise OverflowError("date out of range")
+        labels = pd.DatetimeIndex(values.astype(wall.dtype))
+        return labels if time.tz is None else labels.tz_localize("UTC").tz_convert(time.tz)
+
+    def local(values: Integers) -> pd.Index:
+        moments = values.astype(wall.dtype)
+        dates = moments.astype("M8[D]")
+        return from_wall_clock(dates.astype(np.int64), moments - dates, time)
+
+    grids = [_even_grid(ticks(time), elapsed)]
+    if time.tz is not None:
+        grids.append(_even_grid(wall.astype(np.int64), local))
+    return grids
