@@ -1,0 +1,163 @@
+"""What the solver minimises, with its gradient and a curvature that is never negative."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rrc_models.kernels.jit import Floats, call, leaf, summing
+from rrc_models.kernels.links import LOG
+from rrc_models.kernels.recursion import (
+    MEAN,
+    TARGET,
+    VARIANCE,
+    WEIGHT,
+    MeanKernel,
+    advance,
+    differentiate,
+)
+from rrc_models.kernels.variance import VarianceKernel, base_variance, dispersion
+
+SQUARES, POISSON_DEVIANCE, LIKELIHOOD = range(3)
+LEAST_MEAN = 1e-60
+# Expected information vanishes where a count is far above a tiny mean, and steps would overshoot.
+# This share of the observed information is added to it.
+SURPRISE = 0.02
+
+# Rows of `Work.terms`. The first three are those of `dispersion`, the next three of the scorer.
+D, D_MU, D_TAU, LOG_P, SCORE, SCORE_V, CURVATURE, CROSS, CURVATURE_V, ROWS = range(10)
+
+
+class Loss(NamedTuple):
+    kind: int
+    variance: VarianceKernel
+    scorer: int  # the address of `law.scorer` under LIKELIHOOD
+
+
+class Work(NamedTuple):
+    rows: Floats
+    jacobian: Floats
+    terms: Floats
+    levels: Floats
+
+
+@summing
+def _squares(y: Floats, mu: Floats, w: Floats, score: Floats, curvature: Floats) -> float:
+    total = 0.0
+    for t in range(len(y)):
+        residual = y[t] - mu[t] if w[t] > 0 else 0.0
+        score[t], curvature[t] = w[t] * residual, w[t]
+        total += w[t] * residual * residual
+    return 0.5 * total
+
+
+@leaf
+def _deviance(y: Floats, mu: Floats, w: Floats, score: Floats, curvature: Floats) -> float:
+    total = 0.0
+    for t in range(len(y)):
+        score[t] = curvature[t] = 0.0
+        if w[t] > 0:
+            mean = max(mu[t], LEAST_MEAN)
+            score[t] = w[t] * (y[t] / mean - 1.0)
+            curvature[t] = w[t] * (1.0 + SURPRISE * y[t] / mean) / mean
+            excess = mean - y[t]
+            if y[t] > 0:
+                near = abs(excess) < 1e-2 * y[t]
+                excess -= y[t] * (math.log1p(excess / y[t]) if near else math.log(mean / y[t]))
+            total += w[t] * excess
+    return total
+
+
+@leaf
+def _likelihood(loss: Loss, tau: float, sigma2: float, work: Work, pad: int, n: int) -> float:
+    """Return minus the log-likelihood.
+
+    The curvature is an information matrix in which the mean and the law's shape are orthogonal.
+    Its entry for the variance averages a moment formula and the squared score.
+    """
+    rows, terms = work.rows, work.terms
+    mu, variance = rows[MEAN, pad : pad + n], rows[VARIANCE, pad:]
+    dispersion(loss.variance, mu, tau, terms, work.levels)
+    for t in range(n):
+        variance[t] = base_variance(loss.variance, mu[t])[0] + sigma2 * terms[D, t]
+    call(loss.scorer, n, rows.shape[1], LEAST_MEAN, rows[TARGET, pad:], terms[LOG_P])
+    total = 0.0
+    for t in range(n):
+        w = rows[WEIGHT, pad + t]
+        if not w > 0:
+            for row in range(ROWS):
+                terms[row, t] = 0.0
+            continue
+        total -= w * terms[LOG_P, t]
+        m, v, by_v = max(mu[t], LEAST_MEAN), max(variance[t], LEAST_MEAN), terms[SCORE_V, t]
+        shape = base_variance(loss.variance, m)[1] + sigma2 * terms[D_MU, t] - (2.0 * v / m - 1.0)
+        information = w * (0.25 / (v * v * (1.0 + max(v - m, 0.0) / (m * m))) + 0.5 * by_v * by_v)
+        by_mu = terms[SCORE, t]
+        terms[SCORE, t], terms[SCORE_V, t] = w * (by_mu + shape * by_v), w * by_v
+        terms[CURVATURE, t] = w * (1.0 / max(v, 1e-3 * min(m, 1.0)) + SURPRISE * by_mu**2) + information * shape * shape
+        terms[CROSS, t], terms[CURVATURE_V, t] = information * shape, information
+        terms[D, t] *= sigma2  # These rows now hold the variance's slopes in log sigma2 and tau.
+        terms[D_TAU, t] *= sigma2
+    return total
+
+
+@leaf
+def evaluate(mean: MeanKernel, loss: Loss, x: Floats, centre: float, work: Work, n: int) -> float:
+    """Return the loss at x. Under LIKELIHOOD, x ends in tau and the log of sigma2."""
+    rows, pad = work.rows, mean.pad
+    advance(mean, x, centre, rows, n)
+    y, mu, w = rows[TARGET, pad : pad + n], rows[MEAN, pad:], rows[WEIGHT, pad:]
+    if loss.kind == SQUARES:
+        value = _squares(y, mu, w, work.terms[SCORE], work.terms[CURVATURE])
+    elif loss.kind == POISSON_DEVIANCE:
+        value = _deviance(y, mu, w, work.terms[SCORE], work.terms[CURVATURE])
+    else:
+        value = _likelihood(loss, x[len(x) - 2], math.exp(x[len(x) - 1]), work, pad, n)
+    return value if value < np.inf else np.inf
+
+
+@summing
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for t in range(len(a)):
+        total += a[t] * b[t]
+    return total
+
+
+@summing
+def _weighted_dot(a: Floats, b: Floats, w: Floats) -> float:
+    total = 0.0
+    for t in range(len(a)):
+        total += a[t] * b[t] * w[t]
+    return total
+
+
+@leaf
+def derivatives(
+    mean: MeanKernel, x: Floats, centre: float, work: Work, n: int, gradient: Floats, matrix: Floats
+) -> None:
+    """After `evaluate` at x, fill the gradient and the curvature matrix."""
+    jacobian, terms, pad = work.jacobian, work.terms, mean.pad
+    differentiate(mean, x, centre, work.rows, n, jacobian)
+    k = len(jacobian)
+    if mean.link.kind == LOG:
+        for i in range(k):
+            row, mu = jacobian[i, pad:], work.rows[MEAN, pad:]
+            for t in range(n):
+                row[t] *= mu[t]
+    for i in range(len(x)):
+        a = jacobian[i, pad : pad + n] if i < k else terms[D_TAU if i == k else D, :n]
+        gradient[i] = -_dot(a, terms[SCORE if i < k else SCORE_V])
+        for j in range(i + 1):
+            b = jacobian[j, pad:] if j < k else terms[D_TAU if j == k else D]
+            weight = terms[CURVATURE if i < k else CROSS if j < k else CURVATURE_V]
+            matrix[i, j] = matrix[j, i] = _weighted_dot(a, b, weight)
+
+
+@leaf
+def term_gradient(work: Work, pad: int, t: int, out: Floats) -> None:
+    """After `derivatives` under LIKELIHOOD, fill `out` with the score of term t alone."""
+    k, terms = len(work.jacobian), work.terms
+    for i in range(k):
+        out[i] = terms[SCORE, t] * work.jacobian[i, pad + t]
+    out[k], out[k + 1] = terms[SCORE_V, t] * terms[D_TAU, t], terms[SCORE_V, t] * terms[D, t]

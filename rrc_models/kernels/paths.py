@@ -1,0 +1,119 @@
+"""Paths of the process: the literal one of equation 2.5, or one drawn from the matched law."""
+
+import math
+
+import numpy as np
+
+from rrc_models.kernels.jit import Floats, entry, inline, inner
+from rrc_models.kernels.law import draw
+from rrc_models.kernels.links import LOG, apply_link, exponential
+from rrc_models.kernels.recursion import MeanKernel
+from rrc_models.kernels.variance import (
+    LEVELS,
+    MIXTURE,
+    VarianceKernel,
+    base_variance,
+    dispersion,
+    power,
+    rounding_variance,
+)
+
+LARGEST_MEAN = 1e15
+
+
+@inline
+def round_first(x: float, u: float) -> float:
+    """Round x at random, keeping its mean (equation 2.1)."""
+    below = np.floor(x)
+    return float(below + (u >= 1.0 + below - x and x > below))
+
+
+@inline
+def round_second(x: float, u: float) -> float:
+    """Round the root of x at random, keeping the mean of its square (equation 2.2)."""
+    below = np.floor(math.sqrt(x))
+    return float(below + (u >= ((below + 1.0) ** 2 - x) / (2.0 * below + 1.0) and x > below**2))
+
+
+@entry
+def round_values(second: bool, x: Floats, u: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = round_second(x[i], u[i]) if second else round_first(x[i], u[i])
+
+
+@inline
+def kappa(share: float, mu: float, tau: float, d: float, rounded: float) -> float:
+    """Return kappa given the rounded mean, such that its expectation is D.
+
+    For the paper's structures this is their kappa. A structure whose D exceeds V_tau scales the
+    squared rounded mean instead, which keeps counts non-negative up to D = V_1.
+    """
+    if rounded == 0:
+        return 0.0
+    below = np.floor(mu)
+    v = (1.0 + below - mu) * power(below, tau)[0] + (mu - below) * power(below + 1.0, tau)[0]
+    if d - share * mu <= (1.0 - share) * v * (1.0 + 1e-9):
+        value = share * rounded + max(d - share * mu, 0.0) / v * power(rounded, tau)[0]
+        return min(value, rounded * rounded)
+    ratio = d / (mu * mu + rounding_variance(mu))
+    return min(ratio, 1.0) * rounded * rounded if ratio <= 1.0 + 1e-9 else np.nan
+
+
+@entry
+def kappa_values(share: float, mu: Floats, tau: float, d: Floats, rounded: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = kappa(share, mu[i], tau, d[i], rounded[i])
+
+
+@inner
+def _literal(
+    rng: np.random.Generator, variance: VarianceKernel, mu: float, tau: float, d: float, zeta: float
+) -> float:
+    rounded = round_first(mu, rng.random())
+    share = variance.option if variance.kind == MIXTURE else 0.0
+    return rounded + round_second(kappa(share, mu, tau, d, rounded), rng.random()) * (zeta - 1.0)
+
+
+@entry
+def walk(
+    rng: np.random.Generator,
+    mean: MeanKernel,
+    variance: VarianceKernel,
+    theta: Floats,
+    history: Floats,
+    inputs: Floats,
+    zeta: Floats,
+    out: Floats,
+) -> None:
+    """Fill `out`, (3, time, path), with counts, means and variances.
+
+    `theta` holds the model's own c. `history` is (2, pad): the last feeds and states. `inputs` is
+    (2, time): the sum of the terms, and the offset. `zeta` is (time, path) for the literal
+    process, and empty for the matched law.
+    """
+    lags, p1, pad, paths = mean.lags, mean.p1, mean.pad, out.shape[2]
+    tau, sigma2 = theta[len(theta) - 2], theta[len(theta) - 1]
+    past, d, levels = np.empty((2, pad, paths)), np.empty((3, paths)), np.empty((LEVELS, 2))
+    for row in range(2):
+        for slot in range(pad):
+            for s in range(paths):
+                past[row, slot, s] = history[row, slot]
+    for t in range(out.shape[1]):
+        now, mu = t % pad, out[1, t]
+        outside = inputs[1, t] if mean.rates else 0.0
+        for s in range(paths):
+            u = theta[0] + inputs[0, t] + inputs[1, t] - outside
+            for i in range(len(lags)):
+                u += theta[1 + i] * past[0 if i < p1 else 1, now - lags[i], s]
+            state = min(apply_link(mean.link, u)[0], LARGEST_MEAN)
+            past[1, now, s] = state
+            mu[s] = min(exponential(state + outside), LARGEST_MEAN) if mean.link.kind == LOG else state
+        dispersion(variance, mu, tau, d, levels)
+        for s in range(paths):
+            v = base_variance(variance, mu[s])[0] + sigma2 * d[0, s]
+            if len(zeta):
+                y = _literal(rng, variance, mu[s], tau, d[0, s], zeta[t, s])
+            else:
+                y = draw(rng, mu[s], v)
+            out[0, t, s], out[2, t, s] = y, v
+            past[0, now, s] = math.log1p(y) - outside if mean.link.kind == LOG else y
