@@ -1,0 +1,86 @@
+"""Small tools that make specs frozen, validated values whose `repr` is code."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rrc_models._errors import InputError
+from rrc_models.kernels.jit import Floats
+
+
+class Part:
+    """A base for attrs classes whose `repr` shows the arguments that differ from the defaults."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        fields: Any = attrs.fields(type(self))  # type: ignore[misc]
+        shown = (
+            f"{field.name}={field.metadata.get('show', repr)(getattr(self, field.name))}"
+            for field in fields
+            if field.metadata.get("always") or getattr(self, field.name) != field.default
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class FrozenValues(Mapping[str, float]):
+    """A hashable mapping of parameter labels to numbers."""
+
+    def __init__(self, values: Mapping[str, float]) -> None:
+        if not isinstance(values, Mapping):
+            raise InputError(f"fixed must be a mapping such as {{'tau': 1.0}}, not {values!r}.")
+        self._values = {key: real(f"fixed[{key!r}]", value) for key, value in values.items()}
+
+    def __getitem__(self, key: str) -> float:
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
+    """Return `value` as a finite float within the bounds."""
+    if getattr(value, "shape", None) == ():
+        value = np.asarray(value).item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not least <= float(value) <= most:
+        span = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
+        raise InputError(f"{name} must be {span}, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: object, choices: tuple[str, ...]) -> None:
+    """Refuse a value that is not among the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def on_array(function: Callable[..., Any], x: Floats, *arguments: float) -> Floats:
+    """Apply a user's function to a 1-D array, one value at a time if it only takes numbers."""
+
+    def on_number(value: float) -> float:
+        try:
+            return float(function(value, *arguments))
+        except (OverflowError, ZeroDivisionError):
+            return math.nan
+
+    with np.errstate(all="ignore"):
+        try:
+            result = np.asarray(function(x.copy(), *arguments), dtype=float)
+        except (TypeError, ValueError):
+            return np.array([on_number(value) for value in x.tolist()])
+    return result if result.shape == x.shape else np.broadcast_to(result, x.shape).copy()
