@@ -1,0 +1,1 @@
+"""From a spec and counts to a fit: estimators, covariances and criteria."""

@@ -1,0 +1,96 @@
+"""The fit of one block of series: a method's estimates, then all that a result says about them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrc_models.estimation import least_squares, likelihood, signed
+from rrc_models.estimation.ergodicity import is_ergodic
+from rrc_models.estimation.fallback import fallback_parameters, screen
+from rrc_models.estimation.inputs import Inputs
+from rrc_models.estimation.moments import conditional_moments, time_variables
+from rrc_models.estimation.plan import LEAST_VARIANCE, Estimates, Job, Plan, log_variance_sum
+from rrc_models.estimation.recursion import lay_out
+from rrc_models.estimation.status import Flag
+from rrc_models.kernels import law
+from rrc_models.kernels.jit import Floats
+from rrc_models.kernels.variance import LEAST_TAU
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def _fall_back(plan: Plan, job: Job, found: Estimates) -> None:
+    sample, lost = job.sample, ~job.flags.fitted
+    found.theta[lost] = fallback_parameters(plan, sample)[lost]
+    mean, variance = conditional_moments(plan, sample, found.theta)
+    found.mean[lost], found.variance[lost] = mean[lost], variance[lost]
+    found.singular[lost], found.converged[lost] = True, False
+    if plan.method == "ml":
+        logs = np.empty_like(mean)
+        rows = (np.ascontiguousarray(x).ravel() for x in (sample.batch.target, mean, variance))
+        law.log_probabilities(*rows, logs.ravel())
+        found.deviance[lost] = (-2 * sample.average(logs) * sample.nobs)[lost]
+    else:
+        found.deviance[lost] = log_variance_sum(variance, sample)[lost]
+
+
+def _note_doubts(plan: Plan, job: Job, found: Estimates) -> None:
+    sample, flags, theta = job.sample, job.flags, found.theta
+    flags.add(Flag.UNCONVERGED, ~found.converged)
+    flags.add(Flag.EDGE, plan.region.on_edge(theta))
+    if not plan.spec.signed and plan.free[-2]:
+        bound = (theta[:, -2] >= 1 - 1e-9) | (theta[:, -2] <= LEAST_TAU + 1e-9)
+        flags.add(Flag.TAU_EDGE, bound & ~found.singular[:, -2])
+    squares = sample.residual(found.mean) ** 2
+    flags.add(Flag.NO_VARIANCE, ((found.variance < LEAST_VARIANCE) & (squares > 1e-6)).any(axis=1))
+    largest = squares.max(axis=1)
+    flags.add(Flag.SPIKE, (largest > 0.8 * squares.sum(axis=1)) & (sample.nobs >= 20))
+
+
+def fit_block(
+    plan: Plan, values: Floats, inputs: Inputs, weights: Floats | None, start: Floats | None
+) -> Arrays:
+    """Return the variables of a fit for counts (series, time)."""
+    sample = lay_out(plan.spec, plan.mean, values, inputs, plan.skip)
+    if weights is not None:
+        weights = np.where(sample.used, weights, 0.0)
+    job = Job(sample, screen(plan, sample), weights, start)
+    method = signed if plan.spec.signed else likelihood if plan.method == "ml" else least_squares
+    with np.errstate(all="ignore"):  # A series that overflows is caught by the test below.
+        found: Estimates = method.estimate(plan, job)
+        total = found.theta.sum(axis=1) + found.deviance + sample.average(found.variance)
+        job.flags.add(Flag.FAILED, ~np.isfinite(total))
+        found.theta[:] = np.where(plan.free, found.theta, plan.held)
+        if not job.flags.fitted.all():
+            _fall_back(plan, job, found)
+        if inputs.covariates or inputs.exposure is not None:  # NaN where they end too soon
+            found.mean, found.variance = conditional_moments(plan, sample, found.theta)
+    _note_doubts(plan, job, found)
+
+    shown, nobs, k = plan.shown, sample.nobs, int(plan.free.sum())
+    unknown = found.singular[:, shown]
+    covariance = found.covariance[:, shown[:, None], shown]
+    covariance = (covariance + covariance.swapaxes(1, 2)) / 2
+    covariance[unknown[:, :, None] | unknown[:, None, :]] = np.nan
+    mean, variance = map(sample.blank_before_start, (found.mean, found.variance))
+    series = time_variables(values, mean, variance)
+    pearson = sample.average(series["pearson_residual"] ** 2) + np.log(2 * np.pi)
+    gaussian = log_variance_sum(variance, sample) + nobs * pearson
+    penalty = k * np.log(np.maximum(nobs, 1))
+    return {
+        "estimate": found.theta[:, shown],
+        "std_error": np.sqrt(np.maximum(np.einsum("sii->si", covariance), 0.0)),
+        "covariance": covariance,
+        **series,
+        "nobs": nobs,
+        "converged": found.converged,
+        "status": job.flags.messages(),
+        "ergodic": is_ergodic(plan, found.theta),
+        "aic": found.deviance + 2 * k,
+        "bic": found.deviance + penalty,
+        "gaussian_aic": gaussian + 2 * k,
+        "gaussian_bic": gaussian + penalty,
+        "initial_level": sample.initial_level,
+        **({"log_likelihood": -found.deviance / 2} if plan.method == "ml" else {}),
+    }

@@ -1,0 +1,253 @@
+"""The estimator that `compile` returns: from the user's counts to a fit."""
+
+import functools
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models._errors import FitWarning, InputError
+from rrc_models._limits import MAX_LENGTH, check_size, whole_number
+from rrc_models.data.counts import as_counts, to_panel
+from rrc_models.estimation import lazy
+from rrc_models.estimation.block import Arrays, fit_block
+from rrc_models.estimation.inputs import Inputs, align, check_design, design, gather, of_series
+from rrc_models.estimation.parallel import in_worker, map_series
+from rrc_models.estimation.plan import Plan
+from rrc_models.estimation.recursion import spans, used_terms
+from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.status import is_fallback
+from rrc_models.kernels.jit import Floats
+from rrc_models.spec import serial
+from rrc_models.spec.model import Covariance, Method, SpaceName, Spec
+from rrc_models.spec.values import Part, one_of
+
+
+@functools.lru_cache(maxsize=256)
+def plan_of(text: str) -> Plan:
+    """Return the plan that a result's `spec` coordinate describes."""
+    spec, options = serial.loads(text)
+    defaults = {"method": "owls", "covariance": "sandwich", "space": "stable", "skip": None}
+    return Plan(spec, **{name: options.get(name, value) for name, value in defaults.items()})
+
+
+@functools.lru_cache(maxsize=256)
+def _parameter_indexes(labels: tuple[str, ...]) -> dict[str, pd.Index]:
+    return dict.fromkeys(("parameter", "parameter_2"), pd.Index(labels, dtype=object))
+
+
+def input_variables(inputs: Inputs, labels: Labels) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
+    """Return the variables and the index that keep covariates and exposure in a result."""
+
+    def variable(values: Floats, *dims: str) -> xr.Variable:
+        if len(values) == 1 and not lazy.in_worker.get() or labels.series is None:
+            return xr.Variable(("time", *dims), values[0].copy())
+        shape = (len(labels.series), *values.shape[1:])
+        return xr.Variable(("series", "time", *dims), np.broadcast_to(values, shape).copy())
+
+    variables = {}
+    if inputs.covariates:
+        stacked = np.stack(np.broadcast_arrays(*inputs.covariates.values()), axis=2)
+        variables["covariates"] = variable(stacked, "covariate")
+    if inputs.exposure is not None:
+        variables["exposure"] = variable(inputs.exposure)
+    names = {"covariate": pd.Index(list(inputs.covariates), dtype=object)} if inputs.covariates else {}
+    return variables, names
+
+
+def warn_of_fallbacks(status: Any) -> None:
+    """Give one warning for all the series that fell back."""
+    fallen = is_fallback(status)
+    if fallen.any() and not in_worker.get():
+        causes = Counter(str(text).partition(": ")[2] for text in status[fallen])
+        warnings.warn(
+            f"{fallen.sum()} of {fallen.size} series fell back to a constant mean ("
+            + "; ".join(f"{cause}: {count}" for cause, count in causes.most_common())
+            + "). See `status`.",
+            FitWarning,
+            stacklevel=3,
+        )
+
+
+@attrs.frozen(repr=False)
+class Estimator(Part):
+    """A spec with the options of `ModelSpec.compile`, which makes it."""
+
+    spec: Spec
+    method: Method = "owls"
+    covariance: Covariance = "sandwich"
+    space: SpaceName = "stable"
+    skip: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        methods = ("owls", "ols") if self.spec.signed else ("owls", "ols", "poisson", "ml")
+        one_of("method", self.method, methods)
+        one_of("covariance", self.covariance, ("sandwich", "model"))
+        one_of("space", self.space, ("stable", "absolute", "nonnegative"))
+        if self.skip is not None:
+            object.__setattr__(self, "skip", whole_number("skip", self.skip, 0, MAX_LENGTH))
+        plan_of(self._json)
+
+    def __repr__(self) -> str:
+        options = super().__repr__().removeprefix(f"Estimator(spec={self.spec!r}").removeprefix(", ")
+        return f"{self.spec!r}.compile({options}"
+
+    @functools.cached_property
+    def _json(self) -> str:
+        options = {name: getattr(self, name) for name in ("method", "covariance", "space", "skip")}
+        return serial.dumps(self.spec, options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.spec, self.method, self.covariance, self.space, self.skip)
+
+    def fit(
+        self,
+        counts: Any,
+        *,
+        weights: Any = None,
+        covariates: Any = None,
+        exposure: Any = None,
+        start: xr.Dataset | Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """Fit the model to one series or to many.
+
+        Parameters
+        ----------
+        counts
+            Anything that `as_counts` takes. NaN is a missing count. A Dask-backed array gives a
+            lazy result.
+        weights
+            Positive weights by time, with `method="ols"`: the paper's WLS. Each may depend only
+            on the past.
+        covariates
+            A table or a dict with a column for each `Covariate`, aligned by time.
+        exposure
+            The size of the population at risk by time, with the `Log` link.
+        start
+            An earlier fit, or values of all parameters. The search then starts there alone, which
+            is quick but finds only the nearest optimum.
+        n_jobs
+            The number of threads for many series; by default all cores.
+        progress
+            Whether long work shows a progress bar.
+
+        Returns
+        -------
+        xarray.Dataset
+            The estimates, their covariance, the conditional moments, the residuals, the criteria
+            and a `status`.
+
+        Examples
+        --------
+        >>> import rrc_models as rrc
+        >>> fit = rrc.ModelSpec(order=(1, 1)).compile().fit(rrc.datasets.wildlife_strikes())
+        >>> int(fit.nobs)
+        652
+        """
+        options = {"weights": weights, "covariates": covariates, "exposure": exposure, "start": start}
+        if lazy.is_lazy(counts):
+            lazy_counts = as_counts(counts, signed=self.spec.signed)
+            return lazy.map_chunks(functools.partial(self.fit, **options), lazy_counts)
+        plan, panel = plan_of(self._json), to_panel(counts, signed=self.spec.signed)
+        labels, values = Labels.of_panel(panel, counts), panel.values
+        inputs = gather(self.spec, panel.time, panel.series, covariates, exposure)
+        arrays = fit_arrays(
+            plan,
+            values,
+            inputs,
+            labels,
+            None if weights is None else self._weights(weights, values, labels),
+            None if start is None else _start(plan, start, labels, len(values)),
+            n_jobs,
+            progress,
+        )
+        if panel.series is not None:
+            warn_of_fallbacks(arrays["status"])
+        return fit_dataset(self._json, arrays, inputs, labels)
+
+    def _weights(self, weights: Any, values: Floats, labels: Labels) -> Floats:
+        if self.method != "ols":
+            raise InputError(f'weights= needs method="ols"; {self.method!r} chooses its own.')
+        aligned = align("weights", weights, labels.time, labels.series)
+        wrong = used_terms(values, plan_of(self._json).skip) & ~(np.isfinite(aligned) & (aligned > 0))
+        if wrong.any():
+            s, t = np.argwhere(wrong)[0]
+            raise InputError(
+                f"The weight at time {labels.time[t]} is {aligned[s % len(aligned), t]:g}. Weights "
+                "must be positive and finite; to leave a count out, make it NaN."
+            )
+        return aligned
+
+
+def _start(plan: Plan, start: Any, labels: Labels, count: int) -> Floats:
+    names = list(plan.spec.labels)
+    if isinstance(start, xr.Dataset):
+        estimate = start["estimate"].reindex(parameter=names)
+        if "series" in estimate.dims:
+            estimate = estimate.sel(series=labels.series).transpose("series", "parameter")
+        values = estimate.to_numpy()
+    else:
+        values = np.array([start.get(name, plan.spec.fixed.get(name, np.nan)) for name in names], float)
+    theta = plan.inner(np.broadcast_to(values, (count, len(names))))
+    theta = np.where(plan.free, theta, plan.held)
+    if not np.isfinite(theta).all():
+        raise InputError(f"start must have a finite value for each of {', '.join(names)}.")
+    return theta
+
+
+def _check_sample(plan: Plan, values: Floats, inputs: Inputs, labels: Labels) -> None:
+    """Refuse a single series that is too short, and terms that no series can identify."""
+    single, columns = labels.series is None, plan.mean.kernel.terms
+    check_size("The derivatives", values.shape[1] * plan.mean.size, "Fit a shorter series.")
+    used = used_terms(values, plan.skip)[0] if single else np.arange(values.shape[1]) >= plan.skip
+    if single and used.sum() < plan.least_terms:
+        raise InputError(
+            f"Too few values: the series has {np.count_nonzero(~np.isnan(values))} counts, and this "
+            f"model needs at least {plan.skip + plan.least_terms} ({plan.skip} to start and "
+            f"{plan.least_terms} in the sums). Give more counts, or use a lower order."
+        )
+    if columns and len(values):
+        span = spans(~np.isnan(values[:1])) if single else np.zeros((1, 2), dtype=np.int64)
+        if single:
+            inputs.require(span[:, 0], span[:, 1])
+        shared = design(plan.spec, inputs, span[:, 0])
+        if len(shared) == 1 and (single or not in_worker.get()):
+            check_design(plan.spec, shared[0][:, used & np.isfinite(shared[0]).all(axis=0)])
+
+
+def fit_arrays(
+    plan: Plan,
+    values: Floats,
+    inputs: Inputs,
+    labels: Labels,
+    weights: Floats | None = None,
+    start: Floats | None = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Arrays:
+    """Return the variables of a fit of checked counts (series, time)."""
+    _check_sample(plan, values, inputs, labels)
+
+    def work(rows: slice) -> Arrays:
+        counts, own = values[rows].copy(), inputs.take(rows)
+        if own.covariates or own.exposure is not None:
+            own.require(*spans(~np.isnan(counts)).T)
+        own_weights = None if weights is None else of_series(weights, rows)
+        return fit_block(plan, counts, own, own_weights, None if start is None else start[rows])
+
+    slow = plan.method == "ml" or len(plan.mean.psi_lags) > 1
+    return map_series(work, len(values), values.shape[1] * (4 if slow else 1), "fit", n_jobs, progress)
+
+
+def fit_dataset(text: str, arrays: Arrays, inputs: Inputs, labels: Labels) -> xr.Dataset:
+    """Return the dataset of a fit whose spec and options are the JSON `text`."""
+    shared, covariate = input_variables(inputs, labels)
+    indexes = _parameter_indexes(plan_of(text).spec.labels) | covariate
+    return build(arrays, labels, indexes, shared, spec=text)

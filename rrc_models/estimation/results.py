@@ -1,0 +1,115 @@
+"""Datasets from plain arrays whose first axis is the series."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.indexes import PandasIndex
+
+from rrc_models.data.panel import Panel
+from rrc_models.data.storage import FORMAT_VERSION
+
+# The dimensions after `series`. Any other variable has `time` if it has one more, else none.
+_DIMS = {
+    "estimate": ("parameter",),
+    "std_error": ("parameter",),
+    "covariance": ("parameter", "parameter_2"),
+    "quantiles": ("time", "quantile"),
+    "paths": ("draw", "time"),
+    "acf": ("lag",),
+    "ljung_box": ("test",),
+    "component_mean": ("time", "component"),
+    "component_variance": ("time", "component"),
+    "component_weight": ("time", "component"),
+    "innovation_pmf": ("zeta",),
+}
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What a result's series and times are called."""
+
+    time: pd.Index
+    series: pd.Index | None = None
+    name: Hashable = None
+    time_attrs: Mapping[str, Any] = field(default_factory=dict)
+    scalars: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of_panel(cls, panel: Panel, counts: object = None) -> Self:
+        scalars = _scalars(counts, ("series",)) if isinstance(counts, xr.DataArray | xr.Dataset) else {}
+        return cls(panel.time, panel.series, panel.name, panel.time_attrs, scalars)
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> Self:
+        """Return the labels of an earlier result, to carry on to the next."""
+        series = result.get_index("series") if "series" in result.dims else None
+        return cls(
+            result.get_index("time"),
+            series,
+            result.attrs.get("name"),
+            result["time"].attrs,
+            _scalars(result, ("series", "model", "spec")),
+        )
+
+    def at(self, time: pd.Index) -> Self:
+        """Return the same labels with other times."""
+        return replace(self, time=time)
+
+    def keys(self, count: int) -> list[str]:
+        """Return a text for each series, the same alone as in a panel."""
+        if self.series is not None:
+            return [str(label) for label in self.series]
+        return [str(self.scalars.get("series", ""))] * count
+
+
+def _scalars(data: xr.Dataset | xr.DataArray, names: tuple[str, ...]) -> dict[str, Any]:
+    found = {name: data.coords[name] for name in names if name in data.coords}
+    return {name: value.values[()] for name, value in found.items() if value.ndim == 0}
+
+
+def _scalar(value: Any) -> xr.Variable:
+    return xr.Variable((), np.array(value, dtype=object if isinstance(value, str) else None), fastpath=True)
+
+
+def build(
+    arrays: Mapping[str, NDArray[Any]],
+    labels: Labels,
+    indexes: Mapping[str, pd.Index] | None = None,
+    shared: Mapping[str, xr.Variable] | None = None,
+    **scalars: Any,
+) -> xr.Dataset:
+    """Return a dataset of `arrays`, without the series axis if there is only the one series.
+
+    `indexes` label further dimensions, `shared` are ready variables, and `scalars` are coordinates.
+    """
+    lead: tuple[str, ...] = () if labels.series is None else ("series",)
+    variables: dict[Hashable, xr.Variable] = {}
+    for name, values in arrays.items():
+        dims = lead + _DIMS.get(name, ("time",) * (values.ndim - 1))
+        variables[name] = xr.Variable(dims, values if lead else values[0, ...], fastpath=True)
+    variables.update(shared or {})
+    sizes = {dim: size for x in variables.values() for dim, size in zip(x.dims, x.shape, strict=True)}
+    data_names, built = set(variables), {}
+    for dim, index in {"series": labels.series, "time": labels.time, **(indexes or {})}.items():
+        if dim in sizes and index is not None:
+            text = object if index.dtype == object or isinstance(index.dtype, pd.StringDtype) else None
+            built[dim] = PandasIndex(index.astype(object) if text else index, dim, coord_dtype=text)
+            variables.update(built[dim].create_variables())
+    if "time" in built:
+        variables["time"].attrs = dict(labels.time_attrs)
+    variables.update({name: _scalar(x) for name, x in {**labels.scalars, **scalars}.items()})
+    attrs: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    if labels.name is not None:
+        attrs["name"] = str(labels.name)
+    coords = set(variables) - data_names
+    # The public constructor aligns and merges, which would cost more than the fit itself.
+    direct: Any = getattr(xr.Dataset, "_construct_direct", None)
+    if direct is not None:
+        result: xr.Dataset = direct(variables, coords, dims=sizes, attrs=attrs, indexes=built)
+        return result
+    return xr.Dataset(variables, attrs=attrs).set_coords(coords)

@@ -1,0 +1,92 @@
+"""The search for the lowest loss of each series, from all starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrc_models.estimation import starts as start_points
+from rrc_models.estimation.recursion import Sample
+from rrc_models.estimation.spaces import Region
+from rrc_models.kernels import solver
+from rrc_models.kernels.jit import Floats
+from rrc_models.kernels.links import IDENTITY
+from rrc_models.kernels.losses import POISSON_DEVIANCE, SQUARES, Loss
+from rrc_models.kernels.recursion import Batch
+from rrc_models.kernels.space import Space
+from rrc_models.kernels.variance import POISSON, VarianceKernel
+
+_NO_VARIANCE = VarianceKernel(POISSON, 0.0, 0)
+LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE, 0)
+QUASI_LIKELIHOOD = Loss(POISSON_DEVIANCE, _NO_VARIANCE, 0)
+
+# Sums of phi and of psi. The scan sees only the link's tangent, so these cover its bend.
+_BENT = np.array([[0.3, 0.4], [0.05, 0.9], [0.9, 0.0], [0.3, -0.9], [-0.5, 0.9], [-1.0, -0.5]])
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best centred parameters of each series, and the ends of all its descents."""
+
+    theta: Floats
+    value: Floats
+    converged: NDArray[np.bool_]
+    passes: Floats
+    ends: Floats
+
+
+def descend(region: Region, space: Space, loss: Loss, batch: Batch, starts: Floats) -> Optimum:
+    """Descend from (series, start, parameter); a series with no finite loss gets value infinity."""
+    starts = np.array(starts, order="C")
+    best, report = np.zeros((len(starts), starts.shape[2])), np.empty((len(starts), 3))
+    solver.minimise(region.recursion.kernel, loss, space, batch, starts, best, report)
+    converged = report[:, solver.CONVERGED] > 0
+    return Optimum(best, report[:, solver.VALUE], converged, report[:, solver.PASSES], starts)
+
+
+def _tangent(region: Region, sample: Sample) -> Floats:
+    recursion, batch = region.recursion, sample.batch
+    level = sample.average(batch.target)
+    if recursion.is_log:
+        level = np.log(np.maximum(level, 1e-9))
+        if batch.offset.size:
+            level -= sample.average(batch.offset)
+    return recursion.curve.tangent(level)
+
+
+def search(
+    region: Region,
+    loss: Loss,
+    sample: Sample,
+    active: NDArray[np.bool_],
+    weight: Floats | None = None,
+    known: Floats | None = None,
+    explore: bool = True,
+) -> Optimum:
+    """Minimise a loss of the mean for the active series.
+
+    `known` holds good starts, (series, start, parameter). Without `explore` they are the only ones.
+    """
+    recursion = region.recursion
+    batch = sample.batch if weight is None else sample.batch._replace(weight=weight)
+    groups = [] if known is None else [known]
+    if explore or known is None:
+        tangent, guide, at = _tangent(region, sample), batch, None
+        if recursion.is_log:  # The scan fits log(X + 1), around its own centre.
+            at = np.stack([sample.centre, np.ones(len(tangent))], axis=1)
+        elif loss.kind == POISSON_DEVIANCE:
+            level = sample.average(batch.target)[:, None]
+            recent = np.nan_to_num(np.roll(batch.target, 1, axis=1))
+            guide = batch._replace(weight=batch.weight / (recent + 0.1 * level + 0.5))
+        if at is None:
+            at = tangent if recursion.free[0] else recursion.curve.tangent(np.full(len(tangent), 1e3)) - [1e3, 0]
+        groups.append(start_points.scanned(region, guide, at, np.flatnonzero(active)))
+        bent = start_points.plain(region, tangent, _BENT)
+        if not recursion.is_log:
+            low = np.where(sample.used, batch.target, np.inf).min(axis=1)
+            straight = (low > 2 * recursion.curve.kernel.sigma) | (recursion.curve.kernel.kind == IDENTITY)
+            bent[straight, 1:] = np.nan
+        groups.append(bent)
+    starts = np.concatenate(groups, axis=1)
+    starts[~active] = np.nan
+    return descend(region, region.kernel(), loss, batch, starts)
