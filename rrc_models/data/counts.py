@@ -1,7 +1,7 @@
 """Whatever holds a user's counts, to one checked form."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,24 +9,14 @@ import xarray as xr
 
 from rrc_models._errors import InputError
 from rrc_models.data.dates import as_labels
-from rrc_models.data.frames import split
-from rrc_models.data.gaps import check_gaps, regularise, spread
+from rrc_models.data.frames import from_frame, row_labels, series_labels
+from rrc_models.data.gaps import check_gaps, regularise
 from rrc_models.data.grid import is_dated
 from rrc_models.data.messages import show, show_some
-from rrc_models.data.panel import Panel
+from rrc_models.data.panel import Panel, Source
 from rrc_models.data.values import Place, check_counts, check_shape, to_floats, unwrap
 
 __all__ = ["Panel", "as_counts", "to_panel"]
-
-
-class _Source(NamedTuple):
-    """Unchecked values of shape (series, time), and the labels that came with them."""
-
-    values: Any
-    time: pd.Index | None = None
-    series: pd.Index | None = None
-    name: Hashable = None
-    time_attrs: Mapping[str, str] = {}
 
 
 def as_counts(
@@ -50,6 +40,7 @@ def as_counts(
         The column, columns or variable of counts.
     time : label or pair of labels, optional
         The column or dimension of time, or two columns such as ``("year", "week")``.
+        False takes the rows of a table in their order.
     series : label, optional
         The column or dimension that tells series apart.
     gaps : {"missing", "zero", "ignore"}, optional
@@ -105,7 +96,7 @@ def to_panel(data: object, *, signed: bool = False) -> Panel:
     return _checked(_source(data, None, None, None, None, signed), None, signed, export=False)
 
 
-def _checked(source: _Source, gaps: str | None, signed: bool, export: bool) -> Panel:
+def _checked(source: Source, gaps: str | None, signed: bool, export: bool) -> Panel:
     """With `export`, the values are a copy or stay lazy."""
     values, time, series, name, time_attrs = source
     lazy = export and hasattr(values, "dask") and values.dtype.kind in "biuf"
@@ -147,11 +138,11 @@ def _place(time: pd.Index | None, series: pd.Index | None) -> Place:
 
 def _source(
     data: Any, column: Any, time: Any, series: Any, gaps: str | None, signed: bool
-) -> _Source:
+) -> Source:
     if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
         data = data.to_frame("y" if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
-        return _from_frame(data, column, time, series, gaps, signed)
+        return from_frame(data, column, time, series, gaps, signed)
     if isinstance(data, xr.DataArray) and column is None:
         return _from_data_array(data, time, series)
     if column is not None or time is not None or series is not None:
@@ -160,28 +151,17 @@ def _source(
             f"{type(data).__name__}. Leave them out, or pass a DataFrame."
         )
     if isinstance(data, pd.Series):
-        return _Source(unwrap(data)[None], _row_labels(data.index), None, data.name)
+        return Source(unwrap(data)[None], row_labels(data.index), None, data.name)
     return _from_array(data)
 
 
-def _row_labels(index: pd.Index) -> pd.Index:
-    """The time labels of a pandas index, unless it may be row numbers left over from sorting."""
-    shuffled = index.dtype.kind in "iu" and index.name is None and not index.is_monotonic_increasing
-    if shuffled and index.is_unique and not 1500 <= index.min() <= index.max() <= 2200:
-        raise InputError(
-            f"The index is not in order ({show_some(index[:4])}, ...), and may be times or old row "
-            "numbers. Use .sort_index() for times, or .reset_index(drop=True) to keep this order."
-        )
-    return as_labels(index)
-
-
-def _from_array(data: Any) -> _Source:
+def _from_array(data: Any) -> Source:
     if not isinstance(data, np.ma.MaskedArray) and not hasattr(data, "dask"):
         data = np.asarray(data) if isinstance(data, np.ndarray) else _as_array(data)
     if data.ndim == 1:
-        return _Source(data[None])
+        return Source(data[None])
     if data.ndim == 2:
-        return _Source(data, None, pd.RangeIndex(len(data)))
+        return Source(data, None, pd.RangeIndex(len(data)))
     raise InputError(
         f"The counts have shape {data.shape}. Pass one series, or an array of (series, time)."
     )
@@ -219,7 +199,7 @@ def _variable(data: xr.Dataset, name: Any) -> xr.DataArray:
     return data[name]
 
 
-def _from_data_array(data: xr.DataArray, time: Hashable, series: Hashable) -> _Source:
+def _from_data_array(data: xr.DataArray, time: Hashable, series: Hashable) -> Source:
     dims, coords = data.dims, data.coords.variables
     for given in (time, series):
         if given is not None and given not in dims:
@@ -232,7 +212,7 @@ def _from_data_array(data: xr.DataArray, time: Hashable, series: Hashable) -> _S
     if time is None:
         time = dims[0] if len(dims) == 1 else _time_dimension(data, series)
     labels, attrs = None, {}
-    along = coords.get("time" if time not in coords else time)
+    along = coords.get(time if time in coords else "time")
     if along is not None and along.dims == (time,):
         labels = as_labels(along.to_index())
         attrs = {key: text for key, text in along.attrs.items() if isinstance(text, str)}
@@ -240,10 +220,10 @@ def _from_data_array(data: xr.DataArray, time: Hashable, series: Hashable) -> _S
     if len(dims) == 1:
         own = coords.get("series")
         name = own.values[()] if own is not None and own.ndim == 0 else data.name
-        return _Source(_plain(values)[None], labels, None, name, attrs)
+        return Source(_plain(values)[None], labels, None, name, attrs)
     values, other = (values.T, dims[1]) if dims[0] == time else (values, dims[0])
     names = coords[other].to_index() if other in coords else pd.RangeIndex(len(values))
-    return _Source(values, labels, _series_labels(names), data.name, attrs)
+    return Source(values, labels, series_labels(names), data.name, attrs)
 
 
 def _plain(values: Any) -> Any:
@@ -263,36 +243,3 @@ def _time_dimension(data: xr.DataArray, series: Hashable) -> Hashable:
     if dims == ("dim_0", "dim_1"):
         return "dim_1"
     raise InputError(f"Which of the dimensions {dims} is time? Use rrc.as_counts(data, time=...).")
-
-
-def _series_labels(names: pd.Index) -> pd.Index:
-    """Labels that xarray can select by and netCDF can hold."""
-    if isinstance(names, pd.MultiIndex):
-        return pd.Index(["/".join(map(str, parts)) for parts in names], dtype=object)
-    if isinstance(names.dtype, np.dtype) and names.dtype != object:
-        return names
-    plain = pd.Index(names.to_list())
-    if plain.dtype.kind != "O":
-        return plain
-    return pd.Index([str(name) for name in names], dtype=object)
-
-
-def _from_frame(
-    frame: pd.DataFrame, column: Any, time: Any, series: Any, gaps: str | None, signed: bool
-) -> _Source:
-    check_shape(1, len(frame))
-    labels, owner, columns = split(frame, column, time, series)
-    if owner is not None:
-        rows, names = pd.factorize(frame[owner])
-        names = _series_labels(pd.Index(names))
-
-        def place(_: int, row: int) -> str:
-            return f"in row {row} (time {show(labels[row])}, series {show(names[rows[row]])})"
-
-        counts = to_floats(unwrap(frame[columns[0]])[None], place)
-        check_counts(counts, place, signed)
-        values, labels = spread(counts[0], labels, rows, names, gaps)
-        return _Source(values, labels, names, columns[0])
-    if len(columns) == 1 and not isinstance(column, list):
-        return _Source(unwrap(frame[columns[0]])[None], labels, None, columns[0])
-    return _Source(frame[columns].to_numpy().T, labels, _series_labels(pd.Index(columns)))

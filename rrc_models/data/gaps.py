@@ -118,7 +118,7 @@ def _hole(grid: Grid, before: int, after: int, where: str) -> InputError:
     return InputError(
         f"The times{where} have a hole: {show(first_absent)} is absent, between {show(last)} and "
         f'{show(resumed)}.\nChoose with gaps= (--gaps): gaps="missing" if the counts are unknown, '
-        'gaps="zero" if nothing happened, gaps="ignore" if that time does not count (trading hours).'
+        'gaps="zero" if nothing happened, gaps="ignore" to skip that time (trading hours).'
     )
 
 

@@ -4,6 +4,7 @@ Finding holes, filling them and continuing into the future are one question: whi
 evenly stepping sequence holds these labels, and at which places?
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ Integers = NDArray[np.int64]
 Labeller = Callable[[Integers], pd.Index]
 
 _FLOAT_TOLERANCE = 0.02
+_REMEMBERED_LENGTH = 20_000
 _LAST_DAY = np.datetime64("9999-12-31")
 
 
@@ -75,7 +77,18 @@ def plainly_regular(time: pd.Index) -> bool:
     else:
         return False
     steps = values[1:] - values[:-1]
-    return bool(steps[0] > 0 and (steps == steps[0]).all())
+    if steps[0] > 0 and (steps == steps[0]).all():
+        return True
+    short_dates = time.dtype.kind == "M" and len(time) <= _REMEMBERED_LENGTH
+    return short_dates and _on_calendar(values.tobytes(), time.dtype)
+
+
+@functools.lru_cache(maxsize=32)
+def _on_calendar(stored: bytes, dtype: Any) -> bool:
+    """Remembered, since months and business days are slow to recognise and are fitted often."""
+    time = pd.DatetimeIndex(np.frombuffer(stored, np.int64), dtype=dtype)
+    grid = find_grid(time) if time.is_monotonic_increasing and time.is_unique else None
+    return grid is not None and grid.complete
 
 
 def wall_clock(time: pd.DatetimeIndex) -> NDArray[np.datetime64]:
@@ -209,7 +222,7 @@ def _offset_grid(time: pd.DatetimeIndex, offset: Any, months: int = 0, end: bool
         if by_calendar and time.tz is not None:
             summer = np.ones(periods, dtype=bool)
             run = run.tz_localize(time.tz, ambiguous=summer, nonexistent="shift_forward")
-        return run[int(places[0]) - first :] if len(places) > periods - 2 else run[places - first]
+        return run[places - first]
 
     return Grid(np.arange(len(time)), labels, months, end)
 
@@ -236,11 +249,10 @@ def _month_grid(days: Integers, label: Labeller) -> Grid | None:
         (lambda months: working(_first_day(months), "forward"), False),
         (lambda months: working(last_day(months), "backward"), True),
     ]
-    for rule, closing in rules:
-        if (rule(months) == days).all():
-            break
-    else:
+    fitting = next((entry for entry in rules if (entry[0](months) == days).all()), None)
+    if fitting is None:
         return None
+    rule, closing = fitting
     return _even_grid(months, lambda numbers: label(rule(numbers)), months=True, end=closing)
 
 

@@ -1,10 +1,22 @@
-"""Checked counts as plain arrays with their labels."""
+"""Counts as plain arrays with their labels, before and after they are checked."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+
+class Source(NamedTuple):
+    """Unchecked values of shape (series, time), and the labels that came with them."""
+
+    values: Any
+    time: pd.Index | None = None
+    series: pd.Index | None = None
+    name: Hashable = None
+    time_attrs: Mapping[str, str] = {}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,152 @@
+"""Dates from numbers: a year with its week, month, quarter or period, and 20240131."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrc_models._errors import InputError
+from rrc_models.data.grid import Integers, weekday
+from rrc_models.data.messages import option, show
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+MONTHS = [name[:3] for name in _MONTH_NAMES.split()]
+
+_WORDS = {
+    "date": "date datetime timestamp ds datum fecha weekending weekstarting weekstart",
+    "time": "t time zeit",
+    "year": "year yr isoyear jahr meldejahr annee année año ano",
+    "quarter": "quarter qtr quartal trimestre",
+    "month": "month yearmonth monat mois mes",
+    "week": "week wk isoweek weekno weeknumber yearweek woche kw meldewoche semaine semana",
+    "period": "period periode période",
+    "day": "day tag jour dia día",
+    "hour": "hour hr stunde heure hora",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_PARTS_OF_YEAR = {"week": 53, "month": 12, "quarter": 4}
+_SERIAL_DAYS = (10_000, 80_000)
+
+
+def plain_name(name: object) -> str:
+    """A column name without regard to case, spaces and the way accents are stored."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
+
+
+def role(name: object) -> str | None:
+    """The part of time that a column's name stands for, such as "week" for "ISO week"."""
+    return _ROLES.get(re.sub(r"[ .-]", "", plain_name(name)))
+
+
+def month_number(cell: Any) -> float:
+    text = str(cell).strip().lower().rstrip(".")
+    for number, name in enumerate(_MONTH_NAMES.split(), 1):
+        if len(text) >= 3 and name.startswith(text):
+            return number
+    return float(pd.to_numeric(text, errors="coerce"))
+
+
+def whole_numbers(
+    column: pd.Index, what: str, least: int, most: int, where: Callable[[int], str]
+) -> Integers:
+    """A column of years, weeks or the like. They may be written as W07, Q1 or March."""
+    cells: Any = column
+    if column.dtype.kind not in "iuf":
+        read = {
+            cell: month_number(re.sub(r"^(?i:k?w|q|m|p) ?(?=\d)", "", str(cell)))
+            for cell in set(column)
+        }
+        cells = column.map(read)
+    numbers = cells.to_numpy(float, na_value=np.nan)
+    bad = ~((numbers >= least) & (numbers <= most) & (np.floor(numbers) == numbers))
+    if bad.any():
+        row = int(bad.argmax())
+        raise InputError(
+            f"The {what} {show(column[row])} {where(row)} is not a whole number from {least} to "
+            f"{most}. Correct it, or take the rows in their order with {option('time', False)}."
+        )
+    return np.asarray(numbers, dtype=np.int64)
+
+
+def _as_dates(values: Any) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(values.astype("M8[us]"))
+
+
+def _first_monday(years: Integers) -> Integers:
+    """The day on which ISO week 1 begins: the week that holds 4 January."""
+    fourth = (years - 1970).astype("M8[Y]").astype("M8[D]").astype(np.int64) + 3
+    return fourth - weekday(fourth)
+
+
+def from_year_and_part(
+    year: pd.Index, part: pd.Index, where: Callable[[int], str], written_as_date: bool = False
+) -> pd.Index:
+    """The first days of ISO weeks, months or quarters; fractional years for other periods."""
+    years = whole_numbers(year, "year", 1000, 9999, where)
+    kind = role(part.name)
+    if kind not in _PARTS_OF_YEAR:
+        parts = whole_numbers(part, "period", 1, 366, where)
+        most = int(parts.max())
+        kind = {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(most)
+        if written_as_date and most != 13:
+            kind = "month" if most <= 12 else "week"
+        elif most >= 365 or role(part.name) == "day":
+            return _as_dates((years - 1970).astype("M8[Y]").astype("M8[D]") + (parts - 1))
+        elif years.min() == years.max():
+            return pd.Index(parts)
+        if kind is None:
+            return pd.Index(years + (parts - 1) / most)
+    parts = whole_numbers(part, kind, 1, _PARTS_OF_YEAR[kind], where)
+    if kind != "week":
+        months = (years - 1970) * 12 + (parts - 1) * (12 // _PARTS_OF_YEAR[kind])
+        return _as_dates(months.astype("M8[M]"))
+    mondays = _first_monday(years) + 7 * (parts - 1)
+    beyond = mondays >= _first_monday(years + 1)
+    if beyond.any():
+        row = int(beyond.argmax())
+        raise InputError(
+            f"Week 53 of {years[row]} {where(row)} is not an ISO week. For another calendar give "
+            f"dates, or take the rows in their order with {option('time', False)}."
+        )
+    return _as_dates(mondays.astype("M8[D]"))
+
+
+def from_year_month_day(
+    year: pd.Index, month: pd.Index, day: pd.Index, where: Callable[[int], str]
+) -> pd.DatetimeIndex:
+    starts = from_year_and_part(year, month.rename("month"), where).to_numpy()
+    dates = starts.astype("M8[D]") + (whole_numbers(day, "day", 1, 31, where) - 1)
+    beyond = dates.astype("M8[M]") != starts.astype("M8[M]")
+    if beyond.any():
+        row = int(beyond.argmax())
+        raise InputError(f"The month {where(row)} has no day {show(day[row])}. Correct it.")
+    return _as_dates(dates)
+
+
+def from_numbers(column: pd.Index, where: Callable[[int], str]) -> pd.Index:
+    """Dates for 20240131, 202401 and a spreadsheet's day numbers; other numbers as they are."""
+    name = plain_name(column.name)
+    numbers = column.to_numpy()
+    if column.hasnans or not np.isfinite(numbers).all():
+        return column
+    least, most = numbers.min(), numbers.max()
+    called_date = re.search(r"\b(date|datum|fecha)\b", name)
+    if called_date and _SERIAL_DAYS[0] <= least and most <= _SERIAL_DAYS[1]:
+        seconds = np.rint(numbers * 86_400.0).astype("m8[s]")
+        return _as_dates(np.datetime64("1899-12-30") + seconds)
+    if (numbers % 1).any() or max(abs(least), abs(most)) > 2**62:
+        return column
+    numbers = numbers.astype(np.int64)
+    if name == "t":
+        return pd.Index(numbers, name=column.name)
+    year, part = pd.Index(numbers // 100), pd.Index(numbers % 100, name=column.name)
+    if least >= 1800_01_01 and most <= 2200_12_31 and 1 <= part.min() <= part.max() <= 31:
+        return from_year_month_day(year // 100, year % 100, part, where)
+    if least >= 1800_01 and most <= 2200_53 and 1 <= part.min() <= part.max() <= 53:
+        return from_year_and_part(year, part, where, written_as_date=True)
+    return pd.Index(numbers, name=column.name)
