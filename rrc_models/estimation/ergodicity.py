@@ -1,4 +1,4 @@
-"""The conditions of Proposition 3.1, and the weights of the linear process."""
+"""The conditions of Proposition 3.1."""
 
 import functools
 
@@ -12,45 +12,39 @@ from rrc_models.kernels.jit import Floats
 from rrc_models.spec.structures import NegativeBinomial
 
 
-def impulse_response(recursion: Recursion, theta: Floats, count: int) -> Floats:
-    """Return (series, count): the weights varpi of past errors in X, where the link is linear."""
-    lags, p1 = recursion.kernel.lags, recursion.kernel.p1
-    pad = recursion.kernel.pad
-    counts, means = np.zeros((2, len(theta), pad + count))
-    counts[:, pad] = 1.0
-    for t in range(pad + 1, pad + count):
-        past = np.hstack([counts[:, t - lags[:p1]], means[:, t - lags[p1:]]])
-        counts[:, t] = means[:, t] = (theta[:, recursion.lagged] * past).sum(axis=1)
-    return counts[:, pad:]
-
-
 @functools.lru_cache(maxsize=128)
 def unconstrained(recursion: Recursion, name: str) -> Region:
     """Return a space without regard to the fixed parameters."""
     return Region(recursion, name, np.full(recursion.size, np.nan))
 
 
-def _feedback(recursion: Recursion, theta: Floats) -> Floats:
-    """Return the sum of the squared weights varpi_i, i >= 1, of the coefficients' positive parts.
+def autoregression_covariances(recursion: Recursion, coefficients: Floats) -> Floats:
+    """Return the autocovariances, to the longest lag, of the autoregression 1 - phi(z) - psi(z).
 
-    It follows from the Yule-Walker equations of the autoregression 1 - phi(z) - psi(z).
+    `coefficients` is (series, lag), and the errors have variance 1. These are the Yule-Walker
+    equations.
     """
-    lags, p1, p = recursion.kernel.lags, recursion.kernel.p1, recursion.kernel.pad
-    positive = np.maximum(theta[:, recursion.lagged], 0.0)
-    rows = np.arange(p + 1)
-    system = np.tile(np.eye(p + 1), (len(theta), 1, 1))
-    for i, lag in enumerate(lags):
-        system[:, rows, np.abs(rows - lag)] -= positive[:, i, None]
-    gamma = np.linalg.solve(system, np.eye(p + 1)[None, :, :1])[..., 0]
-    pairs = gamma[:, np.abs(lags[:p1, None] - lags[:p1])]
-    return np.asarray(np.einsum("si,sij,sj->s", positive[:, :p1], pairs, positive[:, :p1]))
+    rows = np.arange(recursion.kernel.pad + 1)
+    system = np.tile(np.eye(len(rows)), (len(coefficients), 1, 1))
+    for i, lag in enumerate(recursion.kernel.lags):
+        system[:, rows, np.abs(rows - lag)] -= coefficients[:, i, None]
+    return np.linalg.solve(system, np.eye(len(rows))[None, :, :1])[..., 0]
+
+
+def feedback(recursion: Recursion, coefficients: Floats) -> Floats:
+    """Return the variance of the mean per unit of the errors': the sum of varpi_i^2, i >= 1."""
+    lags = recursion.kernel.lags[: recursion.kernel.p1]
+    pairs = autoregression_covariances(recursion, coefficients)[:, np.abs(lags[:, None] - lags)]
+    phi = coefficients[:, : len(lags)]
+    return np.asarray(np.einsum("si,sij,sj->s", phi, pairs, phi))
 
 
 def is_ergodic(plan: Plan, theta: Floats) -> NDArray[np.bool_]:
     """Return whether each row of inner parameters meets the conditions of Proposition 3.1.
 
     Condition 3 is checked as printed. Condition 4, tau < 1, keeps the variance of X finite. At
-    tau = 1, which the paper leaves open, that holds if sigma2 times `_feedback` is below 1.
+    tau = 1, which the paper leaves open, that holds if sigma2 times the `feedback` of the
+    coefficients' positive parts is below 1.
     """
     recursion = plan.mean
     if plan.spec.signed:
@@ -63,5 +57,6 @@ def is_ergodic(plan: Plan, theta: Floats) -> NDArray[np.bool_]:
     step = max(2**22 // recursion.kernel.pad**2, 1)
     for first in range(0, len(quadratic), step):
         rows = quadratic[first : first + step]
-        holds[rows] = theta[rows, -1] * _feedback(recursion, theta[rows]) < 1
+        positive = np.maximum(theta[rows, recursion.lagged], 0.0)
+        holds[rows] = theta[rows, -1] * feedback(recursion, positive) < 1
     return holds

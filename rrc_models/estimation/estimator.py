@@ -1,9 +1,11 @@
 """The estimator that `compile` returns: from the user's counts to a fit."""
 
+import contextlib
+import contextvars
 import functools
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -14,6 +16,7 @@ import xarray as xr
 from rrc_models._errors import FitWarning, InputError
 from rrc_models._limits import MAX_LENGTH, check_size, whole_number
 from rrc_models.data.counts import as_counts, to_panel
+from rrc_models.data.panel import Panel
 from rrc_models.estimation import lazy
 from rrc_models.estimation.block import Arrays, fit_block
 from rrc_models.estimation.inputs import Inputs, align, check_design, design, gather, of_series
@@ -26,6 +29,8 @@ from rrc_models.kernels.jit import Floats
 from rrc_models.spec import serial
 from rrc_models.spec.model import Covariance, Method, SpaceName, Spec
 from rrc_models.spec.values import Part, one_of
+
+_quiet = contextvars.ContextVar("quiet", default=False)
 
 
 @functools.lru_cache(maxsize=256)
@@ -45,7 +50,7 @@ def input_variables(inputs: Inputs, labels: Labels) -> tuple[dict[str, xr.Variab
     """Return the variables and the index that keep covariates and exposure in a result."""
 
     def variable(values: Floats, *dims: str) -> xr.Variable:
-        if len(values) == 1 and not lazy.in_worker.get() or labels.series is None:
+        if len(values) == 1 and not in_worker.get() or labels.series is None:
             return xr.Variable(("time", *dims), values[0].copy())
         shape = (len(labels.series), *values.shape[1:])
         return xr.Variable(("series", "time", *dims), np.broadcast_to(values, shape).copy())
@@ -60,10 +65,22 @@ def input_variables(inputs: Inputs, labels: Labels) -> tuple[dict[str, xr.Variab
     return variables, names
 
 
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the warnings of fallbacks, for a caller that gives one of its own."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
 def warn_of_fallbacks(status: Any) -> None:
-    """Give one warning for all the series that fell back."""
+    """Give one warning for all series that fell back; `status` is (series,) or (model, series)."""
+    if status.ndim == 2:
+        status = status[is_fallback(status).argmax(axis=0), np.arange(status.shape[1])]
     fallen = is_fallback(status)
-    if fallen.any() and not in_worker.get():
+    if fallen.any() and not (_quiet.get() or in_worker.get()):
         causes = Counter(str(text).partition(": ")[2] for text in status[fallen])
         warnings.warn(
             f"{fallen.sum()} of {fallen.size} series fell back to a constant mean ("
@@ -155,21 +172,30 @@ class Estimator(Part):
         if lazy.is_lazy(counts):
             lazy_counts = as_counts(counts, signed=self.spec.signed)
             return lazy.map_chunks(functools.partial(self.fit, **options), lazy_counts)
-        plan, panel = plan_of(self._json), to_panel(counts, signed=self.spec.signed)
-        labels, values = Labels.of_panel(panel, counts), panel.values
-        inputs = gather(self.spec, panel.time, panel.series, covariates, exposure)
-        arrays = fit_arrays(
-            plan,
-            values,
-            inputs,
-            labels,
-            None if weights is None else self._weights(weights, values, labels),
-            None if start is None else _start(plan, start, labels, len(values)),
-            n_jobs,
-            progress,
-        )
+        panel = to_panel(counts, signed=self.spec.signed)
+        labels = Labels.of_panel(panel, counts)
+        fit = self._fit_panel(panel, labels, n_jobs=n_jobs, progress=progress, **options)
         if panel.series is not None:
-            warn_of_fallbacks(arrays["status"])
+            warn_of_fallbacks(fit["status"].to_numpy())
+        return fit
+
+    def _fit_panel(
+        self,
+        panel: Panel,
+        labels: Labels,
+        *,
+        n_jobs: int | None,
+        progress: bool,
+        covariates: Any,
+        exposure: Any,
+        weights: Any = None,
+        start: Any = None,
+    ) -> xr.Dataset:
+        plan, values = plan_of(self._json), panel.values
+        inputs = gather(self.spec, panel.time, panel.series, covariates, exposure)
+        weights = None if weights is None else self._weights(weights, values, labels)
+        start = None if start is None else _start(plan, start, labels, len(values))
+        arrays = fit_arrays(plan, values, inputs, labels, weights, start, n_jobs, progress)
         return fit_dataset(self._json, arrays, inputs, labels)
 
     def _weights(self, weights: Any, values: Floats, labels: Labels) -> Floats:

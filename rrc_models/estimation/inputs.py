@@ -124,7 +124,8 @@ def align(name: str, data: Any, time: pd.Index, series: pd.Index | None) -> Floa
     return values
 
 
-def _columns(covariates: Any, names: list[str]) -> Any:
+def columns_of(covariates: Any, names: list[str]) -> Any:
+    """Return the user's covariates as something that gives a column by its name."""
     if isinstance(covariates, pd.DataFrame) and "ds" in covariates:
         return covariates.set_index([key for key in ("unique_id", "ds") if key in covariates])
     if isinstance(covariates, xr.DataArray) and "covariate" in covariates.dims:
@@ -149,7 +150,7 @@ def gather(
 ) -> Inputs:
     """Return the user's covariates and exposure, as far as the spec uses them, on `time`."""
     names = covariate_names(spec)
-    columns = _columns(covariates, names) if names else {}
+    columns = columns_of(covariates, names) if names else {}
     absent = [name for name in names if name not in columns]
     if absent:
         raise InputError(

@@ -80,7 +80,8 @@ def search(
             guide = batch._replace(weight=batch.weight / (recent + 0.1 * level + 0.5))
         if at is None:
             at = tangent if recursion.free[0] else recursion.curve.tangent(np.full(len(tangent), 1e3)) - [1e3, 0]
-        groups.append(start_points.scanned(region, guide, at, np.flatnonzero(active)))
+        if recursion.psi_lags:
+            groups.append(start_points.scanned(region, guide, at, np.flatnonzero(active)))
         bent = start_points.plain(region, tangent, _BENT)
         if not recursion.is_log:
             low = np.where(sample.used, batch.target, np.inf).min(axis=1)

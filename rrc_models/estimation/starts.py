@@ -39,7 +39,7 @@ def _triangle(n: int) -> tuple[Floats, Ints]:
     levels = [*ringing, -0.88, -0.75, -0.55, -0.3, 0.0, 0.25, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995]
     rows = []
     for level in levels:
-        angles = int(min(max(8 / (1 + level), 16), 2 * n, _MOST_ANGLES))
+        angles = int(min(max(5 / (1 + level), 16), 1.5 * n, _MOST_ANGLES))
         cosines = np.cos(np.linspace(0, np.pi, angles))[1:-1]
         rows.append(np.unique(np.concatenate([cosines, _NEAR_RIM[-4:], -_NEAR_RIM[-4:]])))
     points = [

@@ -1,5 +1,6 @@
 """How kernels are compiled: cached on disk, without the GIL, and with a notice the first time."""
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from numba.core import event
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from rrc_models.kernels import deferred
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,7 +26,17 @@ _DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:8]
 
-_PRIVATE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+# Every option is given, because numba lets a function inherit the others from its first caller.
+_PRIVATE: dict[str, object] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "error_model": "numpy",
+    "forceinline": False,
+    "fastmath": False,
+    "_nrt": True,
+    **deferred.options(),
+}
 _POINTER = numba.types.CPointer(numba.float64)
 
 
@@ -35,8 +48,9 @@ def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **option
         return compiler(error_model="numpy", **options)(function)
 
 
-def _private(function: F, **options: object) -> F:
-    dispatcher = numba.njit(**_PRIVATE, **options)(function)
+def _private(function: F, *attributes: str, **options: object) -> F:
+    function.__dict__["llvm_attributes"] = attributes
+    dispatcher = numba.njit(**_PRIVATE | options)(function)
     resolve = dispatcher.get_call_template
 
     def without_literals(args: Any, keywords: Any) -> Any:
@@ -54,12 +68,12 @@ def entry(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call."""
-    return _private(function)
+    return _private(function, "noinline", "optsize")
 
 
 def leaf(function: F) -> F:
     """Compile an inner function that allocates nothing, so it needs no reference counts."""
-    return _private(function, _nrt=False)
+    return _private(function, "noinline", "optsize", _nrt=False)
 
 
 def inline(function: F) -> F:
@@ -67,9 +81,14 @@ def inline(function: F) -> F:
     return _private(function, _nrt=False, forceinline=True)
 
 
+def hot(function: F) -> F:
+    """Compile a leaf with long loops for speed, not for size."""
+    return _private(function, "noinline", _nrt=False)
+
+
 def summing(function: F) -> F:
-    """Compile a leaf whose sums may be reordered, and so vectorised."""
-    return _private(function, _nrt=False, fastmath={"reassoc", "contract"})
+    """Compile a hot leaf whose sums may be reordered, and so vectorised."""
+    return _private(function, "noinline", _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def addressable(function: Callable[..., None]) -> Any:
@@ -95,11 +114,19 @@ call: Callable[[int, int, int, float, Floats, Floats], None] = intrinsic(_call)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once that kernels are compiling, and pauses the garbage collector, which slows numba."""
+
     given = False
+    paused_for: object = None
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith(__package__):
+        dispatcher = started.data["dispatcher"]
+        if not (dispatcher.py_func.__module__ or "").startswith(__package__):
+            return
+        if gc.isenabled():
+            self.paused_for = dispatcher
+            gc.disable()
+        if not self.given:
             self.given = True
             print(
                 "rrc_models: compiling its kernels. This takes some seconds, once after an install.",
@@ -107,7 +134,9 @@ class _Notice(event.Listener):  # type: ignore[misc]
             )
 
     def on_end(self, ended: Any) -> None:
-        """Nothing follows a compilation."""
+        if ended.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
 event.register("numba:compile", _Notice())

@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rrc_models.kernels.jit import Floats, call, leaf, summing
-from rrc_models.kernels.links import LOG
+from rrc_models.kernels.links import LOG, apply_link
 from rrc_models.kernels.recursion import (
+    FEED,
     MEAN,
+    STATE,
     TARGET,
     VARIANCE,
     WEIGHT,
     MeanKernel,
     advance,
+    copy,
     differentiate,
+    is_first_order,
 )
 from rrc_models.kernels.variance import VarianceKernel, base_variance, dispersion
 
@@ -39,6 +43,7 @@ class Work(NamedTuple):
     jacobian: Floats
     terms: Floats
     levels: Floats
+    sums: Floats  # the gradient and the matrix from `_first_order_squares`; NaN if it did not run
 
 
 @summing
@@ -48,6 +53,31 @@ def _squares(y: Floats, mu: Floats, w: Floats, score: Floats, curvature: Floats)
         residual = y[t] - mu[t] if w[t] > 0 else 0.0
         score[t], curvature[t] = w[t] * residual, w[t]
         total += w[t] * residual * residual
+    return 0.5 * total
+
+
+@summing
+def _first_order_squares(mean: MeanKernel, x: Floats, centre: float, work: Work, n: int) -> float:
+    """The sum of squares of the plain (1, 1) model and its derivatives, in one pass of scalars.
+
+    A missing count makes it NaN.
+    """
+    phi, psi, rows = x[1], x[2], work.rows
+    y, feed, weight = rows[TARGET, 1:], rows[FEED], rows[WEIGHT, 1:]
+    mu, a, b, c = rows[STATE, 0], 0.0, 0.0, 0.0
+    total = ga = gb = gc = aa = ab = bb = ac = bc = cc = 0.0
+    for t in range(n):
+        past, gap = feed[t] - centre, mu - centre
+        mu, slope = apply_link(mean.link, x[0] + phi * past + psi * gap)
+        a, b, c = slope * (1.0 + psi * a), slope * (past + psi * b), slope * (gap + psi * c)
+        w, e = weight[t], y[t] - mu
+        wa, wb, wc = w * a, w * b, w * c
+        total, ga, gb, gc = total + w * e * e, ga + wa * e, gb + wb * e, gc + wc * e
+        aa, ab, bb = aa + wa * a, ab + wa * b, bb + wb * b
+        ac, bc, cc = ac + wa * c, bc + wb * c, cc + wc * c
+    sums = work.sums
+    for i, value in enumerate((-ga, -gb, -gc, aa, ab, ac, ab, bb, bc, ac, bc, cc)):
+        sums[i // 3, i % 3] = value
     return 0.5 * total
 
 
@@ -105,6 +135,11 @@ def _likelihood(loss: Loss, tau: float, sigma2: float, work: Work, pad: int, n: 
 def evaluate(mean: MeanKernel, loss: Loss, x: Floats, centre: float, work: Work, n: int) -> float:
     """Return the loss at x. Under LIKELIHOOD, x ends in tau and the log of sigma2."""
     rows, pad = work.rows, mean.pad
+    work.sums[0, 0] = np.nan
+    if loss.kind == SQUARES and is_first_order(mean):
+        value = _first_order_squares(mean, x, centre, work, n)
+        if work.sums[0, 0] == work.sums[0, 0]:
+            return value
     advance(mean, x, centre, rows, n)
     y, mu, w = rows[TARGET, pad : pad + n], rows[MEAN, pad:], rows[WEIGHT, pad:]
     if loss.kind == SQUARES:
@@ -138,6 +173,11 @@ def derivatives(
 ) -> None:
     """After `evaluate` at x, fill the gradient and the curvature matrix."""
     jacobian, terms, pad = work.jacobian, work.terms, mean.pad
+    if work.sums[0, 0] == work.sums[0, 0]:
+        copy(work.sums[0], gradient)
+        for i in range(3):
+            copy(work.sums[1 + i], matrix[i])
+        return
     differentiate(mean, x, centre, work.rows, n, jacobian)
     k = len(jacobian)
     if mean.link.kind == LOG:

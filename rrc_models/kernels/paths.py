@@ -7,7 +7,7 @@ import numpy as np
 from rrc_models.kernels.jit import Floats, entry, inline, inner
 from rrc_models.kernels.law import draw
 from rrc_models.kernels.links import LOG, apply_link, exponential
-from rrc_models.kernels.recursion import MeanKernel
+from rrc_models.kernels.recursion import MeanKernel, copy
 from rrc_models.kernels.variance import (
     LEVELS,
     MIXTURE,
@@ -117,3 +117,40 @@ def walk(
                 y = draw(rng, mu[s], v)
             out[0, t, s], out[2, t, s] = y, v
             past[0, now, s] = math.log1p(y) - outside if mean.link.kind == LOG else y
+
+
+@entry
+def walk_signed(
+    rng: np.random.Generator,
+    mean: MeanKernel,
+    garch: MeanKernel,
+    theta: Floats,
+    history: Floats,
+    drift: Floats,
+    shocks: Floats,
+    out: Floats,
+) -> None:
+    """Fill `out` as `walk` does, for RRIN-GARCH (equation 2.3).
+
+    `history` is (4, pad): the last values, means, squared residuals and h. Without `shocks`, the
+    error around the rounded mean is a difference of two Poisson counts with variance h.
+    """
+    pad, k = history.shape[1], 1 + len(mean.lags) + mean.terms
+    past = np.empty((4, pad))
+    for s in range(out.shape[2]):
+        for row in range(4):
+            copy(history[row], past[row])
+        for t in range(out.shape[1]):
+            now, mu, h = t % pad, theta[0] + drift[t], theta[k]
+            for i in range(len(mean.lags)):
+                mu += theta[1 + i] * past[0 if i < mean.p1 else 1, now - mean.lags[i]]
+            for i in range(len(garch.lags)):
+                h += theta[k + 1 + i] * past[2 if i < garch.p1 else 3, now - garch.lags[i]]
+            mu, h = max(min(mu, LARGEST_MEAN), -LARGEST_MEAN), min(h, LARGEST_MEAN * 1e3)
+            y = round_first(mu, rng.random())
+            if len(shocks):
+                y += round_second(h, rng.random()) * shocks[t, s]
+            else:
+                y += rng.poisson(h / 2) - rng.poisson(h / 2)
+            out[0, t, s], out[1, t, s], out[2, t, s] = y, mu, rounding_variance(mu) + h
+            past[0, now], past[1, now], past[2, now], past[3, now] = y, mu, (y - mu) ** 2, h

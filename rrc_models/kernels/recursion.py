@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, Ints, entry, inline, inner, leaf
+from rrc_models.kernels.jit import Floats, Ints, entry, hot, inline, inner, leaf
 from rrc_models.kernels.links import LOG, LinkKernel, apply_link, exponential
 
 TARGET, MEAN, VARIANCE, FEED, STATE, SLOPE, WEIGHT, OFFSET, DESIGN = range(9)
@@ -47,13 +47,13 @@ def allocate(mean: MeanKernel, batch: Batch) -> tuple[Floats, Floats]:
     return work, np.empty((1 + len(mean.lags) + mean.terms, width))
 
 
-@inline
+@hot
 def copy(source: Floats, out: Floats) -> None:
     for i in range(len(source)):
         out[i] = source[i]
 
 
-@inline
+@hot
 def fill(out: Floats, value: float) -> None:
     for i in range(len(out)):
         out[i] = value
@@ -79,6 +79,12 @@ def load(mean: MeanKernel, batch: Batch, s: int, work: Floats) -> int:
 
 
 @inline
+def is_first_order(mean: MeanKernel) -> bool:
+    """Whether the model is the plain (1, 1), which has kernels of its own."""
+    return mean.pad == 1 and len(mean.lags) == 2 and mean.terms == 0 and mean.link.kind != LOG
+
+
+@inline
 def intercept(lag_count: int, theta: Floats, centre: float) -> float:
     """Return the model's own c from the centred parameters."""
     total = 0.0
@@ -87,7 +93,7 @@ def intercept(lag_count: int, theta: Floats, centre: float) -> float:
     return float(theta[0] - centre * total)
 
 
-@leaf
+@hot
 def advance(mean: MeanKernel, theta: Floats, centre: float, work: Floats, n: int) -> None:
     """Fill the MEAN, STATE and SLOPE rows. A missing count is fed back as its mean."""
     lags, p1, pad = mean.lags, mean.p1, mean.pad
@@ -121,7 +127,7 @@ def advance(mean: MeanKernel, theta: Floats, centre: float, work: Floats, n: int
                 feed[at] = value
 
 
-@leaf
+@hot
 def differentiate(mean: MeanKernel, theta: Floats, centre: float, work: Floats, n: int, jacobian: Floats) -> None:
     """After `advance`, fill `jacobian` with the derivatives of the state."""
     lags, p1, pad = mean.lags, mean.p1, mean.pad

@@ -7,7 +7,7 @@ The local minima of that profile are the starts.
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, Ints, entry, inline, leaf
+from rrc_models.kernels.jit import Floats, Ints, entry, hot, inline, leaf
 from rrc_models.kernels.links import LOG
 from rrc_models.kernels.quadratic import best_step, inner_product, step_scratch
 from rrc_models.kernels.recursion import (
@@ -22,6 +22,7 @@ from rrc_models.kernels.recursion import (
     allocate,
     copy,
     fill,
+    is_first_order,
     load,
 )
 from rrc_models.kernels.space import ANCHOR, FREE, Space
@@ -44,7 +45,30 @@ def _input(mean: MeanKernel, work: Floats, row: int, t: int, centre: float) -> f
     return 0.0 if mean.rates else float(work[OFFSET, t])
 
 
-@leaf
+@hot
+def _accumulate_first_order(work: Floats, n: int, centre: float, psi: Floats, lanes: Floats) -> None:
+    """`_accumulate` for order (1, 1) without terms, with all sums in one loop.
+
+    `lanes` is `gram`, flat. Its unused upper triangle holds the three filtered regressors.
+    """
+    fill(lanes, 0.0)
+    fill(lanes[5 * LANES : 6 * LANES], work[STATE, 0] - centre)
+    for t in range(1, 1 + n):
+        w, past = work[WEIGHT, t], work[FEED, t - 1] - centre
+        x, y = past if past == past else 0.0, work[TARGET, t] - centre if w > 0 else 0.0
+        for g in range(LANES):
+            a = lanes[LANES + g] = 1.0 + psi[g] * lanes[LANES + g]
+            b = lanes[2 * LANES + g] = x + psi[g] * lanes[2 * LANES + g]
+            known = lanes[5 * LANES + g] = psi[g] * lanes[5 * LANES + g]
+            lanes[g] += w * a * a
+            lanes[3 * LANES + g] += w * a * b
+            lanes[4 * LANES + g] += w * b * b
+            lanes[6 * LANES + g] += w * a * (y - known)
+            lanes[7 * LANES + g] += w * b * (y - known)
+            lanes[8 * LANES + g] += w * (y - known) * (y - known)
+
+
+@hot
 def _accumulate(
     mean: MeanKernel, work: Floats, n: int, centre: float, psi: Floats, past: Floats, gram: Floats
 ) -> None:
@@ -84,6 +108,29 @@ def _accumulate(
                     total[g] += w * a[g] * b[g]
 
 
+@leaf
+def _quadratic(
+    mean: MeanKernel, gram: Floats, lane: int, at: float, slope: float, x: Floats, gradient: Floats, matrix: Floats
+) -> float:
+    """Return half the sum of squares at x in one lane, and fill its gradient and its Hessian."""
+    p1, p2, rows = mean.p1, len(mean.lags) - mean.p1, 2 + mean.p1 + mean.terms
+    fill(gradient, 0.0)
+    for i in range(len(x)):
+        fill(matrix[i], 0.0)
+    for i in range(rows - 1):
+        a = i if i <= p1 else i + p2
+        gradient[a] = -slope * gram[(rows - 1) * rows + i, lane]
+        for j in range(i + 1):
+            b = j if j <= p1 else j + p2
+            matrix[a, b] = matrix[b, a] = slope * slope * gram[i * rows + j, lane]
+    value = 0.5 * gram[rows * rows - 1, lane]
+    for i in range(len(x)):
+        pull = inner_product(matrix[i], x) - matrix[i, 0] * at
+        value += (x[i] - at * (i == 0)) * (gradient[i] + 0.5 * pull)
+        gradient[i] += pull
+    return float(value)
+
+
 @entry
 def scan(
     mean: MeanKernel,
@@ -106,8 +153,9 @@ def scan(
     ring = 1 + (mean.lags[len(mean.lags) - 1] if p2 else 0)
     psi, past = np.empty((p2, LANES)), np.empty((ring + 1, rows, LANES))
     gram, matrix = np.empty((rows * rows, LANES)), np.empty((size, size))
-    vectors, scratch = np.empty((3, size)), step_scratch(size)
-    x, gradient, origin = vectors[0], vectors[1], vectors[2]
+    lanes = gram.reshape(-1)
+    vectors, scratch = np.empty((2, size)), step_scratch(size)
+    x, gradient = vectors[0], vectors[1]
     for s in range(len(which)):
         n, centre = min(load(mean, batch, which[s], work), LONGEST), batch.levels[which[s], 2]
         at, slope = tangent[which[s], 0], tangent[which[s], 1]
@@ -117,25 +165,13 @@ def scan(
                 for j in range(p2):
                     for k in range(LANES):
                         psi[j, k] = slope * grid[min(g + k, len(grid) - 1), j]
-                _accumulate(mean, work, n, centre, psi, past, gram)
+                if is_first_order(mean):
+                    _accumulate_first_order(work, n, centre, psi[0], lanes)
+                else:
+                    _accumulate(mean, work, n, centre, psi, past, gram)
             copy(space.box[ANCHOR, :size], x)
             copy(grid[g], x[1 + p1 :])
             x[0] = at if space.box[FREE, 0] else x[0]
-            copy(x, origin)
-            origin[0] -= at
-            fill(gradient, 0.0)
-            for i in range(size):
-                fill(matrix[i], 0.0)
-            for i in range(rows - 1):
-                a = i if i <= p1 else i + p2
-                gradient[a] = -slope * gram[(rows - 1) * rows + i, lane]
-                for j in range(i + 1):
-                    b = j if j <= p1 else j + p2
-                    matrix[a, b] = matrix[b, a] = slope * slope * gram[i * rows + j, lane]
-            value = 0.5 * gram[rows * rows - 1, lane]
-            for i in range(size):
-                pull = inner_product(matrix[i], origin)
-                value += origin[i] * (gradient[i] + 0.5 * pull)
-                gradient[i] += pull
+            value = _quadratic(mean, gram, lane, at, slope, x, gradient, matrix)
             gain = best_step(space, centre, x, gradient, matrix, 1e-12, EVERY_PIECE, points[s, g], scratch)
             values[s, g] = value - gain

@@ -131,7 +131,7 @@ def _descend(
 @inner
 def _work(mean: MeanKernel, batch: Batch) -> Work:
     rows, jacobian = allocate(mean, batch)
-    return Work(rows, jacobian, np.empty((ROWS, rows.shape[1])), np.empty((LEVELS, 2)))
+    return Work(rows, jacobian, np.empty((ROWS, rows.shape[1])), np.empty((LEVELS, 2)), np.empty((4, 3)))
 
 
 @entry

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, call, entry, inline, inner, leaf, summing
+from rrc_models.kernels.jit import Floats, call, entry, hot, inline, inner, leaf, summing
 
 SCALED, ROUNDING, TAU_SCALED, MIXTURE, CALLBACK, POISSON, QUADRATIC = range(7)
 LEAST_TAU = 1e-4
@@ -47,7 +47,7 @@ def power(x: float, tau: float) -> tuple[float, float]:
     return value, twice_log * value
 
 
-@leaf
+@hot
 def _interpolated_power(mu: Floats, tau: float, out: Floats, levels: Floats) -> None:
     """V_tau(mu), the broken line through k^(2 tau), whose corners are computed once."""
     known = 0

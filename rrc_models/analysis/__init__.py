@@ -1,0 +1,1 @@
+"""From a fit to summaries, diagnostics, tests and theoretical moments."""

@@ -1,0 +1,108 @@
+"""What is wrong with a fit, in plain sentences, and what to try."""
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.analysis.diagnostics import diagnose, in_sums
+from rrc_models.estimation.fitted import plan_in, require
+from rrc_models.estimation.status import Flag
+from rrc_models.forecasting.members import is_comparison
+
+_LEVEL = 0.01
+_ADVICE = {
+    Flag.UNCONVERGED: "The solver did not converge, so the estimates may not be the best ones. "
+    "Try a lower order or fewer terms.",
+    Flag.EDGE: "An estimate lies on the edge of the parameter space. The fit is the best one there, "
+    "but its standard errors are doubtful. Try a lower order, or a Trend() if the level drifts.",
+    Flag.TAU_EDGE: "tau is on the edge of its range, so the standard errors of tau and sigma2 are "
+    "doubtful. Try holding it there with fixed={'tau': ...}, or method='ml', which a few large "
+    "counts sway less.",
+    Flag.VARIANCE_EDGE: "A variance parameter is on the edge of its range, so its standard error is "
+    "doubtful. Try a simpler variance structure, or one that allows less variance.",
+    Flag.TAU_UNIDENTIFIED: "tau is not identified: the fitted means stay below 1, or hardly vary. "
+    "The fitted variances still hold. Try fixed={'tau': 0.5}.",
+    Flag.UNIDENTIFIED: "Some parameters are not identified: other values fit as well. "
+    "Try a lower order or fewer terms.",
+    Flag.NO_VARIANCE: "The model gives zero variance to a count that differs from its mean, which "
+    "it calls impossible. Try the Laplace link, or method='ml'.",
+    Flag.SPIKE: "One spike makes most of the squared residuals and dominates the estimates. "
+    "Try an Intervention(at, decay=0) at its time, or method='ml'.",
+}
+
+
+class Findings(list[str]):
+    """A list of sentences that prints as text. It is empty if nothing was found."""
+
+    def __str__(self) -> str:
+        return "\n".join(f"- {sentence}" for sentence in self) or "No problem was found."
+
+    __repr__ = __str__
+
+    def __contains__(self, words: object) -> bool:
+        return isinstance(words, str) and any(words in sentence for sentence in self)
+
+
+def _of_residuals(result: xr.Dataset) -> list[str]:
+    found, checks = [], diagnose(result)
+    if checks["ljung_box_p_value"] < _LEVEL:
+        lag = int(np.abs(checks["acf"].to_numpy()).argmax())
+        found.append(
+            f"Autocorrelation is left in the residuals (Ljung-Box p = "
+            f"{float(checks['ljung_box_p_value']):.2g}; the largest is {float(checks['acf'][lag]):.2f} "
+            f"at lag {lag + 1}). Try a higher order, that lag in a lag list, or a Seasonal term."
+        )
+    used = in_sums(result)
+    squares, mean = used["pearson_residual"].to_numpy() ** 2, used["cond_mean"].to_numpy()
+    squares, mean = squares[~np.isnan(squares)], mean[~np.isnan(squares)]
+    if len(squares) < 20:
+        return found
+    mspr = squares.mean()
+    if abs(mspr - 1) > max(0.15, min(2.58 * squares.std() / np.sqrt(len(squares)), 1.0)):
+        side, width = ("small", "narrow") if mspr > 1 else ("large", "wide")
+        found.append(
+            f"The fitted variance is too {side}: the squared Pearson residuals average {mspr:.2f}, "
+            f"not 1, so forecast intervals will be too {width}. Try another variance structure, or "
+            "method='ml'."
+        )
+    low, _, high = np.array_split(squares[mean.argsort(kind="stable")], 3)
+    error = np.sqrt(low.var() / len(low) + high.var() / len(high))
+    if abs(low.mean() - high.mean()) > max(0.3 * mspr, 2.58 * error):
+        found.append(
+            f"The variance does not follow the mean as fitted: the squared Pearson residuals average "
+            f"{low.mean():.2f} in the lowest third of the means and {high.mean():.2f} in the highest. "
+            "Compare variance structures with plot_mvs, or try method='ml'."
+        )
+    return found
+
+
+def check(result: xr.Dataset) -> Findings:
+    """Say what is wrong with a fit, and what to try.
+
+    Parameters
+    ----------
+    result
+        A fit, a comparison, an ensemble or a prediction, of one series or many.
+
+    Returns
+    -------
+    list of str
+        A sentence or two for each problem, and none if the fit looks sound. It prints as text.
+        Tests are at the 1% level.
+    """
+    require(result, "a fit or a prediction", "observed", "pearson_residual")
+    dim = "series" if "series" in result.dims else "model" if is_comparison(result) else None
+    if dim is not None:
+        names = enumerate(result.get_index(dim))
+        return Findings(f"{name}: {x}" for i, name in names for x in check(result.isel({dim: i})))
+    if "status" not in result or "model" in result.dims:
+        return Findings(_of_residuals(result))
+    status = str(result["status"].item())
+    if status.startswith(("failed", "fallback")):
+        return Findings([f"There are no estimates ({status}). Try more counts or a simpler model."])
+    found = _of_residuals(result) + [advice for flag, advice in _ADVICE.items() if flag.value in status]
+    if not result["ergodic"] and not plan_in(result).mean.is_log:
+        found.append(
+            "The estimates do not meet the conditions known to make the process ergodic, so the "
+            "standard errors and long forecasts lack that support. Try space='absolute'."
+        )
+    return Findings(found)

@@ -1,0 +1,203 @@
+"""Several models fitted to one common sample, and ranked."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import xarray as xr
+
+from rrc_models._errors import InputError
+from rrc_models._limits import whole_number
+from rrc_models.data.counts import as_counts, to_panel
+from rrc_models.estimation import lazy
+from rrc_models.estimation.estimator import Estimator, plan_of, warn_of_fallbacks
+from rrc_models.estimation.fitted import stack_models
+from rrc_models.estimation.parallel import progress_bar
+from rrc_models.estimation.recursion import used_terms
+from rrc_models.estimation.results import Labels
+from rrc_models.estimation.status import is_fallback
+from rrc_models.spec.model import Covariance, Method, ModelSpec, SpaceName, Spec
+from rrc_models.spec.values import one_of
+
+CRITERIA = ("gaussian_bic", "gaussian_aic", "bic", "aic")
+Models = Mapping[str, Spec | Estimator] | Iterable[Spec | Estimator]
+
+
+def named(models: Any) -> dict[str, Any]:
+    """Return models by name; those of a list are named by their `repr`."""
+    if isinstance(models, Spec | Estimator | str) or callable(models):
+        models = [models]
+    if not isinstance(models, Mapping):
+        models = {x if isinstance(x, str) else getattr(x, "__name__", repr(x)): x for x in models}
+    if not models:
+        raise InputError("There are no models. Give at least one spec.")
+    return {str(name): model for name, model in models.items()}
+
+
+def _failure(spec: Spec, error: Exception, like: xr.Dataset) -> xr.Dataset:
+    """Return the row of a model that could not be fitted; `stack_models` fills in the rest."""
+    status = like["status"].copy(data=np.full(like["status"].shape, f"failed: {error}", dtype=object))
+    row = xr.Dataset({"status": status, "observed": like["observed"]}, attrs=like.attrs)
+    return row.assign_coords(spec=np.array(spec.to_json(), dtype=object))
+
+
+def rank(table: xr.Dataset, criterion: str) -> xr.Dataset:
+    """Add `rank`, from 1 for the lowest criterion. Failures and fallbacks come last."""
+    values = table[criterion].to_numpy()
+    values = np.where(is_fallback(table["status"].to_numpy()) | np.isnan(values), np.inf, values)
+    order = values.argsort(axis=0, kind="stable").argsort(axis=0) + 1
+    return table.assign(rank=(table[criterion].dims, order)).assign_attrs(criterion=criterion)
+
+
+def compare(
+    models: Models,
+    counts: Any,
+    method: Method = "owls",
+    *,
+    criterion: str | None = None,
+    covariance: Covariance = "sandwich",
+    space: SpaceName = "stable",
+    skip: int | None = None,
+    covariates: Any = None,
+    exposure: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Fit several models to one common sample, and rank them.
+
+    Parameters
+    ----------
+    models
+        Specs by name, or a list of them. An estimator keeps its own options, except `skip`.
+    counts
+        Anything that `as_counts` takes.
+    method, covariance, space
+        As in `ModelSpec.compile`.
+    criterion
+        `"gaussian_bic"`, `"gaussian_aic"`, `"bic"` or `"aic"`. The default is `"gaussian_bic"`,
+        or `"bic"` for likelihood fits, where it comes from the likelihood itself.
+    skip
+        The leading terms left out for every model; by default the longest lag of any, plus one.
+    covariates, exposure, n_jobs, progress
+        As in `Estimator.fit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The fits along `model`, in the order given, with `rank` (1 is best). A parameter that a
+        model lacks is NaN. A model that fails has a `status` that says why, and ranks last.
+
+    Examples
+    --------
+    >>> import rrc_models as rrc
+    >>> models = {"short": rrc.ModelSpec(order=(1, 0)), "long": rrc.ModelSpec(order=(1, 1))}
+    >>> table = rrc.compare(models, rrc.datasets.wildlife_strikes())
+    >>> table["rank"].idxmin("model").item()
+    'long'
+    """
+    given = named(models)
+    for name, model in given.items():
+        if not isinstance(model, Spec | Estimator):
+            raise InputError(f"The model {name!r} must be a spec, not {model!r}.")
+    specs = {name: x.spec if isinstance(x, Estimator) else x for name, x in given.items()}
+    by_likelihood = {getattr(model, "method", method) == "ml" for model in given.values()}
+    criterion = criterion or ("bic" if by_likelihood == {True} else "gaussian_bic")
+    one_of("criterion", criterion, CRITERIA)
+    if len(by_likelihood) > 1 and criterion in ("aic", "bic"):
+        raise InputError(f"{criterion} cannot rank likelihood fits with others. Use gaussian_{criterion}.")
+    signed = any(spec.signed for spec in specs.values())
+    options = {"covariates": covariates, "exposure": exposure}
+    if lazy.is_lazy(counts):
+        settings = {"criterion": criterion, "covariance": covariance, "space": space, "skip": skip}
+        on_chunk = functools.partial(compare, given, method=method, **settings, **options)  # type: ignore[arg-type]
+        return lazy.map_chunks(on_chunk, as_counts(counts, signed=signed))
+
+    panel = to_panel(counts, signed=signed)
+    labels = Labels.of_panel(panel, counts)
+    estimators: dict[str, Estimator] = {}
+    errors: dict[str, Exception] = {}
+    for name, model in given.items():
+        try:
+            estimators[name] = (
+                model
+                if isinstance(model, Estimator)
+                else model.compile(method, covariance=covariance, space=space)
+            )
+        except InputError as error:
+            errors[name] = error
+    if skip is None:  # A model too long for the series must not take the others' sample with it.
+        plans = [plan_of(estimator._json) for estimator in estimators.values()]
+        row = panel.values[:1] if panel.series is None else np.zeros((1, len(panel.time)))
+        skips = [x.skip for x in plans if used_terms(row, x.skip).sum() >= x.least_terms]
+        skip = max(skips, default=None)
+    fits = {}
+    for name, estimator in progress_bar(estimators.items(), len(estimators), "compare", progress):
+        try:
+            own = plan_of(estimator._json)
+            fits_alone = panel.series is not None or used_terms(panel.values, own.skip).sum() >= own.least_terms
+            common = attrs.evolve(estimator, skip=skip) if fits_alone else estimator
+            if signed and not common.spec.signed:
+                to_panel(counts)
+            fits[name] = common._fit_panel(panel, labels, n_jobs=n_jobs, progress=progress, **options)
+        except Exception as error:  # A user's own part may raise anything.
+            errors[name] = error
+    if not fits:
+        raise next(iter(errors.values()))
+    like = next(iter(fits.values()))
+    rows = {x: fits[x] if x in fits else _failure(specs[x], errors[x], like) for x in given}
+    table = rank(stack_models(rows), criterion)
+    if panel.series is not None:
+        warn_of_fallbacks(table["status"].to_numpy())
+    return table
+
+
+def select_order(
+    spec: Spec | Any,
+    counts: Any = None,
+    max_order: tuple[int, int] = (2, 2),
+    *,
+    orders: Iterable[Any] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Compare a spec at every order from (1, 0) to `max_order`.
+
+    Parameters
+    ----------
+    spec
+        The model, whose own order is ignored. `select_order(counts)` uses `ModelSpec()`.
+    counts
+        Anything that `as_counts` takes.
+    max_order
+        The largest `(p1, p2)`.
+    orders
+        The orders to try, in place of the whole grid.
+    **options
+        Those of `compare`, such as `criterion=` and `method=`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A comparison whose models are named as `"(1, 0)"`. `best` picks the winner from it.
+    """
+    if not isinstance(spec, Spec):
+        spec, counts = ModelSpec() if counts is None else counts, spec
+    if not isinstance(spec, Spec) or counts is None:
+        raise InputError("select_order takes a spec and the counts.")
+    if orders is None:
+        if np.shape(max_order) != (2,):
+            raise InputError(f"max_order must be a pair such as (2, 2), not {max_order!r}.")
+        p1, p2 = (whole_number("max_order", p, least, 20) for p, least in zip(max_order, (1, 0), strict=True))
+        orders = itertools.product(range(1, p1 + 1), range(p2 + 1))
+    return compare({str(order): spec.replace(order=order) for order in orders}, counts, **options)
+
+
+def best(table: xr.Dataset) -> xr.Dataset:
+    """Return the fit of rank 1 from a comparison of one series."""
+    if not isinstance(table, xr.Dataset) or "rank" not in table or table["rank"].dims != ("model",):
+        raise InputError("best takes a comparison of one series; select one with .sel(series=...).")
+    fit = table.isel(model=int(table["rank"].to_numpy().argmin()))
+    labels = list(plan_of(str(fit["spec"].item())).spec.labels)
+    return fit.sel(parameter=labels, parameter_2=labels)
