@@ -4,7 +4,6 @@ The names in `__all__` are the public interface. Everything in the subpackages i
 """
 
 import importlib
-from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from rrc_models import datasets, testing
@@ -47,3 +46,111 @@ from rrc_models.spec.structures import (
     VarianceStructure,
 )
 from rrc_models.spec.terms import Covariate, Intervention, Seasonal, Trend
+
+if TYPE_CHECKING:
+    from rrc_models.plots.series import plot_series
+    from rrc_models.plots.series import plot_fit
+    from rrc_models.plots.series import plot_forecast
+    from rrc_models.plots.residuals import plot_diagnostics
+    from rrc_models.plots.variance import plot_mvs
+    from rrc_models.plots.curves import plot_dispersion
+    from rrc_models.plots.curves import plot_link
+    from rrc_models.plots.models import plot_compare
+    from rrc_models.plots.models import plot_backtest
+    from rrc_models.plots.arviz_bridge import to_arviz
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Basic",
+    "CdfLink",
+    "Covariate",
+    "Estimator",
+    "Extended",
+    "FitWarning",
+    "InputError",
+    "Intervention",
+    "Laplace",
+    "Link",
+    "Log",
+    "MatchedLaw",
+    "Mixture",
+    "ModelSpec",
+    "NegativeBinomial",
+    "Poisson",
+    "Power",
+    "RRINSpec",
+    "ReLU",
+    "Seasonal",
+    "Softplus",
+    "Trend",
+    "VarianceStructure",
+    "alarms",
+    "as_counts",
+    "auto",
+    "backtest",
+    "best",
+    "check",
+    "combine",
+    "compare",
+    "count_events",
+    "datasets",
+    "diagnose",
+    "diebold_mariano",
+    "exceedance",
+    "fit_innovation",
+    "forecast",
+    "is_ergodic",
+    "load",
+    "monte_carlo",
+    "plot_backtest",
+    "plot_compare",
+    "plot_diagnostics",
+    "plot_dispersion",
+    "plot_fit",
+    "plot_forecast",
+    "plot_link",
+    "plot_mvs",
+    "plot_series",
+    "predict",
+    "read_counts",
+    "read_covariates",
+    "round_first_order",
+    "round_second_order",
+    "save",
+    "scan_intervention",
+    "score",
+    "select_order",
+    "simulate",
+    "summary",
+    "testing",
+    "theoretical_moments",
+    "to_arviz",
+    "to_long",
+    "update",
+    "wald_test",
+]
+
+# These import matplotlib or ArviZ, which takes seconds, so they load on first use.
+_ON_FIRST_USE = {
+    "plot_series": "series",
+    "plot_fit": "series",
+    "plot_forecast": "series",
+    "plot_diagnostics": "residuals",
+    "plot_mvs": "variance",
+    "plot_dispersion": "curves",
+    "plot_link": "curves",
+    "plot_compare": "models",
+    "plot_backtest": "models",
+    "to_arviz": "arviz_bridge",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.plots.{_ON_FIRST_USE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

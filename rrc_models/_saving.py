@@ -31,5 +31,7 @@ def load(path: str | os.PathLike[str], *, check_parts: bool = True) -> xr.Datase
             try:
                 serial.loads(str(text))
             except InputError as error:
-                raise InputError(f"{error} To read only the numbers, pass check_parts=False.") from error
+                raise InputError(
+                    f"{error} To read only the numbers, pass check_parts=False."
+                ) from error
     return result

@@ -9,7 +9,9 @@ from rrc_models.forecasting.scores import SCORES
 from rrc_models.spec.values import one_of
 
 
-def diebold_mariano(backtest: xr.Dataset, first: str, second: str, score: str = "rps") -> xr.Dataset:
+def diebold_mariano(
+    backtest: xr.Dataset, first: str, second: str, score: str = "rps"
+) -> xr.Dataset:
     """Test that two models of a backtest forecast equally well.
 
     The variance of the mean difference sums its autocovariances over the lags at which forecasts
@@ -44,9 +46,13 @@ def diebold_mariano(backtest: xr.Dataset, first: str, second: str, score: str = 
     overlap = np.ceil(backtest["horizon"] / backtest.attrs.get("step", 1))
     plain = variance = (centred**2).sum("origin")
     for lag in range(1, int(overlap.max())):
-        variance = variance + 2 * (lag < overlap) * (centred * centred.shift(origin=lag)).sum("origin")
+        variance = variance + 2 * (lag < overlap) * (centred * centred.shift(origin=lag)).sum(
+            "origin"
+        )
     variance = variance.where(variance > 0, plain)  # The truncated sum can be negative.
     correction = ((n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n).where(n > overlap)
     statistic = (mean * n * (correction / variance) ** 0.5).where(mean != 0, 0.0)
     p_value = 2 * special.stdtr(n - 1, -abs(statistic))
-    return xr.Dataset({"difference": mean, "statistic": statistic, "p_value": p_value}, attrs=backtest.attrs)
+    return xr.Dataset(
+        {"difference": mean, "statistic": statistic, "p_value": p_value}, attrs=backtest.attrs
+    )

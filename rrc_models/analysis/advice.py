@@ -99,7 +99,9 @@ def check(result: xr.Dataset) -> Findings:
     status = str(result["status"].item())
     if status.startswith(("failed", "fallback")):
         return Findings([f"There are no estimates ({status}). Try more counts or a simpler model."])
-    found = _of_residuals(result) + [advice for flag, advice in _ADVICE.items() if flag.value in status]
+    found = _of_residuals(result) + [
+        advice for flag, advice in _ADVICE.items() if flag.value in status
+    ]
     if not result["ergodic"] and not plan_in(result).mean.is_log:
         found.append(
             "The estimates do not meet the conditions known to make the process ergodic, so the "

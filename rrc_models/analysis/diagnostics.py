@@ -24,11 +24,16 @@ def autocorrelation(values: Floats, lags: int) -> Floats:
     """Return the sample ACF at lags 1 to `lags` of (series, time). A constant series has zeros."""
     centred = np.nan_to_num(values - _average(values)[:, None])
     sums = np.stack(
-        [np.einsum("st,st->s", centred[:, k:], centred[:, : max(values.shape[1] - k, 0)]) for k in range(lags + 1)],
+        [
+            np.einsum("st,st->s", centred[:, k:], centred[:, : max(values.shape[1] - k, 0)])
+            for k in range(lags + 1)
+        ],
         axis=1,
     )
     scale = sums[:, :1]
-    return np.asarray(sums[:, 1:] / np.where(scale > 1e-22 * np.nansum(values**2, axis=1)[:, None], scale, np.inf))
+    return np.asarray(
+        sums[:, 1:] / np.where(scale > 1e-22 * np.nansum(values**2, axis=1)[:, None], scale, np.inf)
+    )
 
 
 def _ljung_box(acf: Floats, n: Floats, fitted: int) -> tuple[Floats, Floats]:
@@ -48,7 +53,11 @@ def in_sums(result: xr.Dataset) -> xr.Dataset:
         skip = max(plan_in(fit).skip for fit in fits)
     result = blend(result)
     used = used_terms(by_series(result, "observed", "time").astype(float), skip)
-    mask = xr.DataArray(used, dims=("series", "time")) if "series" in result.dims else xr.DataArray(used[0], dims="time")
+    mask = (
+        xr.DataArray(used, dims=("series", "time"))
+        if "series" in result.dims
+        else xr.DataArray(used[0], dims="time")
+    )
     names = [x for x in ("observed", "residual", "pearson_residual") if x in result]
     return result.assign({name: result[name].where(mask) for name in names})
 
@@ -85,7 +94,11 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
     if lags is None:
         lags = max(min(20, int(10 * np.log10(length)), length - 1), 1)
     lags = whole_number("lags", lags, 1, min(MAX_LAG, max(length - 1, 1)))
-    n, centre, acf = (~np.isnan(pearson)).sum(axis=1), _average(pearson), autocorrelation(pearson, lags)
+    n, centre, acf = (
+        (~np.isnan(pearson)).sum(axis=1),
+        _average(pearson),
+        autocorrelation(pearson, lags),
+    )
     arrays = {
         "residual_mean": centre,
         "residual_sd": np.sqrt(_average((pearson - centre[:, None]) ** 2, lost=1)),

@@ -100,7 +100,9 @@ def _score_statistics(fitted: Fitted, times: Ints, decay: float) -> Floats:
     for first in range(0, len(times), _COLUMNS):
         block = times[first : first + _COLUMNS]
         columns = fading[steps - np.resize(block, _COLUMNS)[:, None]]
-        batch = sample.batch._replace(design=np.concatenate([sample.batch.design, columns[None]], axis=1))
+        batch = sample.batch._replace(
+            design=np.concatenate([sample.batch.design, columns[None]], axis=1)
+        )
         rows = np.nan_to_num(wide.linearise(batch, theta)[1][0]) * root
         own, new = rows[:k], rows[k : k + len(block)]
         inverse = matrix_power((own @ own.T)[None], plan.mean.free)[0][0]
@@ -165,9 +167,13 @@ def scan_intervention(
 
     def work(rows: slice) -> dict[str, Floats]:
         ones = (null.take(slice(s, s + 1)) for s in range(rows.start, rows.stop))
-        return {"largest": np.array([_score_statistics(one, places, decay)[0].max() for one in ones])}
+        return {
+            "largest": np.array([_score_statistics(one, places, decay)[0].max() for one in ones])
+        }
 
-    largest = map_series(work, len(null.values), len(time) * len(places) // 50, "scan", n_jobs, progress)["largest"]
+    largest = map_series(
+        work, len(null.values), len(time) * len(places) // 50, "scan", n_jobs, progress
+    )["largest"]
     arrays = {
         "statistic": statistic[None],
         "effect": effect[None],

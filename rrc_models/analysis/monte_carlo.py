@@ -67,19 +67,37 @@ def monte_carlo(
     z = statistics.NormalDist().inv_cdf((1 + float(probabilities("level", level)[0])) / 2)
     inputs = {"covariates": covariates, "exposure": exposure}
     counts = simulate(
-        spec, parameters, n, series=runs, innovation=innovation, law=law, burn_in=burn_in, seed=seed, **inputs
+        spec,
+        parameters,
+        n,
+        series=runs,
+        innovation=innovation,
+        law=law,
+        burn_in=burn_in,
+        seed=seed,
+        **inputs,
     )["observed"]
     alone = models is None or isinstance(models, Spec | Estimator)
-    table = compare({"model": models or spec} if alone else models, counts, method, **inputs, **options)
+    table = compare(
+        {"model": models or spec} if alone else models, counts, method, **inputs, **options
+    )
     table = table.drop_dims(["time", "parameter_2"]).drop_vars("initial_level").rename(series="run")
     true = {**spec.fixed, **as_mapping(parameters)}
     if innovation is not None and "sigma2" in spec.labels and "sigma2" not in true:
-        pmf = None if hasattr(innovation, "var") and hasattr(innovation, "rvs") else np.asarray(innovation)
+        pmf = (
+            None
+            if hasattr(innovation, "var") and hasattr(innovation, "rvs")
+            else np.asarray(innovation)
+        )
         true["sigma2"] = innovation.var() if pmf is None else pmf @ (np.arange(len(pmf)) - 1) ** 2
     # A coefficient that the true model lacks is zero.
-    values = [true.get(x, np.nan if x in ("tau", "sigma2") else 0.0) for x in table.get_index("parameter")]
+    values = [
+        true.get(x, np.nan if x in ("tau", "sigma2") else 0.0) for x in table.get_index("parameter")
+    ]
     truth = xr.DataArray(np.array(values, dtype=float), dims="parameter")
-    estimate = table["estimate"].where(~table["status"].copy(data=is_fallback(table["status"].to_numpy())))
+    estimate = table["estimate"].where(
+        ~table["status"].copy(data=is_fallback(table["status"].to_numpy()))
+    )
     reach = z * table["std_error"]
     study = table.assign(
         truth=truth,

@@ -23,7 +23,11 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
     edges = (Flag.TAU_EDGE, Flag.VARIANCE_EDGE) if label in spec._variance_labels else (Flag.EDGE,)
     if any(flag.value in status for flag in edges):
         return "edge"
-    return "doubtful" if any(x.value in status for x in (Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE)) else ""
+    return (
+        "doubtful"
+        if any(x.value in status for x in (Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE))
+        else ""
+    )
 
 
 def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
@@ -46,7 +50,9 @@ def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
     }
     index: pd.Index = pd.Index(labels, name="parameter")
     if "series" in fit.dims:
-        index = pd.MultiIndex.from_product([fit.get_index("series"), index], names=["series", "parameter"])
+        index = pd.MultiIndex.from_product(
+            [fit.get_index("series"), index], names=["series", "parameter"]
+        )
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
     table["note"] = [
         _note(spec, label, str(status), value)
@@ -72,11 +78,16 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
     used = {x for fit in working_models(table).values() for x in plan_in(fit).spec.labels}
     for label in table.get_index("parameter"):
         if label in used:
-            name = f"{label} (estimate)" if label in {*shown, "status", "model", "series"} else label
+            name = (
+                f"{label} (estimate)" if label in {*shown, "status", "model", "series"} else label
+            )
             shown[name] = table["estimate"].sel(parameter=label, drop=True)
     shown["status"] = table["status"]
     dims = [dim for dim in ("series", "model") if dim in table.dims]
-    aligned = {name: x.reset_coords(drop=True).reindex(model=table["model"].values) for name, x in shown.items()}
+    aligned = {
+        name: x.reset_coords(drop=True).reindex(model=table["model"].values)
+        for name, x in shown.items()
+    }
     frame = xr.Dataset(aligned).to_dataframe(dims)[list(shown)]
     frame["status"] = frame["status"].map(_brief)
     return frame.sort_values([*dims[:-1], "rank"], kind="stable") if "rank" in frame else frame

@@ -102,10 +102,14 @@ def theoretical_moments(
     plan, theta = _parameters(model, parameters)
     spec, lags = plan.spec, whole_number("lags", lags, 1, MAX_LAG)
     if spec.terms:
-        raise InputError("A model with terms is not stationary, so it has no such moments. Drop the terms.")
+        raise InputError(
+            "A model with terms is not stationary, so it has no such moments. Drop the terms."
+        )
     linear = _is_linear(plan, theta)
     if linear and not ergodicity.is_ergodic(plan, theta[None])[0]:
-        raise InputError("The process has no finite stationary variance at these parameters. Lower phi, psi or sigma2.")
+        raise InputError(
+            "The process has no finite stationary variance at these parameters. Lower phi, psi or sigma2."
+        )
     values = dict(zip(spec.labels, theta[plan.shown], strict=True))
     paths = simulate(spec, values, _STEPS + lags, series=_PATHS, burn_in=5000, seed=seed)
     if linear:
@@ -119,16 +123,25 @@ def theoretical_moments(
             constant, _, square = np.linalg.lstsq(basis, v)[0]
             error_variance = constant / (1 - square / gap.var() * (unit[0] - 1))
         elif not spec.signed:
-            error_variance = conditional_variance(plan.mvs, np.array([[level]]), theta[None, -2:])[0, 0]
+            error_variance = conditional_variance(plan.mvs, np.array([[level]]), theta[None, -2:])[
+                0, 0
+            ]
         gamma, acf = error_variance * unit, unit / unit[0]
         note = "The mean and the ACF are exact. The variance uses a simulated mean conditional variance."
     else:
         counts = paths["observed"].to_numpy().astype(float)
         level = float(paths["cond_mean"].mean())
         joined = np.pad(counts, ((0, 0), (0, lags)), constant_values=np.nan).reshape(1, -1)
-        acf = np.append(1.0, autocorrelation(joined, lags)[0] / (1 - np.arange(1, lags + 1) / counts.shape[1]))
+        acf = np.append(
+            1.0, autocorrelation(joined, lags)[0] / (1 - np.arange(1, lags + 1) / counts.shape[1])
+        )
         gamma = counts.var() * acf
         note = "The mean is not linear at these parameters, so all values come from a simulation."
-    arrays = {"mean": np.array([level]), "variance": gamma[:1], "autocovariance": gamma[None], "acf": acf[None]}
+    arrays = {
+        "mean": np.array([level]),
+        "variance": gamma[:1],
+        "autocovariance": gamma[None],
+        "acf": acf[None],
+    }
     result = build(arrays, Labels(pd.RangeIndex(0)), {"lag": pd.RangeIndex(lags + 1)})
     return result.assign_attrs(method="exact" if linear else "simulation", note=note)

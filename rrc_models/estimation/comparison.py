@@ -39,7 +39,9 @@ def named(models: Any) -> dict[str, Any]:
 
 def _failure(spec: Spec, error: Exception, like: xr.Dataset) -> xr.Dataset:
     """Return the row of a model that could not be fitted; `stack_models` fills in the rest."""
-    status = like["status"].copy(data=np.full(like["status"].shape, f"failed: {error}", dtype=object))
+    status = like["status"].copy(
+        data=np.full(like["status"].shape, f"failed: {error}", dtype=object)
+    )
     row = xr.Dataset({"status": status, "observed": like["observed"]}, attrs=like.attrs)
     return row.assign_coords(spec=np.array(spec.to_json(), dtype=object))
 
@@ -107,7 +109,9 @@ def compare(
     criterion = criterion or ("bic" if by_likelihood == {True} else "gaussian_bic")
     one_of("criterion", criterion, CRITERIA)
     if len(by_likelihood) > 1 and criterion in ("aic", "bic"):
-        raise InputError(f"{criterion} cannot rank likelihood fits with others. Use gaussian_{criterion}.")
+        raise InputError(
+            f"{criterion} cannot rank likelihood fits with others. Use gaussian_{criterion}."
+        )
     signed = any(spec.signed for spec in specs.values())
     options = {"covariates": covariates, "exposure": exposure}
     if lazy.is_lazy(counts):
@@ -137,11 +141,16 @@ def compare(
     for name, estimator in progress_bar(estimators.items(), len(estimators), "compare", progress):
         try:
             own = plan_of(estimator._json)
-            fits_alone = panel.series is not None or used_terms(panel.values, own.skip).sum() >= own.least_terms
+            fits_alone = (
+                panel.series is not None
+                or used_terms(panel.values, own.skip).sum() >= own.least_terms
+            )
             common = attrs.evolve(estimator, skip=skip) if fits_alone else estimator
             if signed and not common.spec.signed:
                 to_panel(counts)
-            fits[name] = common._fit_panel(panel, labels, n_jobs=n_jobs, progress=progress, **options)
+            fits[name] = common._fit_panel(
+                panel, labels, n_jobs=n_jobs, progress=progress, **options
+            )
         except Exception as error:  # A user's own part may raise anything.
             errors[name] = error
     if not fits:
@@ -189,7 +198,10 @@ def select_order(
     if orders is None:
         if np.shape(max_order) != (2,):
             raise InputError(f"max_order must be a pair such as (2, 2), not {max_order!r}.")
-        p1, p2 = (whole_number("max_order", p, least, 20) for p, least in zip(max_order, (1, 0), strict=True))
+        p1, p2 = (
+            whole_number("max_order", p, least, 20)
+            for p, least in zip(max_order, (1, 0), strict=True)
+        )
         orders = itertools.product(range(1, p1 + 1), range(p2 + 1))
     return compare({str(order): spec.replace(order=order) for order in orders}, counts, **options)
 

@@ -53,7 +53,9 @@ def is_ergodic(plan: Plan, theta: Floats) -> NDArray[np.bool_]:
     if recursion.is_log:
         return np.zeros(len(theta), dtype=bool)
     holds = unconstrained(recursion, "positive part").contains(theta)
-    quadratic = np.flatnonzero(holds & ((theta[:, -2] >= 1) | isinstance(plan.mvs, NegativeBinomial)))
+    quadratic = np.flatnonzero(
+        holds & ((theta[:, -2] >= 1) | isinstance(plan.mvs, NegativeBinomial))
+    )
     step = max(2**22 // recursion.kernel.pad**2, 1)
     for first in range(0, len(quadratic), step):
         rows = quadratic[first : first + step]

@@ -46,7 +46,9 @@ def _parameter_indexes(labels: tuple[str, ...]) -> dict[str, pd.Index]:
     return dict.fromkeys(("parameter", "parameter_2"), pd.Index(labels, dtype=object))
 
 
-def input_variables(inputs: Inputs, labels: Labels) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
+def input_variables(
+    inputs: Inputs, labels: Labels
+) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
     """Return the variables and the index that keep covariates and exposure in a result."""
 
     def variable(values: Floats, *dims: str) -> xr.Variable:
@@ -61,7 +63,9 @@ def input_variables(inputs: Inputs, labels: Labels) -> tuple[dict[str, xr.Variab
         variables["covariates"] = variable(stacked, "covariate")
     if inputs.exposure is not None:
         variables["exposure"] = variable(inputs.exposure)
-    names = {"covariate": pd.Index(list(inputs.covariates), dtype=object)} if inputs.covariates else {}
+    names = (
+        {"covariate": pd.Index(list(inputs.covariates), dtype=object)} if inputs.covariates else {}
+    )
     return variables, names
 
 
@@ -111,7 +115,9 @@ class Estimator(Part):
         plan_of(self._json)
 
     def __repr__(self) -> str:
-        options = super().__repr__().removeprefix(f"Estimator(spec={self.spec!r}").removeprefix(", ")
+        options = (
+            super().__repr__().removeprefix(f"Estimator(spec={self.spec!r}").removeprefix(", ")
+        )
         return f"{self.spec!r}.compile({options}"
 
     @functools.cached_property
@@ -168,7 +174,12 @@ class Estimator(Part):
         >>> int(fit.nobs)
         652
         """
-        options = {"weights": weights, "covariates": covariates, "exposure": exposure, "start": start}
+        options = {
+            "weights": weights,
+            "covariates": covariates,
+            "exposure": exposure,
+            "start": start,
+        }
         if lazy.is_lazy(counts):
             lazy_counts = as_counts(counts, signed=self.spec.signed)
             return lazy.map_chunks(functools.partial(self.fit, **options), lazy_counts)
@@ -202,7 +213,9 @@ class Estimator(Part):
         if self.method != "ols":
             raise InputError(f'weights= needs method="ols"; {self.method!r} chooses its own.')
         aligned = align("weights", weights, labels.time, labels.series)
-        wrong = used_terms(values, plan_of(self._json).skip) & ~(np.isfinite(aligned) & (aligned > 0))
+        wrong = used_terms(values, plan_of(self._json).skip) & ~(
+            np.isfinite(aligned) & (aligned > 0)
+        )
         if wrong.any():
             s, t = np.argwhere(wrong)[0]
             raise InputError(
@@ -220,7 +233,9 @@ def _start(plan: Plan, start: Any, labels: Labels, count: int) -> Floats:
             estimate = estimate.sel(series=labels.series).transpose("series", "parameter")
         values = estimate.to_numpy()
     else:
-        values = np.array([start.get(name, plan.spec.fixed.get(name, np.nan)) for name in names], float)
+        values = np.array(
+            [start.get(name, plan.spec.fixed.get(name, np.nan)) for name in names], float
+        )
     theta = plan.inner(np.broadcast_to(values, (count, len(names))))
     theta = np.where(plan.free, theta, plan.held)
     if not np.isfinite(theta).all():
@@ -269,7 +284,9 @@ def fit_arrays(
         return fit_block(plan, counts, own, own_weights, None if start is None else start[rows])
 
     slow = plan.method == "ml" or len(plan.mean.psi_lags) > 1
-    return map_series(work, len(values), values.shape[1] * (4 if slow else 1), "fit", n_jobs, progress)
+    return map_series(
+        work, len(values), values.shape[1] * (4 if slow else 1), "fit", n_jobs, progress
+    )
 
 
 def fit_dataset(text: str, arrays: Arrays, inputs: Inputs, labels: Labels) -> xr.Dataset:

@@ -39,7 +39,9 @@ def fallback_parameters(plan: Plan, sample: Sample) -> Floats:
     if plan.spec.signed:
         theta[:, 0], theta[:, k] = level, np.where(constant, 0.0, np.maximum(spread, 1.0))
         return theta
-    spread = np.where(constant & (level > 0), 0.0, np.maximum(spread, np.maximum(level, 0.5 / (count + 1))))
+    spread = np.where(
+        constant & (level > 0), 0.0, np.maximum(spread, np.maximum(level, 0.5 / (count + 1)))
+    )
     level = state = np.where(level > 0, level, 0.5 / (count + 1))
     if plan.mean.is_log:
         exposure = np.where(present, np.exp(offset) if offset.size else 1.0, 0.0).sum(axis=1)

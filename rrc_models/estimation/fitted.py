@@ -84,7 +84,9 @@ class Fitted:
         exposure = by_series(fit, "exposure", "time") if "exposure" in fit else None
         values = by_series(fit, "observed", "time").astype(float, copy=False)
         inputs = Inputs(labels.time, covariates, exposure)
-        fitted = cls(text, plan.inner(estimate), values, inputs, by_series(fit, "initial_level"), labels)
+        fitted = cls(
+            text, plan.inner(estimate), values, inputs, by_series(fit, "initial_level"), labels
+        )
         fitted._check_whole(by_series(fit, "cond_mean", "time"))
         return fitted
 
@@ -152,7 +154,9 @@ def stack_models(results: Mapping[str, xr.Dataset], **shared: Any) -> xr.Dataset
         found = {i: part.variables[name] for i, part in enumerate(parts) if name in part.data_vars}
         dims = max((x.dims for x in found.values()), key=len)
         shape = [
-            len(indexes[dim]) if dim in indexes else max(x.sizes.get(dim, 1) for x in found.values())
+            len(indexes[dim])
+            if dim in indexes
+            else max(x.sizes.get(dim, 1) for x in found.values())
             for dim in dims
         ]
         kind = np.result_type(*(x.dtype for x in found.values()))
@@ -161,14 +165,20 @@ def stack_models(results: Mapping[str, xr.Dataset], **shared: Any) -> xr.Dataset
         for i, x in found.items():
             own = parts[i].indexes
             places = [
-                indexes[dim].get_indexer(own[dim]) if dim in own and not own[dim].equals(indexes[dim]) else None
+                indexes[dim].get_indexer(own[dim])
+                if dim in own and not own[dim].equals(indexes[dim])
+                else None
                 for dim in dims
             ]
-            x = x.set_dims({dim: x.sizes.get(dim, size) for dim, size in zip(dims, shape, strict=True)})
+            x = x.set_dims(
+                {dim: x.sizes.get(dim, size) for dim, size in zip(dims, shape, strict=True)}
+            )
             if all(place is None for place in places) and list(x.shape) == shape:
-                values[i] = x.to_numpy()
+                values[i, ...] = x.to_numpy()
             else:
-                ranges = [np.arange(n) if p is None else p for p, n in zip(places, x.shape, strict=True)]
+                ranges = [
+                    np.arange(n) if p is None else p for p, n in zip(places, x.shape, strict=True)
+                ]
                 values[i][np.ix_(*ranges)] = x.to_numpy()
         variables[name] = xr.Variable(("model", *dims), values)
     coords: dict[Any, Any] = {
@@ -197,7 +207,8 @@ def working_models(table: xr.Dataset) -> dict[str, xr.Dataset]:
     return {
         name: model
         for name, model in models.items()
-        if "status" not in model or not str(next(model["status"].values.flat, "")).startswith("failed")
+        if "status" not in model
+        or not str(next(model["status"].values.flat, "")).startswith("failed")
     }
 
 

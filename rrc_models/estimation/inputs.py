@@ -33,7 +33,9 @@ class Inputs:
         """Return the inputs of some series at some times."""
         covariates = {name: of_series(x, rows)[:, times] for name, x in self.covariates.items()}
         exposure = None if self.exposure is None else of_series(self.exposure, rows)[:, times]
-        return type(self)(self.time if times == slice(None) else self.time[times], covariates, exposure)
+        return type(self)(
+            self.time if times == slice(None) else self.time[times], covariates, exposure
+        )
 
     def then(self, later: Self) -> Self:
         """Return these inputs followed by later ones."""
@@ -42,7 +44,9 @@ class Inputs:
             rows = len(b) if len(a) == 1 else len(a)
             return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in (a, b)])
 
-        covariates = {name: joined(x, later.covariates[name]) for name, x in self.covariates.items()}
+        covariates = {
+            name: joined(x, later.covariates[name]) for name, x in self.covariates.items()
+        }
         exposure = None
         if self.exposure is not None and later.exposure is not None:
             exposure = joined(self.exposure, later.exposure)
@@ -50,7 +54,9 @@ class Inputs:
 
     def require(self, start: Ints, stop: Ints) -> None:
         """Refuse values that are missing or impossible between each series' start and stop."""
-        named = [(f"The covariate {name!r}", x, np.isfinite(x)) for name, x in self.covariates.items()]
+        named = [
+            (f"The covariate {name!r}", x, np.isfinite(x)) for name, x in self.covariates.items()
+        ]
         if self.exposure is not None:
             usable = np.isfinite(self.exposure) & (self.exposure > 0)
             named.append(("The exposure, which must be positive,", self.exposure, usable))
@@ -87,7 +93,10 @@ def _as_pandas(name: str, data: Any, series: pd.Index | None) -> Any:
 
 def _by_label(name: str, data: Any, time: pd.Index) -> Any:
     index = data.index
-    if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) and index.inferred_type in ("string", "date"):
+    if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex) and index.inferred_type in (
+        "string",
+        "date",
+    ):
         index = pd.to_datetime(index, errors="coerce")
     if isinstance(time, pd.PeriodIndex) and isinstance(index, pd.DatetimeIndex):
         index = index.to_period(time.freq)

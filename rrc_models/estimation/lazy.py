@@ -53,7 +53,9 @@ def map_chunks(function: Callable[..., xr.Dataset], *inputs: Any) -> xr.Dataset:
     series = lead.get_index("series")
     # map_blocks aligns its inputs, so each gets its own names for the other dimensions.
     prepared = [
-        data.assign_coords(series=series).chunk({d: chunks if d == "series" else -1 for d in data.dims})
+        data.assign_coords(series=series).chunk(
+            {d: chunks if d == "series" else -1 for d in data.dims}
+        )
         for data in inputs
     ]
     on_chunk = _OnChunk(function)

@@ -6,7 +6,14 @@ the mean again with the inverse variances as weights, and WLS with the user's.
 
 import numpy as np
 
-from rrc_models.estimation.covariance import Mask, Step, products, two_step, uncentred, with_model_block
+from rrc_models.estimation.covariance import (
+    Mask,
+    Step,
+    products,
+    two_step,
+    uncentred,
+    with_model_block,
+)
 from rrc_models.estimation.plan import Estimates, Job, Plan, floored, log_variance_sum
 from rrc_models.estimation.search import LEAST_SQUARES, QUASI_LIKELIHOOD, Optimum, search
 from rrc_models.estimation.status import Flag
@@ -76,7 +83,9 @@ def estimate(plan: Plan, job: Job) -> Estimates:
 
     converged = found.converged
     if plan.method == "owls" or job.weights is not None:
-        weight = batch.weight * (1 / floored(variance, sample) if job.weights is None else job.weights)
+        weight = batch.weight * (
+            1 / floored(variance, sample) if job.weights is None else job.weights
+        )
         found = second_step(plan, job, found, weight)
         converged = converged & found.converged
         mu, rows = linearised(plan, job, found.theta)

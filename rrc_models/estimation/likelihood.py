@@ -48,13 +48,17 @@ def _starts(plan: Plan, job: Job) -> Floats:
     found = first_step(plan, job, QUASI_LIKELIHOOD)
     mu = _mean(plan, job, found.theta)
     pairs = [_moment_start(plan, job, mu, tau) for tau in _START_TAUS[: 1 + int(plan.free[-2])]]
-    others = np.where((found.ends == found.theta[:, None]).all(axis=2)[..., None], np.nan, found.ends)
+    others = np.where(
+        (found.ends == found.theta[:, None]).all(axis=2)[..., None], np.nan, found.ends
+    )
     starts = [np.hstack([found.theta, pair]) for pair in pairs]
     starts += [np.hstack([others[:, i], pairs[0]]) for i in range(others.shape[1])]
     return np.stack(starts, axis=1)
 
 
-def _information(plan: Plan, job: Job, loss: Loss, theta: Floats, free: Mask) -> tuple[Floats, Floats]:
+def _information(
+    plan: Plan, job: Job, loss: Loss, theta: Floats, free: Mask
+) -> tuple[Floats, Floats]:
     """Return the Hessian of minus the log-likelihood, and the sum of the scores' outer products.
 
     The likelihood has a corner wherever a mean is whole. So the Hessian is a difference of
@@ -71,7 +75,10 @@ def _information(plan: Plan, job: Job, loss: Loss, theta: Floats, free: Mask) ->
     root = np.sqrt(np.einsum("sii->si", outer))
     axes = _STEP * (matrix_power(outer, free, -0.5)[0] * root[:, :, None])
     # A step must stay where the model is defined: psi invertible over the sample, tau in range.
-    reach = np.abs(axes[:, :, plan.mean.psi]).sum(axis=2) / 0.01 + np.abs(axes[:, :, -2:]).max(axis=2) / 0.05
+    reach = (
+        np.abs(axes[:, :, plan.mean.psi]).sum(axis=2) / 0.01
+        + np.abs(axes[:, :, -2:]).max(axis=2) / 0.05
+    )
     axes /= np.maximum(reach, 1.0)[..., None]
     points = theta[:, None] + np.concatenate([axes, -axes], axis=1)
     points[:, :, -2] = np.clip(points[:, :, -2], LEAST_TAU, 1.0)
@@ -91,14 +98,18 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     starts[~flags.fitted] = np.nan
     with bridge.variance_kernel(mvs) as kernel:
         loss = Loss(LIKELIHOOD, kernel, law.scorer().address)
-        found = descend(plan.region, plan.region.kernel(plan.variance_held), loss, sample.batch, starts)
+        found = descend(
+            plan.region, plan.region.kernel(plan.variance_held), loss, sample.batch, starts
+        )
         flags.add(Flag.FAILED, ~np.isfinite(found.value))
         point = found.theta
         point[~flags.fitted, -2] = 0.5
         mu = _mean(plan, job, point)
         pairs = np.stack([point[:, -2], np.exp(point[:, -1])], axis=1)
         base, d = bridge.base_variance(mvs, mu), bridge.dispersion_rows(mvs, mu, pairs[:, 0])
-        vanished = plan.free[-1] & (pairs[:, 1] * sample.average(d[:, 0]) < 1e-6 * sample.average(base))
+        vanished = plan.free[-1] & (
+            pairs[:, 1] * sample.average(d[:, 0]) < 1e-6 * sample.average(base)
+        )
         flags.add(Flag.VARIANCE_EDGE, vanished)
         slopes = d[:, ::-2] * sample.batch.weight[:, None]
         varies, lost = free_variance(plan, job, slopes, np.where(vanished, 0.0, pairs[:, 1]))

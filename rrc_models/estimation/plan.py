@@ -75,7 +75,9 @@ class Estimates:
 
 def floored(variance: Floats, sample: Sample) -> Floats:
     """Return variances that can be divided by: at least 1e-8 of their average."""
-    return np.maximum(variance, np.maximum(1e-8 * sample.average(variance), LEAST_VARIANCE)[:, None])
+    return np.maximum(
+        variance, np.maximum(1e-8 * sample.average(variance), LEAST_VARIANCE)[:, None]
+    )
 
 
 def log_variance_sum(variance: Floats, sample: Sample) -> Floats:

@@ -153,7 +153,9 @@ def lay_out(
     levels = np.zeros((len(values), 3))
     levels[:, :2] = presample(spec, recursion, level, first_offset)
     columns = design(spec, inputs, span[:, 0])
-    sample = Sample(Batch(values, feed, used.astype(float), columns, offset, span, levels), used, level)
+    sample = Sample(
+        Batch(values, feed, used.astype(float), columns, offset, span, levels), used, level
+    )
     if recursion.free[0]:  # Centring mixes c with phi and psi, so a fixed c rules it out.
         levels[:, 2] = sample.average(feed)
     return sample

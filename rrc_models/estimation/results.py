@@ -42,7 +42,9 @@ class Labels:
 
     @classmethod
     def of_panel(cls, panel: Panel, counts: object = None) -> Self:
-        scalars = _scalars(counts, ("series",)) if isinstance(counts, xr.DataArray | xr.Dataset) else {}
+        scalars = (
+            _scalars(counts, ("series",)) if isinstance(counts, xr.DataArray | xr.Dataset) else {}
+        )
         return cls(panel.time, panel.series, panel.name, panel.time_attrs, scalars)
 
     @classmethod
@@ -74,7 +76,9 @@ def _scalars(data: xr.Dataset | xr.DataArray, names: tuple[str, ...]) -> dict[st
 
 
 def _scalar(value: Any) -> xr.Variable:
-    return xr.Variable((), np.array(value, dtype=object if isinstance(value, str) else None), fastpath=True)
+    return xr.Variable(
+        (), np.array(value, dtype=object if isinstance(value, str) else None), fastpath=True
+    )
 
 
 def build(
@@ -94,12 +98,16 @@ def build(
         dims = lead + _DIMS.get(name, ("time",) * (values.ndim - 1))
         variables[name] = xr.Variable(dims, values if lead else values[0, ...], fastpath=True)
     variables.update(shared or {})
-    sizes = {dim: size for x in variables.values() for dim, size in zip(x.dims, x.shape, strict=True)}
+    sizes = {
+        dim: size for x in variables.values() for dim, size in zip(x.dims, x.shape, strict=True)
+    }
     data_names, built = set(variables), {}
     for dim, index in {"series": labels.series, "time": labels.time, **(indexes or {})}.items():
         if dim in sizes and index is not None:
-            text = object if index.dtype == object or isinstance(index.dtype, pd.StringDtype) else None
-            built[dim] = PandasIndex(index.astype(object) if text else index, dim, coord_dtype=text)
+            if index.dtype == object or isinstance(index.dtype, pd.StringDtype):
+                built[dim] = PandasIndex(index.astype(object), dim, coord_dtype=np.dtype(object))
+            else:
+                built[dim] = PandasIndex(index, dim)
             variables.update(built[dim].create_variables())
     if "time" in built:
         variables["time"].attrs = dict(labels.time_attrs)

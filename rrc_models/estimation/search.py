@@ -79,13 +79,19 @@ def search(
             recent = np.nan_to_num(np.roll(batch.target, 1, axis=1))
             guide = batch._replace(weight=batch.weight / (recent + 0.1 * level + 0.5))
         if at is None:
-            at = tangent if recursion.free[0] else recursion.curve.tangent(np.full(len(tangent), 1e3)) - [1e3, 0]
+            at = (
+                tangent
+                if recursion.free[0]
+                else recursion.curve.tangent(np.full(len(tangent), 1e3)) - [1e3, 0]
+            )
         if recursion.psi_lags:
             groups.append(start_points.scanned(region, guide, at, np.flatnonzero(active)))
         bent = start_points.plain(region, tangent, _BENT)
         if not recursion.is_log:
             low = np.where(sample.used, batch.target, np.inf).min(axis=1)
-            straight = (low > 2 * recursion.curve.kernel.sigma) | (recursion.curve.kernel.kind == IDENTITY)
+            straight = (low > 2 * recursion.curve.kernel.sigma) | (
+                recursion.curve.kernel.kind == IDENTITY
+            )
             bent[straight, 1:] = np.nan
         groups.append(bent)
     starts = np.concatenate(groups, axis=1)

@@ -45,7 +45,9 @@ def _h_slopes(plan: Plan, sample: Sample, mu: Floats, rows: Floats, parameters: 
     slopes = np.empty_like(rows)
     for k in range(rows.shape[1]):
         step = 1 / np.maximum(np.abs(rows[:, k]).max(axis=1, keepdims=True, initial=0), 1e-300)
-        up, down = (garch_rows(plan, sample, mu + x * rows[:, k], parameters) for x in (step, -step))
+        up, down = (
+            garch_rows(plan, sample, mu + x * rows[:, k], parameters) for x in (step, -step)
+        )
         slopes[:, k] = (up - down)[:, 0] / (2 * step)
     return slopes
 

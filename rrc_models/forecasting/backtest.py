@@ -53,16 +53,22 @@ def _steps(result: xr.Dataset, rows: Any) -> dict[str, Floats]:
     laws, n = laws_of(result), result.sizes["time"]
     parts = (x.reshape(-1, n, x.shape[1]) for x in (laws.weight, laws.mean, laws.variance))
     moments = {name: by_series(result, name, "time") for name in ("cond_mean", "cond_variance")}
-    return {name: x[:, rows] for name, x in (moments | dict(zip(_PARTS, parts, strict=True))).items()}
+    return {
+        name: x[:, rows] for name, x in (moments | dict(zip(_PARTS, parts, strict=True))).items()
+    }
 
 
-def _roll(fit_at: Callable[..., xr.Dataset], protocol: _Protocol, name: str) -> tuple[dict[str, Floats], Any]:
+def _roll(
+    fit_at: Callable[..., xr.Dataset], protocol: _Protocol, name: str
+) -> tuple[dict[str, Floats], Any]:
     """Return `_steps` for every origin and horizon in turn, and the first fit's status."""
     counts, inputs, horizons = protocol.counts, protocol.inputs, protocol.horizons
     every, sizes, fit, found = protocol.refit_every, protocol.sizes, None, []
     groups = [sizes[i : i + every] for i in range(0, len(sizes), every)]
     for group in progress_bar(groups, len(groups), f"backtest {name}", protocol.progress):
-        known = counts.isel(time=slice(0 if protocol.window is None else group[0] - protocol.window, group[0]))
+        known = counts.isel(
+            time=slice(0 if protocol.window is None else group[0] - protocol.window, group[0])
+        )
         fit = fit_at(known, start=fit, **inputs)
         if not found:
             status = fit["status"]
@@ -71,32 +77,56 @@ def _roll(fit_at: Callable[..., xr.Dataset], protocol: _Protocol, name: str) -> 
             found.append(_steps(prediction, slice(None, None, sizes.step)))
             continue
         for size in progress_bar(group, len(group), f"backtest {name}", protocol.progress):
-            moved = update(fit, counts.isel(time=slice(group[0], size)), **inputs) if size > group[0] else fit
-            ahead = forecast(moved, horizons[-1], (), seed=protocol.seed + size, draws=protocol.draws, progress=False, **inputs)
+            moved = (
+                update(fit, counts.isel(time=slice(group[0], size)), **inputs)
+                if size > group[0]
+                else fit
+            )
+            ahead = forecast(
+                moved,
+                horizons[-1],
+                (),
+                seed=protocol.seed + size,
+                draws=protocol.draws,
+                progress=False,
+                **inputs,
+            )
             found.append(_steps(ahead, np.array(horizons) - 1))
     return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, status
 
 
-def _fitter(model: Any, method: Method, period: float | None, n_jobs: int | None) -> Callable[..., xr.Dataset]:
+def _fitter(
+    model: Any, method: Method, period: float | None, n_jobs: int | None
+) -> Callable[..., xr.Dataset]:
     options = {"n_jobs": n_jobs, "progress": False}
     if model is auto or (isinstance(model, str) and model == "auto"):
         return functools.partial(auto, period=period, **options)  # type: ignore[arg-type]
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
-    return functools.partial((model.compile(method) if isinstance(model, Spec) else model).fit, **options)  # type: ignore[arg-type]
+    return functools.partial(
+        (model.compile(method) if isinstance(model, Spec) else model).fit, **options
+    )  # type: ignore[arg-type]
 
 
-def _labelled_inputs(specs: Iterable[Spec], labels: Labels, covariates: Any, exposure: Any) -> dict[str, Any]:
+def _labelled_inputs(
+    specs: Iterable[Spec], labels: Labels, covariates: Any, exposure: Any
+) -> dict[str, Any]:
     """Label covariates and exposure by time, so that every window finds its own."""
 
     def labelled(name: str, data: Any) -> Any:
         values = align(name, data, labels.time, labels.series)
-        return pd.Series(values[0], labels.time) if len(values) == 1 else pd.DataFrame(values.T, labels.time, labels.series)
+        return (
+            pd.Series(values[0], labels.time)
+            if len(values) == 1
+            else pd.DataFrame(values.T, labels.time, labels.series)
+        )
 
     names = list(dict.fromkeys(name for spec in specs for name in covariate_names(spec)))
     columns = columns_of(covariates, names) if names else {}
     return {
-        "covariates": {x: labelled(f"The covariate {x!r}", columns[x]) for x in names if x in columns},
+        "covariates": {
+            x: labelled(f"The covariate {x!r}", columns[x]) for x in names if x in columns
+        },
         "exposure": None if exposure is None else labelled("exposure", exposure),
     }
 
@@ -171,17 +201,29 @@ def backtest(
     one_of("window", window, ("expanding", "rolling"))
     given = named({"model": models} if isinstance(models, Spec | Estimator) else models)
     fitters = {name: _fitter(model, method, period, n_jobs) for name, model in given.items()}
-    specs = {name: getattr(x, "spec", x) for name, x in given.items() if isinstance(x, Spec | Estimator)}
+    specs = {
+        name: getattr(x, "spec", x) for name, x in given.items() if isinstance(x, Spec | Estimator)
+    }
     signed = any(spec.signed for spec in specs.values())
     array = as_counts(counts, signed=signed)
     if lazy.is_lazy(array):
         del arguments["counts"], arguments["models"]
-        return lazy.map_chunks(functools.partial(backtest, given, **arguments | {"seed": root_seed(seed)}), array)
+        return lazy.map_chunks(
+            functools.partial(backtest, given, **arguments | {"seed": root_seed(seed)}), array
+        )
 
     n, labels = array.sizes["time"], Labels.of(array.to_dataset(name="observed"))
-    leads = horizon if isinstance(horizon, Iterable) else range(1, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1)
+    leads = (
+        horizon
+        if isinstance(horizon, Iterable)
+        else range(1, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1)
+    )
     horizons = sorted({whole_number("horizon", h, 1, MAX_HORIZON) for h in leads})
-    first = int(initial * n) if isinstance(initial, float) and 0 < initial < 1 else whole_number("initial", initial, 1, n)
+    first = (
+        int(initial * n)
+        if isinstance(initial, float) and 0 < initial < 1
+        else whole_number("initial", initial, 1, n)
+    )
     if not horizons or first < 1 or first + horizons[-1] > n:
         raise InputError(
             f"{n} counts leave no origin with {first} counts before it and the leads {horizons} "
@@ -189,7 +231,9 @@ def backtest(
         )
     sizes = range(first, n - horizons[-1] + 1, whole_number("step", step, 1, n))
     values = by_series(array.to_dataset(name="observed"), "observed", "time")
-    check_size("The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial.")
+    check_size(
+        "The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial."
+    )
     protocol = _Protocol(
         array,
         sizes,
@@ -204,23 +248,42 @@ def backtest(
     with quietly():
         rolled = {name: _roll(fitter, protocol, name) for name, fitter in fitters.items()}
     if len(values):
-        warn_of_fallbacks(np.vstack([x.to_numpy().reshape(-1, len(values)) for _, x in rolled.values()]))
+        warn_of_fallbacks(
+            np.vstack([x.to_numpy().reshape(-1, len(values)) for _, x in rolled.values()])
+        )
     steps = {name: arrays for name, (arrays, _) in rolled.items()}
     if baselines:
         seasons = {"naive": 1} | ({"seasonal_naive": round(period)} if period else {})
-        steps |= {x: baseline(values, sizes, horizons, m, signed) for x, m in seasons.items() if x not in steps}
+        steps |= {
+            x: baseline(values, sizes, horizons, m, signed)
+            for x, m in seasons.items()
+            if x not in steps
+        }
 
     targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
     flat = labels.at(pd.RangeIndex(len(targets)))
     scored = {}
     for name, arrays in steps.items():
-        law = "signed" if (specs[name].signed if name in specs else signed and name not in given) else "matched"
+        law = (
+            "signed"
+            if (specs[name].signed if name in specs else signed and name not in given)
+            else "matched"
+        )
         prediction = build({"observed": values[:, targets], **arrays}, flat, law=law)
-        scored[name] = prediction.drop_dims("component").merge(score(prediction, level=level, seed=protocol.seed), compat="override")
+        scored[name] = prediction.drop_dims("component").merge(
+            score(prediction, level=level, seed=protocol.seed), compat="override"
+        )
     result = stack_models(scored).drop_vars(["time", "law"])
     variables = {
-        name: ((*x.dims[:-1], "origin", "horizon"), x.to_numpy().reshape(*x.shape[:-1], len(sizes), len(horizons)))
+        name: (
+            (*x.dims[:-1], "origin", "horizon"),
+            x.to_numpy().reshape(*x.shape[:-1], len(sizes), len(horizons)),
+        )
         for name, x in result.data_vars.items()
     }
-    coords = {**result.coords, "origin": labels.time[np.array(sizes) - 1].rename("origin"), "horizon": horizons}
+    coords = {
+        **result.coords,
+        "origin": labels.time[np.array(sizes) - 1].rename("origin"),
+        "horizon": horizons,
+    }
     return xr.Dataset(variables, coords, result.attrs | {"step": sizes.step})

@@ -10,7 +10,9 @@ def _carried_forward(values: Floats) -> Floats:
     return np.take_along_axis(values, np.maximum.accumulate(places, axis=1), axis=1)
 
 
-def baseline(values: Floats, sizes: range, horizons: list[int], period: int, signed: bool) -> dict[str, Floats]:
+def baseline(
+    values: Floats, sizes: range, horizons: list[int], period: int, signed: bool
+) -> dict[str, Floats]:
     """Return the moments and the components, as (series, origin and horizon), of a naive forecast.
 
     Its mean is the last count of the same season, or the last count before a season has passed. Its

@@ -25,7 +25,11 @@ def single(fit: xr.Dataset) -> Fitted:
 
 
 def refits(
-    fitted: Fitted, draws: int, rng: np.random.Generator, n_jobs: int | None = None, progress: bool = True
+    fitted: Fitted,
+    draws: int,
+    rng: np.random.Generator,
+    n_jobs: int | None = None,
+    progress: bool = True,
 ) -> Fitted:
     """Return fits to `draws` series from the matched law. One that falls back is drawn again.
 
@@ -37,9 +41,18 @@ def refits(
         if not count:
             theta, values, level = map(np.concatenate, zip(*kept, strict=True))
             return replace(fitted, theta=theta, values=values, level=level)
-        values, labels = replicate(fitted, count, rng), Labels(fitted.labels.time, pd.RangeIndex(count))
+        values, labels = (
+            replicate(fitted, count, rng),
+            Labels(fitted.labels.time, pd.RangeIndex(count)),
+        )
         start = np.repeat(fitted.theta, count, axis=0)
-        found = fit_arrays(fitted.plan, values, fitted.inputs, labels, None, start, n_jobs, progress)
+        found = fit_arrays(
+            fitted.plan, values, fitted.inputs, labels, None, start, n_jobs, progress
+        )
         good = ~is_fallback(found["status"])
-        kept.append((fitted.plan.inner(found["estimate"])[good], values[good], found["initial_level"][good]))
-    raise InputError("Most series simulated from this fit cannot be fitted, so it has no bootstrap.")
+        kept.append(
+            (fitted.plan.inner(found["estimate"])[good], values[good], found["initial_level"][good])
+        )
+    raise InputError(
+        "Most series simulated from this fit cannot be fitted, so it has no bootstrap."
+    )

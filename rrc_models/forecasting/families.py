@@ -22,7 +22,9 @@ class Family(Protocol):
 
 def _flat(*arrays: Any) -> tuple[tuple[int, ...], list[Floats]]:
     shape = np.broadcast_shapes(*map(np.shape, arrays))
-    return shape, [np.array(np.broadcast_to(x, shape), dtype=float, order="C").ravel() for x in arrays]
+    return shape, [
+        np.array(np.broadcast_to(x, shape), dtype=float, order="C").ravel() for x in arrays
+    ]
 
 
 def _beta(a: Floats, b: Floats, x: Floats, rest: Floats, upper: bool) -> Floats:
@@ -30,7 +32,9 @@ def _beta(a: Floats, b: Floats, x: Floats, rest: Floats, upper: bool) -> Floats:
     from scipy import special
 
     out, small = np.empty(len(x)), x < 0.5
-    same, other = (special.betaincc, special.betainc) if upper else (special.betainc, special.betaincc)
+    same, other = (
+        (special.betaincc, special.betainc) if upper else (special.betainc, special.betaincc)
+    )
     out[small] = same(a[small], b[small], x[small])
     out[~small] = other(b[~small], a[~small], rest[~small])
     return out
@@ -108,7 +112,11 @@ class Signed:
         def log_difference(d: Floats) -> Floats:
             value, root = special.ive(np.abs(d), h), np.hypot(d, h)
             # Debye's expansion takes over where the Bessel function underflows or is too large.
-            debye = d * d / (root + h) - np.abs(d) * np.arcsinh(np.abs(d) / h) - np.log(2 * np.pi * root) / 2
+            debye = (
+                d * d / (root + h)
+                - np.abs(d) * np.arcsinh(np.abs(d) / h)
+                - np.log(2 * np.pi * root) / 2
+            )
             return np.where((value > 1e-290) | (h == 0), np.log(value), debye)
 
         with np.errstate(all="ignore"):
@@ -124,7 +132,9 @@ class Signed:
             """P(difference <= d), from its far side, by symmetry."""
             far = np.where(d < 0, -d, d + 1)
             beyond = special.chndtr(np.minimum(h, 1e8), 2 * far, np.minimum(h, 1e8))
-            beyond = np.where(h > 1e8, special.ndtr((0.5 - far) / np.sqrt(np.maximum(h, 1))), beyond)
+            beyond = np.where(
+                h > 1e8, special.ndtr((0.5 - far) / np.sqrt(np.maximum(h, 1))), beyond
+            )
             return np.where(d < 0, beyond, 1 - beyond)
 
         gap = np.floor(k) - below

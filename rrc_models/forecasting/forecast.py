@@ -60,7 +60,13 @@ def _grouped(mean: Floats, variance: Floats) -> Floats:
 
 
 def _one_series(
-    tracks: list[Tracks], linear: list[Any], s: int, weight: Floats, key: str, request: _Request, native: Native | None
+    tracks: list[Tracks],
+    linear: list[Any],
+    s: int,
+    weight: Floats,
+    key: str,
+    request: _Request,
+    native: Native | None,
 ) -> Arrays:
     rng, h = series_generator(request.root, key), request.horizon
     shocks = None if native is None else from_probabilities(native.pmf[s])
@@ -75,7 +81,9 @@ def _one_series(
             origin = tracks[m].origin(s, first)
             paths = origin.walk(rng, max(share, _LEAST_PATHS), shocks)
             own = np.empty((2, paths.shape[1]))
-            path_moments(origin.plan.mean.kernel, origin.theta.copy(), bool(linear[m][s]), paths, own)
+            path_moments(
+                origin.plan.mean.kernel, origin.theta.copy(), bool(linear[m][s]), paths, own
+            )
             moments[:, :, m] = own[:, -h:]
             pool.append(paths[:, -h:, :share])
     counts, means, variances = np.concatenate(pool, axis=2)
@@ -83,12 +91,17 @@ def _one_series(
     if request.cumulative:
         totals = counts.cumsum(axis=0)
         counts, means = totals, totals - counts + means
-        mean, variance = mean.cumsum(), np.append(variance[0], (means.var(axis=1) + variances.mean(axis=1))[1:])
+        mean, variance = (
+            mean.cumsum(),
+            np.append(variance[0], (means.var(axis=1) + variances.mean(axis=1))[1:]),
+        )
 
     exact = len(values) - first == h
     head = Laws(weight[None], moments[0, :1], moments[1, :1])
     if native is not None:
-        head = replace(native, pmf=native.pmf[s : s + 1], tau=native.tau[s : s + 1]).laws(mean[None, :1])
+        head = replace(native, pmf=native.pmf[s : s + 1], tau=native.tau[s : s + 1]).laws(
+            mean[None, :1]
+        )
     components = np.zeros((3, h, _width(len(weight), native)))
     groups = _grouped(means, variances)
     components[:, :, : groups.shape[2]] = groups
@@ -100,7 +113,13 @@ def _one_series(
         "cond_mean": mean,
         "cond_variance": variance,
         "quantiles": np.sort(counts, axis=1)[:, ranks],
-        **dict(zip(("component_weight", "component_mean", "component_variance"), components, strict=True)),
+        **dict(
+            zip(
+                ("component_weight", "component_mean", "component_variance"),
+                components,
+                strict=True,
+            )
+        ),
         **({"paths": counts.T[rng.permutation(request.draws)]} if request.paths else {}),
         "exact": np.array(exact),
     }
@@ -110,14 +129,24 @@ def _width(count: int, native: Native | None) -> int:
     return max(len(_GROUPS), count, 0 if native is None else 4 * native.pmf.shape[1])
 
 
-def _block(models: list[Fitted], weight: Floats, keys: list[str], request: _Request, native: Native | None) -> Arrays:
+def _block(
+    models: list[Fitted], weight: Floats, keys: list[str], request: _Request, native: Native | None
+) -> Arrays:
     tracks = [Tracks.of(model) for model in models]
     linear = [
-        unconstrained(x.plan.mean, "arma").contains(x.theta) & (not x.plan.mean.is_log) for x in models
+        unconstrained(x.plan.mean, "arma").contains(x.theta) & (not x.plan.mean.is_log)
+        for x in models
     ]
     count, h = len(keys), request.horizon
-    shapes: dict[str, tuple[int, ...]] = {"cond_mean": (h,), "cond_variance": (h,), "quantiles": (h, len(request.levels)), "exact": ()}
-    shapes |= {f"component_{x}": (h, _width(len(models), native)) for x in ("weight", "mean", "variance")}
+    shapes: dict[str, tuple[int, ...]] = {
+        "cond_mean": (h,),
+        "cond_variance": (h,),
+        "quantiles": (h, len(request.levels)),
+        "exact": (),
+    }
+    shapes |= {
+        f"component_{x}": (h, _width(len(models), native)) for x in ("weight", "mean", "variance")
+    }
     shapes |= {"paths": (request.draws, h)} if request.paths else {}
     out: Arrays = {name: np.empty((count, *shape)) for name, shape in shapes.items()}
     for s, key in enumerate(keys):
@@ -125,10 +154,14 @@ def _block(models: list[Fitted], weight: Floats, keys: list[str], request: _Requ
             out[name][s] = values
     rows = np.flatnonzero(out.pop("exact")).repeat(len(request.levels))
     family = SIGNED if models[0].plan.spec.signed else MATCHED
-    first_step = Laws(*(out[f"component_{x}"][rows, 0] for x in ("weight", "mean", "variance")), family)  # type: ignore[call-arg,arg-type]
+    first_step = Laws(
+        *(out[f"component_{x}"][rows, 0] for x in ("weight", "mean", "variance")), family
+    )  # type: ignore[call-arg,arg-type]
     columns = np.arange(len(rows)) % max(len(request.levels), 1)
     out["quantiles"][rows, 0, columns] = first_step.quantile(request.levels[columns])
-    return out | {name: out[name].astype(np.int64) for name in ("quantiles", "paths") if name in out}
+    return out | {
+        name: out[name].astype(np.int64) for name in ("quantiles", "paths") if name in out
+    }
 
 
 def forecast(
@@ -189,9 +222,18 @@ def forecast(
     (8, 2)
     """
     require(fit, "a fit", "estimate", "spec")
-    horizon, levels = whole_number("horizon", horizon, 1, MAX_HORIZON), probabilities("quantile", quantiles)
-    kept = None if isinstance(paths, bool | np.bool_) else whole_number("paths", paths, 0, MAX_DRAWS)
-    draws = max(DRAWS, kept or 0) if draws is None else whole_number("draws", draws, max(kept or 1, 1), MAX_DRAWS)
+    horizon, levels = (
+        whole_number("horizon", horizon, 1, MAX_HORIZON),
+        probabilities("quantile", quantiles),
+    )
+    kept = (
+        None if isinstance(paths, bool | np.bool_) else whole_number("paths", paths, 0, MAX_DRAWS)
+    )
+    draws = (
+        max(DRAWS, kept or 0)
+        if draws is None
+        else whole_number("draws", draws, max(kept or 1, 1), MAX_DRAWS)
+    )
     check_paths(horizon, draws, "Use fewer draws or a shorter horizon.")
     request = _Request(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
     run = functools.partial(_forecast, request, covariates, exposure, law, n_jobs, progress)
@@ -200,25 +242,43 @@ def forecast(
 
 
 def _forecast(
-    request: _Request, covariates: Any, exposure: Any, law: LawName, n_jobs: int | None, progress: bool, fit: xr.Dataset
+    request: _Request,
+    covariates: Any,
+    exposure: Any,
+    law: LawName,
+    n_jobs: int | None,
+    progress: bool,
+    fit: xr.Dataset,
 ) -> xr.Dataset:
     if is_comparison(fit):
-        return each_model(functools.partial(_forecast, request, covariates, exposure, law, n_jobs, progress), fit)
+        return each_model(
+            functools.partial(_forecast, request, covariates, exposure, law, n_jobs, progress), fit
+        )
     native = native_parts(fit, law) if law != "matched" else None
     (fits, weight), labels = members(fit), mixed_labels(fit)
     count, h = len(weight), request.horizon
-    check_size("The forecast", count * h * (request.draws if request.paths else 40), "Forecast fewer series at a time.")
+    check_size(
+        "The forecast",
+        count * h * (request.draws if request.paths else 40),
+        "Forecast fewer series at a time.",
+    )
     time, unknown = extend(labels.time, h), np.full((count, h), np.nan)
     models = [Fitted.of(one).followed_by(unknown, time, covariates, exposure) for one in fits]
     for model in models:
-        model.inputs.require(np.isnan(model.values).argmin(axis=1), np.full(count, model.values.shape[1]))
+        model.inputs.require(
+            np.isnan(model.values).argmin(axis=1), np.full(count, model.values.shape[1])
+        )
     if native is not None:
         models[0].theta[:, -1] = native.pmf @ (np.arange(native.pmf.shape[1]) - 1.0) ** 2
     keys = labels.keys(count)
 
     def work(rows: slice) -> Arrays:
-        own = None if native is None else replace(native, pmf=native.pmf[rows], tau=native.tau[rows])
-        return _block([model.take(rows) for model in models], weight[rows], keys[rows], request, own)
+        own = (
+            None if native is None else replace(native, pmf=native.pmf[rows], tau=native.tau[rows])
+        )
+        return _block(
+            [model.take(rows) for model in models], weight[rows], keys[rows], request, own
+        )
 
     cost = max(h * request.draws // 40, len(labels.time) * len(models) // 4)
     arrays = map_series(work, count, cost, "forecast", n_jobs, progress)

@@ -37,7 +37,10 @@ class _Terms:
         zeta = (y[:, None] - r) / np.maximum(k, 1) + 1
         reveals = (k > 0) & (zeta >= 0) & (zeta % 1 == 0) & (zeta <= _LARGEST_ZETA) & (chance > 0)
         self.plain = np.where((k == 0) & (r == y[:, None]), chance, 0.0).sum(axis=1)
-        self.chance, self.zeta = np.where(reveals, chance, 0.0), np.where(reveals, zeta, 0).astype(int)
+        self.chance, self.zeta = (
+            np.where(reveals, chance, 0.0),
+            np.where(reveals, zeta, 0).astype(int),
+        )
 
     def probability(self, pmf: Floats) -> Floats:
         known = np.append(pmf, 0.0)[np.minimum(self.zeta, len(pmf))]
@@ -71,7 +74,11 @@ def _em(terms: _Terms, pmf: Floats, trace: list[float]) -> Floats:
         known = np.minimum(terms.zeta, len(pmf))
         posterior = terms.chance * np.append(pmf, 0.0)[known] / p[:, None]
         counts = np.bincount(known.ravel(), posterior.ravel(), len(pmf) + 1)[:-1]
-        if (step and trace[-1] - trace[-2] < 1e-9 * (1 + len(p))) or not counts.sum() or step == 1999:
+        if (
+            (step and trace[-1] - trace[-2] < 1e-9 * (1 + len(p)))
+            or not counts.sum()
+            or step == 1999
+        ):
             break
         pmf = _with_mean_one(counts)
     return pmf
@@ -98,7 +105,11 @@ class _Series:
 
     def estimate(self, joint: bool) -> Floats:
         terms = self.terms(self.theta)
-        pmf = _em(terms, _with_mean_one(0.5 ** np.minimum(np.arange(max(terms.zeta.max(initial=0), 2) + 1), 20)), self.trace)
+        pmf = _em(
+            terms,
+            _with_mean_one(0.5 ** np.minimum(np.arange(max(terms.zeta.max(initial=0), 2) + 1), 20)),
+            self.trace,
+        )
         free = np.flatnonzero(self.plan.free[:-1])
         for _ in range(_ROUNDS if joint and len(free) else 0):
             before = self.trace[-1]
@@ -122,7 +133,9 @@ class _Series:
         start, step = self.theta[free], 1 / np.sqrt(len(self.times) + 25)
         scales = np.ones(len(self.theta))
         columns = self.sample.batch.design[0][:, self.times]
-        scales[self.plan.mean.lagged.stop : -2] = 1 / np.maximum(np.abs(columns).max(axis=1, initial=0), 1e-300)
+        scales[self.plan.mean.lagged.stop : -2] = 1 / np.maximum(
+            np.abs(columns).max(axis=1, initial=0), 1e-300
+        )
         simplex = np.vstack([start, start - np.diag(step * scales[free])])
         options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-4}
         self.theta[free] = minimize(loss, start, method="Nelder-Mead", options=options).x
@@ -141,24 +154,36 @@ class _Series:
         free[size - 2] &= np.abs(scores[size - 2]).max(initial=0) > 1e-5
         inverse, singular = matrix_power((scores @ scores.T)[None], free[None])
         change = np.zeros((size, len(scores)))
-        change[:-1, : size - 1], change[-1, size - 1 :] = np.eye(size - 1), directions @ (support - 1.0) ** 2
+        change[:-1, : size - 1], change[-1, size - 1 :] = (
+            np.eye(size - 1),
+            directions @ (support - 1.0) ** 2,
+        )
         covariance = change @ inverse[0] @ change.T
-        unknown = np.append((singular[0] | (np.append(self.plan.free[:-1], free[size - 1 :]) & ~free))[: size - 1], False)
+        unknown = np.append(
+            (singular[0] | (np.append(self.plan.free[:-1], free[size - 1 :]) & ~free))[: size - 1],
+            False,
+        )
         return np.where(unknown[:, None] | unknown, np.nan, covariance)
 
 
-def _refitted(fitted: Fitted, problems: list[_Series], pmf: Floats, fit: xr.Dataset) -> dict[str, Any]:
+def _refitted(
+    fitted: Fitted, problems: list[_Series], pmf: Floats, fit: xr.Dataset
+) -> dict[str, Any]:
     """Return the variables of a fit that the joint estimates change."""
     theta = np.stack([problem.theta for problem in problems])
     theta[:, -1] = pmf @ (np.arange(pmf.shape[1]) - 1.0) ** 2
-    covariance = np.stack([problem.covariance(row) for problem, row in zip(problems, pmf, strict=True)])
+    covariance = np.stack(
+        [problem.covariance(row) for problem, row in zip(problems, pmf, strict=True)]
+    )
     sample, status = fitted.sample(), by_series(fit, "status")
     moments = map(sample.blank_before_start, conditional_moments(fitted.plan, sample, theta))
     errors = np.sqrt(np.einsum("sii->si", covariance))
     flags = Flags(len(theta))
     flags.add(Flag.EDGE, fitted.plan.region.on_edge(theta))
     flags.add(Flag.TAU_UNIDENTIFIED, np.isnan(errors[:, -2]))
-    flags.add(Flag.TAU_EDGE, (errors[:, -2] > 0) & ((theta[:, -2] > 1 - 1e-3) | (theta[:, -2] < 1e-3)))
+    flags.add(
+        Flag.TAU_EDGE, (errors[:, -2] > 0) & ((theta[:, -2] > 1 - 1e-3) | (theta[:, -2] < 1e-3))
+    )
     flags.add(Flag.UNIDENTIFIED, np.isnan(errors[:, :-2]).any(axis=1))
     return {
         "estimate": theta,
@@ -200,19 +225,27 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
     """
     fitted = Fitted.of(fit)
     if fitted.plan.spec.signed or is_classical(fitted.plan.mvs):
-        raise InputError("Only the paper's variance structures have an innovation zeta to estimate.")
+        raise InputError(
+            "Only the paper's variance structures have an innovation zeta to estimate."
+        )
     if joint and not fitted.plan.free[-1]:
-        raise InputError("joint=True makes sigma2 the variance of zeta's law, so it cannot be fixed.")
+        raise InputError(
+            "joint=True makes sigma2 the variance of zeta's law, so it cannot be fixed."
+        )
     problems = [_Series(fitted.take(slice(s, s + 1))) for s in range(len(fitted.values))]
     counts, possible = np.array([[x.count, len(x.times)] for x in problems]).T
     lost, total = counts.sum() - possible.sum(), max(counts.sum(), 1)
     if lost:
         found = f"{lost} of {total} counts ({lost / total:.1%}) are impossible under the literal process, whatever the law of zeta"
         if lost / total > MOST_IMPOSSIBLE:
-            raise InputError(f"{found}: its steps are too coarse for counts this large. Use the matched law.")
+            raise InputError(
+                f"{found}: its steps are too coarse for counts this large. Use the matched law."
+            )
         warnings.warn(f"{found}. They are left out.", FitWarning, stacklevel=2)
     fallen = is_fallback(by_series(fit, "status"))
-    pairs = progress_bar(zip(problems, fallen, strict=True), len(problems), "fit_innovation", progress)
+    pairs = progress_bar(
+        zip(problems, fallen, strict=True), len(problems), "fit_innovation", progress
+    )
     laws = [problem.estimate(joint and not skipped) for problem, skipped in pairs]
     width, steps = max(map(len, laws)), max(len(x.trace) for x in problems)
     pmf = np.stack([np.pad(law, (0, width - len(law))) for law in laws])

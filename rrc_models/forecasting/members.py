@@ -36,7 +36,9 @@ def members(result: xr.Dataset) -> tuple[list[xr.Dataset], Floats]:
     return list(working.values()), weight / weight.sum(axis=1, keepdims=True)
 
 
-def mixture_variables(observed: Floats, weight: Floats, means: list[Floats], variances: list[Floats]) -> dict[str, Floats]:
+def mixture_variables(
+    observed: Floats, weight: Floats, means: list[Floats], variances: list[Floats]
+) -> dict[str, Floats]:
     """Return the time variables of a mixture, and its components."""
     mean, variance = np.stack(means, axis=2), np.stack(variances, axis=2)
     weight = np.broadcast_to(weight[:, None], mean.shape).copy()
@@ -56,7 +58,13 @@ def mixed_labels(result: xr.Dataset) -> Labels:
     """Return the labels for what follows from a fit or an ensemble, with its law's family."""
     labels = Labels.of(result)
     first = next(iter(working_models(result).values())) if is_ensemble(result) else result
-    return Labels(labels.time, labels.series, labels.name, labels.time_attrs, {**labels.scalars, "law": family_name(first)})
+    return Labels(
+        labels.time,
+        labels.series,
+        labels.name,
+        labels.time_attrs,
+        {**labels.scalars, "law": family_name(first)},
+    )
 
 
 def blend(ensemble: xr.Dataset) -> xr.Dataset:
@@ -64,7 +72,9 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
     if not is_ensemble(ensemble):
         return ensemble
     fits, weight = members(ensemble)
-    means, variances = ([by_series(fit, x, "time") for fit in fits] for x in ("cond_mean", "cond_variance"))
+    means, variances = (
+        [by_series(fit, x, "time") for fit in fits] for x in ("cond_mean", "cond_variance")
+    )
     observed = by_series(fits[0], "observed", "time")
     return build(mixture_variables(observed, weight, means, variances), mixed_labels(ensemble))
 

@@ -33,7 +33,9 @@ class Laws:
         return len(self.mean)
 
     def take(self, rows: Any) -> Self:
-        return replace(self, weight=self.weight[rows], mean=self.mean[rows], variance=self.variance[rows])
+        return replace(
+            self, weight=self.weight[rows], mean=self.mean[rows], variance=self.variance[rows]
+        )
 
     def moments(self) -> tuple[Floats, Floats]:
         return pooled(self.weight, self.mean, self.variance)
@@ -43,14 +45,18 @@ class Laws:
         shape = (-1,) + (1,) * (k.ndim - 1)
         for c in range(self.weight.shape[1]):
             rows = np.flatnonzero(self.weight[:, c] != 0)
-            weight, mean, variance = (x[rows, c].reshape(shape) for x in (self.weight, self.mean, self.variance))
+            weight, mean, variance = (
+                x[rows, c].reshape(shape) for x in (self.weight, self.mean, self.variance)
+            )
             yield rows, weight, (k[rows], mean, variance)
 
     def log_pmf(self, k: Floats) -> Floats:
         total = np.full(k.shape, -np.inf)
         with np.errstate(invalid="ignore"):
             for rows, weight, arguments in self._components(k):
-                total[rows] = np.logaddexp(total[rows], np.log(weight) + self.family.log_pmf(*arguments))
+                total[rows] = np.logaddexp(
+                    total[rows], np.log(weight) + self.family.log_pmf(*arguments)
+                )
         return total
 
     def tail(self, k: Floats, upper: bool = False) -> Floats:
@@ -65,7 +71,9 @@ class Laws:
         q = np.broadcast_to(level, len(self))
         mean, variance = self.moments()
         # Cantelli's inequality brackets the quantile: P(X <= low) < q <= P(X <= high).
-        low = np.maximum(np.ceil(mean - np.sqrt(variance * (1 - q) / q)) - 2, self.family.lowest - 1)
+        low = np.maximum(
+            np.ceil(mean - np.sqrt(variance * (1 - q) / q)) - 2, self.family.lowest - 1
+        )
         high = np.minimum(np.floor(mean + np.sqrt(variance * q / (1 - q))) + 1, 2.0**53)
         while len(rows := np.flatnonzero(high - low > 1)):
             middle = np.floor((low[rows] + high[rows]) / 2)

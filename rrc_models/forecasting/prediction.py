@@ -11,12 +11,26 @@ from rrc_models.data.counts import as_counts, to_panel
 from rrc_models.data.timeline import join
 from rrc_models.estimation import lazy
 from rrc_models.estimation.estimator import input_variables
-from rrc_models.estimation.fitted import Fitted, by_series, each_model, plan_in, require, stack_models, working_models
+from rrc_models.estimation.fitted import (
+    Fitted,
+    by_series,
+    each_model,
+    plan_in,
+    require,
+    stack_models,
+    working_models,
+)
 from rrc_models.estimation.moments import time_variables
 from rrc_models.estimation.parallel import map_series
 from rrc_models.estimation.recursion import spans
 from rrc_models.estimation.results import build
-from rrc_models.forecasting.members import is_comparison, is_ensemble, members, mixed_labels, mixture_variables
+from rrc_models.forecasting.members import (
+    is_comparison,
+    is_ensemble,
+    members,
+    mixed_labels,
+    mixture_variables,
+)
 from rrc_models.forecasting.native import native_parts
 from rrc_models.kernels.jit import Floats
 
@@ -34,19 +48,27 @@ def _later_values(fitted: Fitted, later: Any) -> tuple[Floats, Any]:
         if isinstance(later, np.ndarray | list) and len(values) == len(series):
             given = series
         if given is None or len(given.difference(series)):
-            found = "one unnamed series" if given is None else f"the series {given.difference(series)[0]!r}"
+            found = (
+                "one unnamed series"
+                if given is None
+                else f"the series {given.difference(series)[0]!r}"
+            )
             raise InputError(f"The later counts have {found}, which is not among the fit's series.")
         places = given.get_indexer(series)
         values = np.where(places[:, None] >= 0, values[places], np.nan)
     return values, join(fitted.labels.time, panel)
 
 
-def _extended(fitted: Fitted, values: Floats, time: Any, covariates: Any, exposure: Any) -> tuple[Fitted, Floats, Floats]:
+def _extended(
+    fitted: Fitted, values: Floats, time: Any, covariates: Any, exposure: Any
+) -> tuple[Fitted, Floats, Floats]:
     """Return the fit with the later counts, and its moments at their times."""
     longer, n = fitted.followed_by(values, time, covariates, exposure), len(fitted.labels.time)
     if longer.inputs.covariates or longer.inputs.exposure is not None:
         start, stop = spans(~np.isnan(longer.values)).T
-        longer.inputs.require(start, stop if fitted.labels.series is not None else stop * 0 + n + len(time))
+        longer.inputs.require(
+            start, stop if fitted.labels.series is not None else stop * 0 + n + len(time)
+        )
 
     def work(rows: slice) -> dict[str, Floats]:
         mean, variance = longer.take(rows).moments()
@@ -57,7 +79,9 @@ def _extended(fitted: Fitted, values: Floats, time: Any, covariates: Any, exposu
 
 
 def _lazily(function: Any, fit: xr.Dataset, later: Any, **options: Any) -> xr.Dataset:
-    counts = as_counts(later, signed=plan_in(fit).spec.signed).reindex(series=fit.get_index("series"))
+    counts = as_counts(later, signed=plan_in(fit).spec.signed).reindex(
+        series=fit.get_index("series")
+    )
     return lazy.map_chunks(functools.partial(function, **options), fit, counts)
 
 
@@ -114,11 +138,16 @@ def predict(
     if native is None:
         return build(time_variables(values, means[0], variances[0]), labels)
     variance = native.variance(means[0]) if law == "native" else variances[0]
-    arrays = time_variables(values, means[0], variance) | {"innovation_pmf": native.pmf, "tau": native.tau}
+    arrays = time_variables(values, means[0], variance) | {
+        "innovation_pmf": native.pmf,
+        "tau": native.tau,
+    }
     return build(arrays, labels, law=law)
 
 
-def update(fit: xr.Dataset, later_counts: Any, *, covariates: Any = None, exposure: Any = None) -> xr.Dataset:
+def update(
+    fit: xr.Dataset, later_counts: Any, *, covariates: Any = None, exposure: Any = None
+) -> xr.Dataset:
     """Move a fit's origin on past later counts, without estimating again.
 
     The arguments are those of `predict`. The time variables grow; the estimates, `nobs` and the
@@ -129,7 +158,9 @@ def update(fit: xr.Dataset, later_counts: Any, *, covariates: Any = None, exposu
     if lazy.is_lazy(fit) or lazy.is_lazy(later_counts):
         return _lazily(update, fit, later_counts, **options)
     if "model" in fit.dims:
-        grown = {x: _time_part(one, later_counts, **options) for x, one in working_models(fit).items()}
+        grown = {
+            x: _time_part(one, later_counts, **options) for x, one in working_models(fit).items()
+        }
         timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
     else:
         timed = _time_part(fit, later_counts, **options)

@@ -24,7 +24,10 @@ def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
         own = family_name(result)
     mean = by_series(result, "cond_mean", "time")
     if "component_mean" in result and law in (None, own):
-        parts = [by_series(result, f"component_{x}", "time", "component") for x in ("weight", "mean", "variance")]
+        parts = [
+            by_series(result, f"component_{x}", "time", "component")
+            for x in ("weight", "mean", "variance")
+        ]
         laws = Laws(*(x.reshape(-1, x.shape[2]) for x in parts))
     else:
         law = law or ("native" if own == "native" else "matched")

@@ -14,7 +14,9 @@ def _round(second: bool, x: ArrayLike, u: ArrayLike | None, seed: Seed) -> NDArr
     wrong = ~(np.abs(values) < 2.0**62) | (second & (values < 0))
     if wrong.any():
         kind = "finite and not negative" if second else "finite"
-        raise InputError(f"x is {values[wrong].flat[0]:g} at position {wrong.argmax()}; it must be {kind}.")
+        raise InputError(
+            f"x is {values[wrong].flat[0]:g} at position {wrong.argmax()}; it must be {kind}."
+        )
     if not ((uniform >= 0) & (uniform <= 1)).all():
         raise InputError("u must lie between 0 and 1.")
     values, uniform = np.broadcast_arrays(values, uniform)
@@ -23,7 +25,9 @@ def _round(second: bool, x: ArrayLike, u: ArrayLike | None, seed: Seed) -> NDArr
     return out.astype(np.int64)[()]
 
 
-def round_first_order(x: ArrayLike, u: ArrayLike | None = None, *, seed: Seed = None) -> NDArray[np.int64]:
+def round_first_order(
+    x: ArrayLike, u: ArrayLike | None = None, *, seed: Seed = None
+) -> NDArray[np.int64]:
     """Round x down or up at random, so that the result has mean x (equation 2.1).
 
     Parameters
@@ -44,7 +48,9 @@ def round_first_order(x: ArrayLike, u: ArrayLike | None = None, *, seed: Seed = 
     return _round(False, x, u, seed)
 
 
-def round_second_order(x: ArrayLike, u: ArrayLike | None = None, *, seed: Seed = None) -> NDArray[np.int64]:
+def round_second_order(
+    x: ArrayLike, u: ArrayLike | None = None, *, seed: Seed = None
+) -> NDArray[np.int64]:
     """Round the root of x at random, so that the result's square has mean x (equation 2.2).
 
     The parameters are those of `round_first_order`; x must not be negative.

@@ -24,7 +24,15 @@ from rrc_models.forecasting.sums import score_sums
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.values import real
 
-SCORES = ("log_score", "rps", "dawid_sebastiani", "quadratic", "spherical", "absolute_error", "squared_error")
+SCORES = (
+    "log_score",
+    "rps",
+    "dawid_sebastiani",
+    "quadratic",
+    "spherical",
+    "absolute_error",
+    "squared_error",
+)
 
 
 def _by_law(
@@ -41,7 +49,11 @@ def _by_law(
     if "time" not in result.dims and result["cond_mean"].ndim == ("series" in result.dims):
         timed = {name: x.expand_dims("time") for name, x in result.data_vars.items()}
         return again(xr.Dataset(timed, attrs=result.attrs)).isel(time=0)
-    require(result.assign_coords(time=result.get_index("time")) if "time" in result.dims else result, "a result by time", "time")
+    require(
+        result.assign_coords(time=result.get_index("time")) if "time" in result.dims else result,
+        "a result by time",
+        "time",
+    )
     n, count = result.sizes["time"], result.sizes.get("series", 1)
 
     def work(rows: slice) -> Arrays:
@@ -53,7 +65,9 @@ def _by_law(
 
 def _observed(result: xr.Dataset) -> Floats:
     if "observed" not in result:
-        raise InputError("A forecast has no counts to be compared with. Pass them as the second argument.")
+        raise InputError(
+            "A forecast has no counts to be compared with. Pass them as the second argument."
+        )
     return np.array(by_series(result, "observed", "time"), dtype=float).ravel()
 
 
@@ -86,17 +100,31 @@ def with_observed(result: xr.Dataset, observed: Any) -> xr.Dataset:
     """Return a forecast with the counts that came, aligned by their labels if they have any."""
     panel, time = to_panel(observed, signed=True), result.get_index("time")
     counts = xr.DataArray(panel.values, dims=("series", "time"))
-    if "series" in result.dims and panel.series is not None and not isinstance(observed, np.ndarray | list):
-        counts = counts.assign_coords(series=panel.series).reindex(series=result.get_index("series"))
+    if (
+        "series" in result.dims
+        and panel.series is not None
+        and not isinstance(observed, np.ndarray | list)
+    ):
+        counts = counts.assign_coords(series=panel.series).reindex(
+            series=result.get_index("series")
+        )
     if panel.labelled and panel.time.isin(time).any():
         counts = counts.assign_coords(time=panel.time).reindex(time=time)
     elif panel.labelled and panel.time.dtype == time.dtype:
-        raise InputError(f"None of the observed counts is at the forecast's times, {time[0]} to {time[-1]}.")
+        raise InputError(
+            f"None of the observed counts is at the forecast's times, {time[0]} to {time[-1]}."
+        )
     wanted = (result.sizes.get("series", 1), len(time))
     if counts.shape != wanted:
-        raise InputError(f"The observed counts have shape {counts.shape}; the forecast has {wanted} (series, time).")
-    values = counts.to_numpy().cumsum(axis=1) if result.attrs.get("cumulative") else counts.to_numpy()
-    return result.assign(observed=(("series", "time"), values) if "series" in result.dims else ("time", values[0]))
+        raise InputError(
+            f"The observed counts have shape {counts.shape}; the forecast has {wanted} (series, time)."
+        )
+    values = (
+        counts.to_numpy().cumsum(axis=1) if result.attrs.get("cumulative") else counts.to_numpy()
+    )
+    return result.assign(
+        observed=(("series", "time"), values) if "series" in result.dims else ("time", values[0])
+    )
 
 
 def score(
@@ -146,7 +174,11 @@ def _against(result: xr.Dataset, observed: Any, law: LawName | None) -> xr.Datas
     require(result, "a prediction or a forecast", "cond_mean", "cond_variance")
     if observed is None:
         return result
-    return predict(result, observed, law=law or "matched") if "estimate" in result else with_observed(result, observed)
+    return (
+        predict(result, observed, law=law or "matched")
+        if "estimate" in result
+        else with_observed(result, observed)
+    )
 
 
 def _exceedance(threshold: float, laws: Laws, result: xr.Dataset) -> Arrays:
@@ -170,7 +202,12 @@ def exceedance(result: xr.Dataset, threshold: float) -> xr.DataArray:
 
 def _alarms(level: float, laws: Laws, result: xr.Dataset) -> Arrays:
     y, limit = _observed(result), laws.quantile(level)
-    return {"observed": y, "upper_limit": limit, "tail_probability": laws.tail(y - 1, upper=True), "alarm": y > limit}
+    return {
+        "observed": y,
+        "upper_limit": limit,
+        "tail_probability": laws.tail(y - 1, upper=True),
+        "alarm": y > limit,
+    }
 
 
 def alarms(prediction: xr.Dataset, observed: Any = None, *, level: float = 0.99) -> xr.Dataset:

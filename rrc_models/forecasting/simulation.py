@@ -29,11 +29,15 @@ from rrc_models.spec.values import one_of
 def parameter_values(spec: Spec, parameters: Any) -> tuple[Plan, Floats]:
     """Return a plan for a spec, and its inner parameters from the user's values by label."""
     if not isinstance(spec, Spec):
-        raise InputError(f"Expected a spec and its parameters, or a fit, not {type(spec).__name__}.")
+        raise InputError(
+            f"Expected a spec and its parameters, or a fit, not {type(spec).__name__}."
+        )
     given = as_mapping(parameters)
     for label, value in given.items():
         if label not in spec.labels:
-            raise InputError(f"There is no parameter {label!r}; the model has {', '.join(spec.labels)}.")
+            raise InputError(
+                f"There is no parameter {label!r}; the model has {', '.join(spec.labels)}."
+            )
         if spec.fixed.get(label, value) != value:
             raise InputError(f"{label} is {value}, but the spec fixes it at {spec.fixed[label]}.")
     given = {**spec.fixed, **given}
@@ -42,7 +46,9 @@ def parameter_values(spec: Spec, parameters: Any) -> tuple[Plan, Floats]:
         raise InputError(f"The parameters lack {', '.join(absent)}. Give a value for each.")
     # Without the fixed values, which need not lie in any space of the estimators.
     plan = plan_of(serial.dumps(spec.replace(fixed={})))
-    return plan, plan.inner(np.array([[check_parameter(spec, x, given[x]) for x in spec.labels]]))[0]
+    return plan, plan.inner(np.array([[check_parameter(spec, x, given[x]) for x in spec.labels]]))[
+        0
+    ]
 
 
 def as_mapping(parameters: Any) -> dict[str, Any]:
@@ -52,7 +58,9 @@ def as_mapping(parameters: Any) -> dict[str, Any]:
     if isinstance(parameters, xr.DataArray) and parameters.dims == ("parameter",):
         parameters = parameters.to_series().dropna()
     if parameters is not None and not isinstance(parameters, Mapping | pd.Series):
-        raise InputError(f"The parameters must be a dict such as {{'c': 1.0, ...}}, not {parameters!r}.")
+        raise InputError(
+            f"The parameters must be a dict such as {{'c': 1.0, ...}}, not {parameters!r}."
+        )
     return {} if parameters is None else dict(parameters)
 
 
@@ -66,7 +74,9 @@ def _innovation(innovation: Any, signed: bool) -> tuple[Shocks, float]:
     if isinstance(innovation, list | tuple | np.ndarray) and not signed:
         pmf = np.asarray(innovation, dtype=float)
         if pmf.ndim != 1 or not (pmf >= 0).all() or abs(pmf.sum() - 1) > 1e-8:
-            raise InputError("The innovation's probabilities must not be negative, and must sum to 1.")
+            raise InputError(
+                "The innovation's probabilities must not be negative, and must sum to 1."
+            )
         mean, sampler = float(pmf @ np.arange(len(pmf))), from_probabilities(pmf)
         variance = float(pmf @ (np.arange(len(pmf)) - mean) ** 2)
     elif all(hasattr(innovation, name) for name in ("rvs", "mean", "var")):
@@ -83,9 +93,15 @@ def _innovation(innovation: Any, signed: bool) -> tuple[Shocks, float]:
         raise InputError(
             f"innovation must be a frozen SciPy law, such as binom(2, 0.5), not {innovation!r}."
         )
-    if not abs(mean - (not signed)) < 1e-6 or not np.isfinite(variance) or (signed and abs(variance - 1) > 1e-6):
+    if (
+        not abs(mean - (not signed)) < 1e-6
+        or not np.isfinite(variance)
+        or (signed and abs(variance - 1) > 1e-6)
+    ):
         wanted = "mean 0 and variance 1" if signed else "mean 1 and a finite variance"
-        raise InputError(f"The innovation has mean {mean:g} and variance {variance:g}; it needs {wanted}.")
+        raise InputError(
+            f"The innovation has mean {mean:g} and variance {variance:g}; it needs {wanted}."
+        )
     return sampler, variance
 
 
@@ -106,7 +122,11 @@ def resting_origin(plan: Plan, theta: Floats, inputs: Floats) -> Origin:
     """Return an origin at the level where the model would rest under its first inputs."""
     recursion, k = plan.mean, plan.mean.size
     gap = 1 - theta[recursion.lagged].sum()
-    level = (theta[0] + inputs[0, 0] + (not recursion.kernel.rates) * inputs[1, 0]) / gap if gap > 1e-6 else 0.0
+    level = (
+        (theta[0] + inputs[0, 0] + (not recursion.kernel.rates) * inputs[1, 0]) / gap
+        if gap > 1e-6
+        else 0.0
+    )
     rows = [level if recursion.is_log or plan.spec.signed else max(level, 0.0)] * 2
     if plan.spec.signed:
         rows += [theta[k] / max(1 - theta[k + 1 :].sum(), 0.01)] * 2
@@ -171,9 +191,13 @@ def simulate(
     if isinstance(spec, xr.Dataset):
         fitted = Fitted.of(spec)
         if fitted.labels.series is not None:
-            raise InputError("simulate takes the fit of one series. Select it with .sel(series=...).")
+            raise InputError(
+                "simulate takes the fit of one series. Select it with .sel(series=...)."
+            )
         spec, own = fitted.plan.spec, fitted.inputs
-        parameters = dict(zip(spec.labels, fitted.theta[0, fitted.plan.shown], strict=True)) | as_mapping(parameters)
+        parameters = dict(
+            zip(spec.labels, fitted.theta[0, fitted.plan.shown], strict=True)
+        ) | as_mapping(parameters)
         time = own.time if time is None else time
         if covariates is None:
             covariates = {name: pd.Series(x[0], own.time) for name, x in own.covariates.items()}
@@ -183,9 +207,15 @@ def simulate(
     literal = law == "literal" and not is_classical(getattr(spec, "mvs", None))  # type: ignore[arg-type]
     if innovation is not None:
         if not literal:
-            raise InputError("innovation= belongs to the literal process, which this model does not use.")
+            raise InputError(
+                "innovation= belongs to the literal process, which this model does not use."
+            )
         shocks, variance = _innovation(innovation, spec.signed)
-        stated = spec.fixed.get("sigma2", variance) if spec.signed else given.setdefault("sigma2", spec.fixed.get("sigma2", variance))
+        stated = (
+            spec.fixed.get("sigma2", variance)
+            if spec.signed
+            else given.setdefault("sigma2", spec.fixed.get("sigma2", variance))
+        )
         if abs(stated - variance) > 1e-6 * (1 + variance):
             raise InputError(
                 f"sigma2 is {stated:g}, but the innovation's variance is {variance:g}. They are "
@@ -213,7 +243,9 @@ def simulate(
         "cond_mean": np.ascontiguousarray(out[1, burn_in:].T),
         "cond_variance": np.ascontiguousarray(out[2, burn_in:].T),
     }
-    return build(arrays, Labels(index, None if series is None else pd.RangeIndex(count)), spec=spec.to_json())
+    return build(
+        arrays, Labels(index, None if series is None else pd.RangeIndex(count)), spec=spec.to_json()
+    )
 
 
 def _driving(plan: Plan, theta: Floats, inputs: Inputs) -> Floats:

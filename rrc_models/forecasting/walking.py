@@ -44,8 +44,12 @@ class Origin:
         With `shocks`, which draws the innovations, they follow the literal process.
         """
         plan, out = self.plan, np.empty((3, self.inputs.shape[1], paths))
-        drawn = _MATCHED if shocks is None else np.ascontiguousarray(shocks(rng, out.shape[1:]), float)
-        theta, history, inputs = (np.array(x, order="C") for x in (self.theta, self.history, self.inputs))
+        drawn = (
+            _MATCHED if shocks is None else np.ascontiguousarray(shocks(rng, out.shape[1:]), float)
+        )
+        theta, history, inputs = (
+            np.array(x, order="C") for x in (self.theta, self.history, self.inputs)
+        )
         if plan.spec.signed:
             garch = plan.garch.kernel
             kernels.walk_signed(rng, plan.mean.kernel, garch, theta, history, inputs[0], drawn, out)
@@ -89,7 +93,9 @@ class Tracks:
         if plan.spec.signed:
             garch = garch_rows(plan, sample, run[:, 0], fitted.theta[:, k:], 3)
             rows = np.concatenate([rows, garch[:, 1:]], axis=1)
-            before = np.hstack([before, squared_sample(plan, sample, run[:, 0]).batch.levels[:, :2]])
+            before = np.hstack(
+                [before, squared_sample(plan, sample, run[:, 0]).batch.levels[:, :2]]
+            )
         rows = np.pad(rows, ((0, 0), (0, 0), (pad, 0)))
         early = np.arange(rows.shape[2]) < pad + sample.batch.span[:, :1, None]
         return cls(fitted, sample, np.where(early, before[:, :, None], rows))

@@ -21,8 +21,7 @@ LOG_2PI = math.log(2.0 * math.pi)
 POISSON_BAND = 1e-13  # A variance this close to the mean, relatively, is the Poisson variance.
 _SERIES_FROM = 16
 _STIRLING = np.array(
-    [0.0]
-    + [math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - LOG_2PI / 2 for k in range(1, 16)]
+    [0.0] + [math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - LOG_2PI / 2 for k in range(1, 16)]
 )
 
 

@@ -124,7 +124,10 @@ def _likelihood(loss: Loss, tau: float, sigma2: float, work: Work, pad: int, n: 
         information = w * (0.25 / (v * v * (1.0 + max(v - m, 0.0) / (m * m))) + 0.5 * by_v * by_v)
         by_mu = terms[SCORE, t]
         terms[SCORE, t], terms[SCORE_V, t] = w * (by_mu + shape * by_v), w * by_v
-        terms[CURVATURE, t] = w * (1.0 / max(v, 1e-3 * min(m, 1.0)) + SURPRISE * by_mu**2) + information * shape * shape
+        terms[CURVATURE, t] = (
+            w * (1.0 / max(v, 1e-3 * min(m, 1.0)) + SURPRISE * by_mu**2)
+            + information * shape * shape
+        )
         terms[CROSS, t], terms[CURVATURE_V, t] = information * shape, information
         terms[D, t] *= sigma2  # These rows now hold the variance's slopes in log sigma2 and tau.
         terms[D_TAU, t] *= sigma2

@@ -67,6 +67,8 @@ def path_moments(mean: MeanKernel, theta: Floats, linear: bool, paths: Floats, o
             if rest > 1e-9 * spread * spread:
                 by_square = (_covariance(v, square) - by_mu * skew * spread) / rest
             shift = true_level - level
-            change = (by_mu - by_square * skew) * shift + by_square * (true_spread + shift**2 - spread)
+            change = (by_mu - by_square * skew) * shift + by_square * (
+                true_spread + shift**2 - spread
+            )
             expected[t] = max(expected[t] + change, 0.5 * expected[t])
         out[0, t], out[1, t] = true_level, expected[t] + true_spread

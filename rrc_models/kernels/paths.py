@@ -60,7 +60,9 @@ def kappa(share: float, mu: float, tau: float, d: float, rounded: float) -> floa
 
 
 @entry
-def kappa_values(share: float, mu: Floats, tau: float, d: Floats, rounded: Floats, out: Floats) -> None:
+def kappa_values(
+    share: float, mu: Floats, tau: float, d: Floats, rounded: Floats, out: Floats
+) -> None:
     for i in range(len(out)):
         out[i] = kappa(share, mu[i], tau, d[i], rounded[i])
 
@@ -107,7 +109,9 @@ def walk(
                 u += theta[1 + i] * past[0 if i < p1 else 1, now - lags[i], s]
             state = min(apply_link(mean.link, u)[0], LARGEST_MEAN)
             past[1, now, s] = state
-            mu[s] = min(exponential(state + outside), LARGEST_MEAN) if mean.link.kind == LOG else state
+            mu[s] = (
+                min(exponential(state + outside), LARGEST_MEAN) if mean.link.kind == LOG else state
+            )
         dispersion(variance, mu, tau, d, levels)
         for s in range(paths):
             v = base_variance(variance, mu[s])[0] + sigma2 * d[0, s]

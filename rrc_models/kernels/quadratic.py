@@ -92,7 +92,14 @@ def _add_plane(
 
 @leaf
 def _project(
-    space: Space, piece: int, centre: float, x: Floats, factor: Floats, z: Floats, target: Floats, scratch: Floats
+    space: Space,
+    piece: int,
+    centre: float,
+    x: Floats,
+    factor: Floats,
+    z: Floats,
+    target: Floats,
+    scratch: Floats,
 ) -> int:
     """Move z, a step scaled by the factor, into the piece; return the number of planes met."""
     n, box, active = len(x), space.box, 0

@@ -128,7 +128,9 @@ def advance(mean: MeanKernel, theta: Floats, centre: float, work: Floats, n: int
 
 
 @hot
-def differentiate(mean: MeanKernel, theta: Floats, centre: float, work: Floats, n: int, jacobian: Floats) -> None:
+def differentiate(
+    mean: MeanKernel, theta: Floats, centre: float, work: Floats, n: int, jacobian: Floats
+) -> None:
     """After `advance`, fill `jacobian` with the derivatives of the state."""
     lags, p1, pad = mean.lags, mean.p1, mean.pad
     slope = work[SLOPE, pad:]

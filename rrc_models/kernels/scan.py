@@ -46,7 +46,9 @@ def _input(mean: MeanKernel, work: Floats, row: int, t: int, centre: float) -> f
 
 
 @hot
-def _accumulate_first_order(work: Floats, n: int, centre: float, psi: Floats, lanes: Floats) -> None:
+def _accumulate_first_order(
+    work: Floats, n: int, centre: float, psi: Floats, lanes: Floats
+) -> None:
     """`_accumulate` for order (1, 1) without terms, with all sums in one loop.
 
     `lanes` is `gram`, flat. Its unused upper triangle holds the three filtered regressors.
@@ -110,7 +112,14 @@ def _accumulate(
 
 @leaf
 def _quadratic(
-    mean: MeanKernel, gram: Floats, lane: int, at: float, slope: float, x: Floats, gradient: Floats, matrix: Floats
+    mean: MeanKernel,
+    gram: Floats,
+    lane: int,
+    at: float,
+    slope: float,
+    x: Floats,
+    gradient: Floats,
+    matrix: Floats,
 ) -> float:
     """Return half the sum of squares at x in one lane, and fill its gradient and its Hessian."""
     p1, p2, rows = mean.p1, len(mean.lags) - mean.p1, 2 + mean.p1 + mean.terms
@@ -173,5 +182,7 @@ def scan(
             copy(grid[g], x[1 + p1 :])
             x[0] = at if space.box[FREE, 0] else x[0]
             value = _quadratic(mean, gram, lane, at, slope, x, gradient, matrix)
-            gain = best_step(space, centre, x, gradient, matrix, 1e-12, EVERY_PIECE, points[s, g], scratch)
+            gain = best_step(
+                space, centre, x, gradient, matrix, 1e-12, EVERY_PIECE, points[s, g], scratch
+            )
             values[s, g] = value - gain

@@ -7,7 +7,15 @@ Gauss-Newton alone crawls when residuals are large and the model is nearly redun
 import numpy as np
 
 from rrc_models.kernels.jit import Floats, entry, inner, leaf
-from rrc_models.kernels.losses import LIKELIHOOD, ROWS, Loss, Work, derivatives, evaluate, term_gradient
+from rrc_models.kernels.losses import (
+    LIKELIHOOD,
+    ROWS,
+    Loss,
+    Work,
+    derivatives,
+    evaluate,
+    term_gradient,
+)
 from rrc_models.kernels.quadratic import best_step, inner_product, step_scratch
 from rrc_models.kernels.recursion import Batch, MeanKernel, allocate, copy, load
 from rrc_models.kernels.space import LOWER, SLACK, UPPER, Space, cut, pull_inside
@@ -82,7 +90,9 @@ def _descend(
             copy(plain[i], matrix[i])
         for age in range(max(pairs - MEMORY, 0), pairs):
             _correct(matrix, history[age % MEMORY], history[MEMORY + age % MEMORY], spare)
-        if loss.kind == LIKELIHOOD:  # sigma2 changes by a bounded factor, or it jumps to 0 for good.
+        if (
+            loss.kind == LIKELIHOOD
+        ):  # sigma2 changes by a bounded factor, or it jumps to 0 for good.
             space.box[LOWER, size - 1] = max(x[size - 1] - 3.0, -80.0)
             space.box[UPPER, size - 1] = x[size - 1] + 3.0
         pieces = 0
@@ -95,7 +105,13 @@ def _descend(
         small = TOLERANCE * abs(value) + 1e-30
         if abs(gain) <= small and damping < 1e-6:
             return value, True, passes
-        if value > best_value and gain < 1e-3 * value / n + 1e-3 * (value - best_value) and slow >= 0 and damping < 1e-6 and iteration > 3:
+        if (
+            value > best_value
+            and gain < 1e-3 * value / n + 1e-3 * (value - best_value)
+            and slow >= 0
+            and damping < 1e-6
+            and iteration > 3
+        ):
             return np.inf, False, passes
         if value > best_value and _same_basin(plain, target, best, 1e-2 * value / n, spare):
             return np.inf, False, passes
@@ -131,7 +147,9 @@ def _descend(
 @inner
 def _work(mean: MeanKernel, batch: Batch) -> Work:
     rows, jacobian = allocate(mean, batch)
-    return Work(rows, jacobian, np.empty((ROWS, rows.shape[1])), np.empty((LEVELS, 2)), np.empty((4, 3)))
+    return Work(
+        rows, jacobian, np.empty((ROWS, rows.shape[1])), np.empty((LEVELS, 2)), np.empty((4, 3))
+    )
 
 
 @entry
@@ -157,7 +175,9 @@ def minimise(
             x, lowest = starts[s, i], report[s, VALUE]
             if x[0] != x[0]:
                 continue
-            value, converged, passes = _descend(mean, loss, space, centre, work, n, x, best[s], lowest)
+            value, converged, passes = _descend(
+                mean, loss, space, centre, work, n, x, best[s], lowest
+            )
             report[s, PASSES] += passes
             if value < lowest - 1e-11 * abs(value):
                 report[s, VALUE], report[s, CONVERGED] = value, converged

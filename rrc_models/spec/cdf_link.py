@@ -16,7 +16,9 @@ from rrc_models.spec.values import Part
 _PROBE = 2.0 ** np.arange(-10, 56, 0.125)
 
 
-def describe_distribution(dist: Any) -> tuple[str, tuple[float, ...], tuple[tuple[str, float], ...]]:
+def describe_distribution(
+    dist: Any,
+) -> tuple[str, tuple[float, ...], tuple[tuple[str, float], ...]]:
     """Return the name, the arguments and the keywords of a frozen SciPy distribution."""
     keywords = tuple(sorted((key, float(value)) for key, value in dist.kwds.items()))
     return str(dist.dist.name), tuple(map(float, dist.args)), keywords
@@ -31,9 +33,9 @@ def _show(dist: Any) -> str:
 def _frozen(dist: Any) -> Any:
     if hasattr(dist, "freeze") and not getattr(dist, "numargs", 1):
         dist = dist.freeze()
-    if not all(hasattr(dist, name) for name in ("dist", "logsf", "logpdf", "support")) or not hasattr(
-        dist.dist, "logpdf"
-    ):
+    if not all(
+        hasattr(dist, name) for name in ("dist", "logsf", "logpdf", "support")
+    ) or not hasattr(dist.dist, "logpdf"):
         raise InputError(
             "dist must be a frozen continuous SciPy distribution, such as scipy.stats.logistic(), "
             f"not {dist!r}."

@@ -19,7 +19,9 @@ def _text(words: str) -> str:
 
 
 def _lagged(symbol: str, value: str, lags: Lags) -> str:
-    return "".join(rf" + \{symbol}_{{{k}}} {value.replace('@', f'{{t-{k}}}')}" for k in lag_list(lags))
+    return "".join(
+        rf" + \{symbol}_{{{k}}} {value.replace('@', f'{{t-{k}}}')}" for k in lag_list(lags)
+    )
 
 
 def equations(spec: Spec) -> str:

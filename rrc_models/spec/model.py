@@ -288,7 +288,9 @@ class RRINSpec(Spec):
     @property
     def max_lag(self) -> int:
         """The longest lag of the mean and of the variance."""
-        return max(0, *map(lambda lags: max(lag_list(lags), default=0), self.order + self.variance_order))
+        return max(
+            0, *map(lambda lags: max(lag_list(lags), default=0), self.order + self.variance_order)
+        )
 
     @property
     def _variance_labels(self) -> tuple[str, ...]:
