@@ -48,16 +48,12 @@ from rrc_models.spec.structures import (
 from rrc_models.spec.terms import Covariate, Intervention, Seasonal, Trend
 
 if TYPE_CHECKING:
-    from rrc_models.plots.series import plot_series
-    from rrc_models.plots.series import plot_fit
-    from rrc_models.plots.series import plot_forecast
-    from rrc_models.plots.residuals import plot_diagnostics
-    from rrc_models.plots.variance import plot_mvs
-    from rrc_models.plots.curves import plot_dispersion
-    from rrc_models.plots.curves import plot_link
-    from rrc_models.plots.models import plot_compare
-    from rrc_models.plots.models import plot_backtest
     from rrc_models.plots.arviz_bridge import to_arviz
+    from rrc_models.plots.curves import plot_dispersion, plot_link
+    from rrc_models.plots.models import plot_backtest, plot_compare
+    from rrc_models.plots.residuals import plot_diagnostics
+    from rrc_models.plots.series import plot_fit, plot_forecast, plot_series
+    from rrc_models.plots.variance import plot_mvs
 
 __version__ = "0.1.0"
 

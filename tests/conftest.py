@@ -1,9 +1,10 @@
 import os
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.reference import data_folder
 
 settings.register_profile(
     "seeded",
@@ -19,8 +20,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real series that may not be shipped; see docs/development.md."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("RRC_TEST_DATA", default)).resolve()
+    folder = data_folder()
     if not (folder / "test-only").is_dir():
         reason = f"no test data in {folder}: set RRC_TEST_DATA (see docs/development.md)"
         (pytest.fail if os.environ.get("RRC_REQUIRE_TEST_DATA") else pytest.skip)(reason)

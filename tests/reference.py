@@ -1,6 +1,8 @@
 """Plain implementations that share no code with the library. Expected values come from these."""
 
 import math
+import os
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -123,3 +125,9 @@ def single_series(data_dir):
         )
         for row in rows.itertuples()
     }
+
+
+def data_folder():
+    """The folder of real series that may not be shipped; see docs/development.md."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    return Path(os.environ.get("RRC_TEST_DATA", default)).resolve()

@@ -90,6 +90,8 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
     }
     frame = xr.Dataset(aligned).to_dataframe(dims)[list(shown)]
     frame["status"] = frame["status"].map(_brief)
+    if "weight" in frame:
+        return frame.sort_values([*dims[:-1], "weight"], ascending=[True] * len(dims[1:]) + [False])
     return frame.sort_values([*dims[:-1], "rank"], kind="stable") if "rank" in frame else frame
 
 

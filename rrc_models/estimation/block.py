@@ -11,8 +11,8 @@ from rrc_models.estimation.fallback import fallback_parameters, screen
 from rrc_models.estimation.inputs import Inputs
 from rrc_models.estimation.moments import conditional_moments, time_variables
 from rrc_models.estimation.plan import LEAST_VARIANCE, Estimates, Job, Plan, log_variance_sum
-from rrc_models.estimation.recursion import lay_out
-from rrc_models.estimation.status import Flag
+from rrc_models.estimation.recursion import Sample, lay_out
+from rrc_models.estimation.status import Flag, Flags
 from rrc_models.kernels import law
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.variance import LEAST_TAU
@@ -26,13 +26,16 @@ def _fall_back(plan: Plan, job: Job, found: Estimates) -> None:
     mean, variance = conditional_moments(plan, sample, found.theta)
     found.mean[lost], found.variance[lost] = mean[lost], variance[lost]
     found.singular[lost], found.converged[lost] = True, False
+    found.deviance[lost] = _deviance(plan, sample, mean, variance)[lost]
+
+
+def _deviance(plan: Plan, sample: Sample, mean: Floats, variance: Floats) -> Floats:
     if plan.method == "ml":
         logs = np.empty_like(mean)
         rows = (np.ascontiguousarray(x).ravel() for x in (sample.batch.target, mean, variance))
         law.log_probabilities(*rows, logs.ravel())
-        found.deviance[lost] = (-2 * sample.average(logs) * sample.nobs)[lost]
-    else:
-        found.deviance[lost] = log_variance_sum(variance, sample)[lost]
+        return -2 * sample.average(logs) * sample.nobs
+    return log_variance_sum(variance, sample)
 
 
 def _note_doubts(plan: Plan, job: Job, found: Estimates) -> None:
@@ -67,7 +70,23 @@ def fit_block(
         if inputs.covariates or inputs.exposure is not None:  # NaN where they end too soon
             found.mean, found.variance = conditional_moments(plan, sample, found.theta)
     _note_doubts(plan, job, found)
+    return _variables(plan, job, found)
 
+
+def evaluate_block(plan: Plan, values: Floats, inputs: Inputs, theta: Floats) -> Arrays:
+    """Return the variables of a fit at given inner parameters, which have no standard errors."""
+    sample = lay_out(plan.spec, plan.mean, values, inputs, plan.skip)
+    mean, variance = conditional_moments(plan, sample, theta)
+    job, everywhere = Job(sample, Flags(len(values))), np.ones(len(values), dtype=bool)
+    job.flags.add(Flag.BY_RULE, everywhere)
+    covariance, unknown = np.zeros((*theta.shape, theta.shape[1])), np.ones(theta.shape, dtype=bool)
+    deviance = _deviance(plan, sample, mean, variance)
+    found = Estimates(theta, covariance, unknown, mean, variance, everywhere, deviance)
+    return _variables(plan, job, found)
+
+
+def _variables(plan: Plan, job: Job, found: Estimates) -> Arrays:
+    sample, values = job.sample, job.sample.batch.target
     shown, nobs, k = plan.shown, sample.nobs, int(plan.free.sum())
     unknown = found.singular[:, shown]
     covariance = found.covariance[:, shown[:, None], shown]

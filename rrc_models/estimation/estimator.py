@@ -201,12 +201,16 @@ class Estimator(Part):
         exposure: Any,
         weights: Any = None,
         start: Any = None,
+        lenient: bool = False,
     ) -> xr.Dataset:
+        """With `lenient`, a single series that is too short falls back, as one of many does."""
         plan, values = plan_of(self._json), panel.values
         inputs = gather(self.spec, panel.time, panel.series, covariates, exposure)
         weights = None if weights is None else self._weights(weights, values, labels)
         start = None if start is None else _start(plan, start, labels, len(values))
-        arrays = fit_arrays(plan, values, inputs, labels, weights, start, n_jobs, progress)
+        if not lenient:
+            _check_sample(plan, values, inputs, labels)
+        arrays = fit_arrays(plan, values, inputs, weights, start, n_jobs, progress)
         return fit_dataset(self._json, arrays, inputs, labels)
 
     def _weights(self, weights: Any, values: Floats, labels: Labels) -> Floats:
@@ -246,7 +250,6 @@ def _start(plan: Plan, start: Any, labels: Labels, count: int) -> Floats:
 def _check_sample(plan: Plan, values: Floats, inputs: Inputs, labels: Labels) -> None:
     """Refuse a single series that is too short, and terms that no series can identify."""
     single, columns = labels.series is None, plan.mean.kernel.terms
-    check_size("The derivatives", values.shape[1] * plan.mean.size, "Fit a shorter series.")
     used = used_terms(values, plan.skip)[0] if single else np.arange(values.shape[1]) >= plan.skip
     if single and used.sum() < plan.least_terms:
         raise InputError(
@@ -267,14 +270,13 @@ def fit_arrays(
     plan: Plan,
     values: Floats,
     inputs: Inputs,
-    labels: Labels,
     weights: Floats | None = None,
     start: Floats | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Arrays:
     """Return the variables of a fit of checked counts (series, time)."""
-    _check_sample(plan, values, inputs, labels)
+    check_size("The derivatives", values.shape[1] * plan.mean.size, "Fit a shorter series.")
 
     def work(rows: slice) -> Arrays:
         counts, own = values[rows].copy(), inputs.take(rows)

@@ -36,6 +36,8 @@ def first_step(plan: Plan, job: Job, loss: Loss) -> Optimum:
 def second_step(plan: Plan, job: Job, first: Optimum, weight: Floats) -> Optimum:
     """Fit the mean again, with weights."""
     known, explore = first.theta[:, None], job.start is None
+    if len(plan.mean.psi_lags) > 1:  # The first step's other minima spare a second fine scan.
+        known = np.concatenate([known, first.ends], axis=1)
     found = search(plan.region, LEAST_SQUARES, job.sample, job.flags.fitted, weight, known, explore)
     job.flags.add(Flag.FAILED, ~np.isfinite(found.value))
     return found

@@ -29,7 +29,7 @@ def progress_bar(items: Iterable[T], total: int, label: str, shown: bool = True)
 
     _showing.bar = True
     try:
-        yield from tqdm(items, desc=label, total=total, delay=2, leave=False, mininterval=0.5)
+        yield from tqdm(items, desc=label, total=total, delay=2, leave=False, mininterval=1)
     finally:
         _showing.bar = False
 

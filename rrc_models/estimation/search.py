@@ -85,7 +85,9 @@ def search(
                 else recursion.curve.tangent(np.full(len(tangent), 1e3)) - [1e3, 0]
             )
         if recursion.psi_lags:
-            groups.append(start_points.scanned(region, guide, at, np.flatnonzero(active)))
+            groups.append(
+                start_points.scanned(region, guide, at, np.flatnonzero(active), known is None)
+            )
         bent = start_points.plain(region, tangent, _BENT)
         if not recursion.is_log:
             low = np.where(sample.used, batch.target, np.inf).min(axis=1)

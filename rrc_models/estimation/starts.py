@@ -82,15 +82,18 @@ def _grid(region: Region, n: int) -> tuple[Floats, Ints]:
     return np.ascontiguousarray(theta[inside, recursion.psi]), neighbours[inside]
 
 
-def scanned(region: Region, batch: Batch, tangent: Floats, active: Ints) -> Floats:
-    """Return (series, start, parameter): the lowest local minima of the scan, padded with NaN."""
+def scanned(region: Region, batch: Batch, tangent: Floats, active: Ints, fine: bool) -> Floats:
+    """Return (series, start, parameter): the lowest local minima of the scan, padded with NaN.
+
+    Without `fine`, the grid is that of a short series.
+    """
     recursion = region.recursion
     most = (1, 3, 10)[min(len(recursion.psi_lags), 2)]
     starts = np.full((len(batch.target), most, recursion.size), np.nan)
     space = region.kernel()
     space.box[FREE, recursion.psi] = 0.0
     # The grid depends on a series' own length alone, so that a panel does not change its fit.
-    lengths = np.clip(np.diff(batch.span[active], axis=1)[:, 0], 32, LONGEST)
+    lengths = np.clip(np.diff(batch.span[active], axis=1)[:, 0], 32, LONGEST if fine else 32)
     sizes = 2 ** np.ceil(np.log2(lengths)).astype(int)
     for size in set(sizes.tolist()):
         grid, neighbours = _grid(region, size)

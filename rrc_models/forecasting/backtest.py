@@ -100,7 +100,9 @@ def _fitter(
 ) -> Callable[..., xr.Dataset]:
     options = {"n_jobs": n_jobs, "progress": False}
     if model is auto or (isinstance(model, str) and model == "auto"):
-        return functools.partial(auto, period=period, **options)  # type: ignore[arg-type]
+        return lambda counts, start, **_: auto(
+            counts, period, start=start, n_jobs=n_jobs, progress=False
+        )
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
     return functools.partial(
@@ -180,7 +182,7 @@ def backtest(
     level, seed, draws
         As in `score` and `forecast`.
     covariates, exposure
-        Their values at all times. They count as known in advance.
+        Their values at all times. They count as known in advance. `rrc.auto` uses neither.
     n_jobs, progress
         As in `Estimator.fit`.
 

@@ -3,13 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from rrc_models._errors import InputError
 from rrc_models.estimation.estimator import fit_arrays
 from rrc_models.estimation.fitted import Fitted
-from rrc_models.estimation.results import Labels
 from rrc_models.estimation.status import is_fallback
 from rrc_models.forecasting.walking import replicate
 
@@ -41,14 +39,9 @@ def refits(
         if not count:
             theta, values, level = map(np.concatenate, zip(*kept, strict=True))
             return replace(fitted, theta=theta, values=values, level=level)
-        values, labels = (
-            replicate(fitted, count, rng),
-            Labels(fitted.labels.time, pd.RangeIndex(count)),
-        )
+        values = replicate(fitted, count, rng)
         start = np.repeat(fitted.theta, count, axis=0)
-        found = fit_arrays(
-            fitted.plan, values, fitted.inputs, labels, None, start, n_jobs, progress
-        )
+        found = fit_arrays(fitted.plan, values, fitted.inputs, None, start, n_jobs, progress)
         good = ~is_fallback(found["status"])
         kept.append(
             (fitted.plan.inner(found["estimate"])[good], values[good], found["initial_level"][good])

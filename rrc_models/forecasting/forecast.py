@@ -23,6 +23,7 @@ from rrc_models.forecasting.mixture import Laws, pooled
 from rrc_models.forecasting.native import Native, native_parts
 from rrc_models.forecasting.options import Seed, probabilities, root_seed, series_generator
 from rrc_models.forecasting.prediction import LawName
+from rrc_models.forecasting.runaway import warn_of_runaways
 from rrc_models.forecasting.simulation import from_probabilities
 from rrc_models.forecasting.walking import Tracks, check_paths
 from rrc_models.kernels.jit import Floats, Ints
@@ -282,6 +283,8 @@ def _forecast(
 
     cost = max(h * request.draws // 40, len(labels.time) * len(models) // 4)
     arrays = map_series(work, count, cost, "forecast", n_jobs, progress)
+    if not request.cumulative:
+        warn_of_runaways(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
     scalars = {"law": "native"} if native is not None else {}
     result = build(arrays, labels.at(time), {"quantile": pd.Index(request.levels)}, None, **scalars)
     return result.assign_attrs(cumulative=1) if request.cumulative else result

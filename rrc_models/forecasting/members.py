@@ -9,9 +9,12 @@ import xarray as xr
 from rrc_models._errors import InputError
 from rrc_models.estimation.fitted import by_series, plan_in, require, working_models
 from rrc_models.estimation.moments import time_variables
+from rrc_models.estimation.parallel import map_series
 from rrc_models.estimation.results import Labels, build
+from rrc_models.forecasting.families import MATCHED
 from rrc_models.forecasting.mixture import pooled
 from rrc_models.kernels.jit import Floats
+from rrc_models.kernels.weights import adapt
 
 
 def is_ensemble(result: object) -> bool:
@@ -24,24 +27,64 @@ def is_comparison(result: object) -> bool:
     return isinstance(result, xr.Dataset) and "model" in result.dims and "weight" not in result
 
 
-def members(result: xr.Dataset) -> tuple[list[xr.Dataset], Floats]:
+def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
     """Return the fits that make up a result, and their weights as (series, member)."""
     if not is_ensemble(result):
         return [result], np.ones((result.sizes.get("series", 1), 1))
     working = working_models(result)
-    weight = by_series(result.sel(model=list(working)), "weight", "model")
+    weight = by_series(result[[name]].sel(model=list(working)), name, "model")
     if not ((weight >= 0).all() and (weight.sum(axis=1) > 0).all()):
         raise InputError("An ensemble's weights must not be negative, and some must be positive.")
     weight = np.broadcast_to(weight, (result.sizes.get("series", 1), len(working)))
-    return list(working.values()), weight / weight.sum(axis=1, keepdims=True)
+    return list(working.values()), np.ascontiguousarray(weight / weight.sum(axis=1, keepdims=True))
+
+
+def weights_by_time(
+    ensemble: xr.Dataset, first: Floats, observed: Floats, mean: Floats, variance: Floats
+) -> Floats:
+    """Return (series, time + 1, member): the weights before each count, and after the last.
+
+    They start at `first`, and move only if the ensemble has a `prior_weight`.
+    """
+    weight = np.repeat(first[:, None], mean.shape[1] + 1, axis=1)
+    if "prior_weight" in ensemble:
+        rate, share = (float(ensemble.attrs[x]) for x in ("learning_rate", "prior_share"))
+        log_p = MATCHED.log_pmf(observed[..., None], mean, variance)
+        adapt(log_p, members(ensemble, "prior_weight")[1], rate, share, weight)
+    return weight
+
+
+def _over_sample(ensemble: xr.Dataset, times: slice) -> tuple[Floats, Floats, Floats]:
+    fits = list(working_models(ensemble).values())
+    mean, variance = (
+        np.stack([by_series(fit, name, "time")[:, times] for fit in fits], axis=2)
+        for name in ("cond_mean", "cond_variance")
+    )
+    return by_series(fits[0], "observed", "time")[:, times], mean, variance
+
+
+def moved_on(ensemble: xr.Dataset, position: int) -> xr.Dataset:
+    """Return an ensemble whose `weight` has also seen the counts from `position` on."""
+    if "prior_weight" not in ensemble or not is_ensemble(ensemble):
+        return ensemble
+
+    def work(rows: slice) -> dict[str, Floats]:
+        part = ensemble.isel(series=rows, missing_dims="ignore")
+        later = _over_sample(part, slice(position, None))
+        return {"weight": weights_by_time(part, members(part)[1], *later)[:, -1]}
+
+    count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
+    weight = map_series(work, count, cost, "weights", progress=False)["weight"].T
+    if "series" in ensemble.dims:
+        return ensemble.assign(weight=(("model", "series"), weight))
+    return ensemble.assign(weight=("model", weight[:, 0]))
 
 
 def mixture_variables(
-    observed: Floats, weight: Floats, means: list[Floats], variances: list[Floats]
+    ensemble: xr.Dataset, first: Floats, observed: Floats, mean: Floats, variance: Floats
 ) -> dict[str, Floats]:
     """Return the time variables of a mixture, and its components."""
-    mean, variance = np.stack(means, axis=2), np.stack(variances, axis=2)
-    weight = np.broadcast_to(weight[:, None], mean.shape).copy()
+    weight = weights_by_time(ensemble, first, observed, mean, variance)[:, :-1]
     return time_variables(observed, *pooled(weight, mean, variance)) | {
         "component_weight": weight,
         "component_mean": mean,
@@ -71,12 +114,9 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
     """Return an ensemble's one-step predictions over its own sample. Other results pass through."""
     if not is_ensemble(ensemble):
         return ensemble
-    fits, weight = members(ensemble)
-    means, variances = (
-        [by_series(fit, x, "time") for fit in fits] for x in ("cond_mean", "cond_variance")
-    )
-    observed = by_series(fits[0], "observed", "time")
-    return build(mixture_variables(observed, weight, means, variances), mixed_labels(ensemble))
+    first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
+    arrays = mixture_variables(ensemble, first, *_over_sample(ensemble, slice(None)))
+    return build(arrays, mixed_labels(ensemble))
 
 
 def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.Dataset:
@@ -85,7 +125,7 @@ def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.
     Parameters
     ----------
     table
-        A result of `compare`.
+        A result of `compare`, or of `auto`, whose weights then stop adapting.
     weights
         A weight for each model, by name or in order. By default they are equal. They are scaled to
         sum to 1, and a model that failed gets none.
@@ -110,4 +150,5 @@ def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.
     given = given * [name in working for name in names]
     if not given.sum():
         raise InputError("No model that was fitted has a positive weight.")
+    table = table.drop_vars("prior_weight", errors="ignore")
     return table.assign(weight=("model", given / given.sum()))

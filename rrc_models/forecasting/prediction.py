@@ -30,6 +30,7 @@ from rrc_models.forecasting.members import (
     members,
     mixed_labels,
     mixture_variables,
+    moved_on,
 )
 from rrc_models.forecasting.native import native_parts
 from rrc_models.kernels.jit import Floats
@@ -98,7 +99,8 @@ def predict(
     Parameters
     ----------
     fit
-        A fit, a comparison or an ensemble. Its parameters stay frozen.
+        A fit, a comparison or an ensemble. Its parameters stay frozen. The weights of `auto`
+        follow the counts, each time from the earlier ones alone.
     later_counts
         The counts that follow the fit's last time.
     covariates, exposure
@@ -134,7 +136,8 @@ def predict(
     means, variances = [x[1] for x in results], [x[2] for x in results]
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
-        return build(mixture_variables(values, weight, means, variances), labels)
+        moments = np.stack(means, axis=2), np.stack(variances, axis=2)
+        return build(mixture_variables(fit, weight, values, *moments), labels)
     if native is None:
         return build(time_variables(values, means[0], variances[0]), labels)
     variance = native.variance(means[0]) if law == "native" else variances[0]
@@ -151,7 +154,8 @@ def update(
     """Move a fit's origin on past later counts, without estimating again.
 
     The arguments are those of `predict`. The time variables grow; the estimates, `nobs` and the
-    criteria stay those of the first sample. To estimate again quickly, use `fit(..., start=fit)`.
+    criteria stay those of the first sample, and the weights of `auto` follow the new counts. To
+    estimate again quickly, use `fit(..., start=fit)`.
     """
     require(fit, "a fit", "estimate", "spec")
     options: dict[str, Any] = {"covariates": covariates, "exposure": exposure}
@@ -164,7 +168,7 @@ def update(
         timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
     else:
         timed = _time_part(fit, later_counts, **options)
-    return fit.drop_dims("time").assign(timed.data_vars)
+    return moved_on(fit.drop_dims("time").assign(timed.data_vars), fit.sizes["time"])
 
 
 def _time_part(fit: xr.Dataset, later: Any, covariates: Any, exposure: Any) -> xr.Dataset:

@@ -105,13 +105,8 @@ def _descend(
         small = TOLERANCE * abs(value) + 1e-30
         if abs(gain) <= small and damping < 1e-6:
             return value, True, passes
-        if (
-            value > best_value
-            and gain < 1e-3 * value / n + 1e-3 * (value - best_value)
-            and slow >= 0
-            and damping < 1e-6
-            and iteration > 3
-        ):
+        hopeless = gain < 1e-3 * (value / n + value - best_value) and damping < 1e-6
+        if value > best_value and hopeless and iteration > 3:
             return np.inf, False, passes
         if value > best_value and _same_basin(plain, target, best, 1e-2 * value / n, spare):
             return np.inf, False, passes

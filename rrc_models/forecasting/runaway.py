@@ -1,0 +1,63 @@
+"""Tests of whether a model's forecasts would leave the range of its counts far behind."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from rrc_models._errors import FitWarning, InputError
+from rrc_models.data.timeline import extend
+from rrc_models.estimation.ergodicity import feedback
+from rrc_models.estimation.fitted import Fitted
+from rrc_models.estimation.parallel import in_worker, map_series
+from rrc_models.kernels.jit import Floats
+from rrc_models.spec.bridge import conditional_variance
+
+_STEPS = 60
+# Multiples of the largest count, plus one.
+_MEAN_RANGE, _SPREAD_RANGE, _WARNING_RANGE = 3.0, 10.0, 1000.0
+
+
+def _largest(values: Floats) -> Floats:
+    return np.asarray(1 + np.fmax.reduce(np.abs(values), axis=1))
+
+
+def stays_in_range(fit: xr.Dataset) -> NDArray[np.bool_]:
+    """Return for which series a model with an absolute sum below 1 has tame forecasts.
+
+    The recursion, run on without counts, must stay near the largest count. And at a level far
+    above it, the variance that feeds back into the mean must be less than that level squared.
+    """
+    fitted = Fitted.of(fit)
+    plan, n, largest = fitted.plan, fitted.values.shape[1], _largest(fitted.values)
+    far = _SPREAD_RANGE * np.nan_to_num(largest, nan=1.0)[:, None]
+    variance = conditional_variance(plan.mvs, far, fitted.theta[:, -2:])[:, 0]
+    gain = feedback(plan.mean, np.maximum(fitted.theta[:, plan.mean.lagged], 0.0))
+    tame = gain * variance < far[:, 0] ** 2
+    try:
+        time = extend(fitted.labels.time, _STEPS)
+    except InputError:  # Times that cannot be continued have no forecast.
+        return tame
+    held = {name: x[:, -1:].repeat(_STEPS, axis=1) for name, x in fitted.inputs.covariates.items()}
+    longer = fitted.followed_by(np.full((len(far), _STEPS), np.nan), time, held, None)
+
+    def work(rows: slice) -> dict[str, Floats]:
+        return {"highest": np.fmax.reduce(longer.take(rows).moments()[0][:, n:], axis=1)}
+
+    highest = map_series(work, len(far), n // 4, "range", progress=False)["highest"]
+    return np.asarray(tame & ~(highest > _MEAN_RANGE * largest))
+
+
+def warn_of_runaways(counts: Floats, mean: Floats, variance: Floats) -> None:
+    """Give one warning for all series whose forecast explodes. Each array is (series, time)."""
+    reach = (np.abs(mean) + np.sqrt(variance)).max(axis=1)
+    exploded = reach > _WARNING_RANGE * _largest(counts)
+    if exploded.any() and not in_worker.get():
+        warnings.warn(
+            f"The forecast's mean or spread explodes for {exploded.sum()} of {len(mean)} series: "
+            "the fitted model is not stable that far ahead. Use a shorter horizon, rrc.auto, "
+            "or space='absolute' with fixed={'tau': 0.5}.",
+            FitWarning,
+            stacklevel=4,
+        )
