@@ -33,10 +33,13 @@ def matrix_power(matrix: Floats, free: Mask, exponent: float = -1.0) -> tuple[Fl
     scaled = np.where(both, matrix / (root[:, :, None] * root[:, None, :]), np.eye(matrix.shape[1]))
     values, vectors = np.linalg.eigh(scaled)
     sound = values > _SINGULAR
+    left = root if exponent > 0 else 1 / root
+    if sound.all() and live.all():
+        result = products(vectors * (values**exponent)[:, None], vectors)
+        return result * left[:, :, None] / root[:, None, :], ~live
     powers = np.where(sound, np.where(sound, values, 1.0) ** exponent, 0.0)
     result = np.where(both, products(vectors * powers[:, None], vectors), 0.0)
     singular = ((np.abs(vectors) > 1e-3) & ~sound[:, None]).any(axis=2) | ~live
-    left = root if exponent > 0 else 1 / root
     return result * left[:, :, None] / root[:, None, :], singular & free
 
 
@@ -64,7 +67,8 @@ def two_step(reported: Step, first: Step, variance: Step, sensitivity: Floats) -
     """
     k, q = reported.inverse.shape[1], variance.inverse.shape[1]
     steps = (reported, variance) if first is reported else (reported, variance, first)
-    meat = np.block([[products(a.scores, b.scores) for b in steps] for a in steps])
+    scores = np.concatenate([step.scores for step in steps], axis=1)
+    meat = products(scores, scores)
     influence = np.zeros((len(meat), k + q, meat.shape[1]))
     influence[:, :k, :k], influence[:, k:, k : k + q] = reported.inverse, variance.inverse
     columns = slice(0, k) if first is reported else slice(k + q, None)

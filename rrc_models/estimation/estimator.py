@@ -41,11 +41,6 @@ def plan_of(text: str) -> Plan:
     return Plan(spec, **{name: options.get(name, value) for name, value in defaults.items()})
 
 
-@functools.lru_cache(maxsize=256)
-def _parameter_indexes(labels: tuple[str, ...]) -> dict[str, pd.Index]:
-    return dict.fromkeys(("parameter", "parameter_2"), pd.Index(labels, dtype=object))
-
-
 def input_variables(
     inputs: Inputs, labels: Labels
 ) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
@@ -294,5 +289,5 @@ def fit_arrays(
 def fit_dataset(text: str, arrays: Arrays, inputs: Inputs, labels: Labels) -> xr.Dataset:
     """Return the dataset of a fit whose spec and options are the JSON `text`."""
     shared, covariate = input_variables(inputs, labels)
-    indexes = _parameter_indexes(plan_of(text).spec.labels) | covariate
+    indexes = dict.fromkeys(("parameter", "parameter_2"), plan_of(text).labels) | covariate
     return build(arrays, labels, indexes, shared, spec=text)

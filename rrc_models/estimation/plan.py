@@ -22,7 +22,7 @@ class Plan:
     def __init__(self, spec: Spec, method: str, covariance: str, space: str, skip: int | None):
         self.spec, self.method, self.covariance = spec, method, covariance
         self.skip = spec.max_lag + 1 if skip is None else skip
-        self.mean = Recursion.of(spec)
+        self.labels, self.mean = spec.labels, Recursion.of(spec)
         self.region = Region(self.mean, space)
         labels = spec._variance_labels
         inner = labels if spec.signed else ("tau", "sigma2")

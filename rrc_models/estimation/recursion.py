@@ -1,5 +1,6 @@
 """A recursion ready to run: its kernel description, and series laid out for it."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -111,7 +112,7 @@ class Sample:
     def centre(self) -> Floats:
         return self.batch.levels[:, 2]
 
-    @property
+    @functools.cached_property
     def nobs(self) -> Ints:
         return np.asarray(self.used.sum(axis=1))
 

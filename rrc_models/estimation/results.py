@@ -1,5 +1,6 @@
 """Datasets from plain arrays whose first axis is the series."""
 
+import functools
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -81,10 +82,22 @@ def _scalar(value: Any) -> xr.Variable:
     )
 
 
+def _index(dim: str, index: pd.Index) -> PandasIndex:
+    if index.dtype == object or isinstance(index.dtype, pd.StringDtype):
+        return PandasIndex(index.astype(object), dim, coord_dtype=np.dtype(object))
+    return PandasIndex(index, dim)
+
+
+@functools.lru_cache(maxsize=512)
+def _parameter_index(dim: str, names: tuple[str, ...]) -> tuple[PandasIndex, xr.Variable]:
+    index = _index(dim, pd.Index(names, dtype=object))
+    return index, index.create_variables()[dim]
+
+
 def build(
     arrays: Mapping[str, NDArray[Any]],
     labels: Labels,
-    indexes: Mapping[str, pd.Index] | None = None,
+    indexes: Mapping[str, pd.Index | tuple[str, ...]] | None = None,
     shared: Mapping[str, xr.Variable] | None = None,
     **scalars: Any,
 ) -> xr.Dataset:
@@ -104,11 +117,12 @@ def build(
     data_names, built = set(variables), {}
     for dim, index in {"series": labels.series, "time": labels.time, **(indexes or {})}.items():
         if dim in sizes and index is not None:
-            if index.dtype == object or isinstance(index.dtype, pd.StringDtype):
-                built[dim] = PandasIndex(index.astype(object), dim, coord_dtype=np.dtype(object))
+            if isinstance(index, tuple):
+                built[dim], ready = _parameter_index(dim, index)
+                variables[dim] = ready.copy(deep=False)
             else:
-                built[dim] = PandasIndex(index, dim)
-            variables.update(built[dim].create_variables())
+                built[dim] = _index(dim, index)
+                variables.update(built[dim].create_variables())
     if "time" in built:
         variables["time"].attrs = dict(labels.time_attrs)
     variables.update({name: _scalar(x) for name, x in {**labels.scalars, **scalars}.items()})

@@ -45,6 +45,7 @@ def descend(region: Region, space: Space, loss: Loss, batch: Batch, starts: Floa
 
 
 def _tangent(region: Region, sample: Sample) -> Floats:
+    """Return the link's argument and slope at the level of each series."""
     recursion, batch = region.recursion, sample.batch
     level = sample.average(batch.target)
     if recursion.is_log:
@@ -52,6 +53,23 @@ def _tangent(region: Region, sample: Sample) -> Floats:
         if batch.offset.size:
             level -= sample.average(batch.offset)
     return recursion.curve.tangent(level)
+
+
+def _linear_guide(
+    region: Region, loss: Loss, sample: Sample, batch: Batch, tangent: Floats
+) -> tuple[Batch, Floats]:
+    """Return the least-squares problem that the scan solves in place of the loss, and its line."""
+    recursion, count = region.recursion, len(tangent)
+    if recursion.is_log:  # The scan fits log(X + 1), around its own centre.
+        return batch, np.stack([sample.centre, np.ones(count)], axis=1)
+    if loss.kind == POISSON_DEVIANCE:
+        level = sample.average(batch.target)[:, None]
+        recent = np.nan_to_num(np.roll(batch.target, 1, axis=1))
+        batch = batch._replace(weight=batch.weight / (recent + 0.1 * level + 0.5))
+    if recursion.free[0]:
+        return batch, tangent
+    # A fixed c is not centred, so the line is the link's straight part, continued to zero.
+    return batch, recursion.curve.tangent(np.full(count, 1e3)) - [1e3, 0]
 
 
 def search(
@@ -71,23 +89,11 @@ def search(
     batch = sample.batch if weight is None else sample.batch._replace(weight=weight)
     groups = [] if known is None else [known]
     if explore or known is None:
-        tangent, guide, at = _tangent(region, sample), batch, None
-        if recursion.is_log:  # The scan fits log(X + 1), around its own centre.
-            at = np.stack([sample.centre, np.ones(len(tangent))], axis=1)
-        elif loss.kind == POISSON_DEVIANCE:
-            level = sample.average(batch.target)[:, None]
-            recent = np.nan_to_num(np.roll(batch.target, 1, axis=1))
-            guide = batch._replace(weight=batch.weight / (recent + 0.1 * level + 0.5))
-        if at is None:
-            at = (
-                tangent
-                if recursion.free[0]
-                else recursion.curve.tangent(np.full(len(tangent), 1e3)) - [1e3, 0]
-            )
+        tangent = _tangent(region, sample)
         if recursion.psi_lags:
-            groups.append(
-                start_points.scanned(region, guide, at, np.flatnonzero(active), known is None)
-            )
+            guide, at = _linear_guide(region, loss, sample, batch, tangent)
+            fine = known is None
+            groups.append(start_points.scanned(region, guide, at, np.flatnonzero(active), fine))
         bent = start_points.plain(region, tangent, _BENT)
         if not recursion.is_log:
             low = np.where(sample.used, batch.target, np.inf).min(axis=1)

@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from rrc_models._errors import FitWarning, InputError
 from rrc_models.data.timeline import extend
-from rrc_models.estimation.ergodicity import feedback
 from rrc_models.estimation.fitted import Fitted
 from rrc_models.estimation.parallel import in_worker, map_series
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.bridge import conditional_variance
 
 _STEPS = 60
+_VARIANCE_GROWTH = 1.15  # a step
 # Multiples of the largest count, plus one.
-_MEAN_RANGE, _SPREAD_RANGE, _WARNING_RANGE = 3.0, 10.0, 1000.0
+_MEAN_RANGE, _SPREAD_RANGE, _WARNING_RANGE = 3.0, 30.0, 1000.0
 
 
 def _largest(values: Floats) -> Floats:
@@ -27,14 +27,15 @@ def stays_in_range(fit: xr.Dataset) -> NDArray[np.bool_]:
     """Return for which series a model with an absolute sum below 1 has tame forecasts.
 
     The recursion, run on without counts, must stay near the largest count. And at a level far
-    above it, the variance that feeds back into the mean must be less than that level squared.
+    above it, the feedback of the counts must let the mean's second moment grow only slowly.
     """
     fitted = Fitted.of(fit)
     plan, n, largest = fitted.plan, fitted.values.shape[1], _largest(fitted.values)
     far = _SPREAD_RANGE * np.nan_to_num(largest, nan=1.0)[:, None]
     variance = conditional_variance(plan.mvs, far, fitted.theta[:, -2:])[:, 0]
-    gain = feedback(plan.mean, np.maximum(fitted.theta[:, plan.mean.lagged], 0.0))
-    tame = gain * variance < far[:, 0] ** 2
+    positive = np.maximum(fitted.theta[:, plan.mean.lagged], 0.0)
+    phi = positive[:, : plan.mean.kernel.p1].sum(axis=1)
+    tame = positive.sum(axis=1) ** 2 + phi**2 * variance / far[:, 0] ** 2 < _VARIANCE_GROWTH
     try:
         time = extend(fitted.labels.time, _STEPS)
     except InputError:  # Times that cannot be continued have no forecast.

@@ -59,6 +59,9 @@ class Curve:
         u = np.interp(state, self._heights, _KNOTS)
         for _ in range(2):
             value, slope = evaluate(self._state, u)
+            off = np.abs(state - value) > 1e-12 * np.abs(state)
+            if not off.any():
+                break
             step = (state - value) / np.maximum(slope, 1e-300)
-            u = np.where(np.abs(step) < 0.1 * (1 + np.abs(u)), u + step, u)
+            u = np.where(off & (np.abs(step) < 0.1 * (1 + np.abs(u))), u + step, u)
         return np.stack([u, slope], axis=1)
