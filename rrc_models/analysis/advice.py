@@ -25,6 +25,8 @@ _ADVICE = {
     "Try a lower order or fewer terms.",
     Flag.NO_VARIANCE: "The model gives zero variance to a count that differs from its mean, which "
     "it calls impossible. Try the Laplace link, or method='ml'.",
+    Flag.ROUGH: "This variance vanishes at every whole mean, so the likelihood has many local maxima. "
+    "Try another variance structure, or method='ols'.",
     Flag.SPIKE: "One spike makes most of the squared residuals and dominates the estimates. "
     "Try an Intervention(at, decay=0) at its time, or method='ml'.",
 }

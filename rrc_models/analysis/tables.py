@@ -25,7 +25,9 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
         return "edge"
     return (
         "doubtful"
-        if any(x.value in status for x in (Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE))
+        if any(
+            x.value in status for x in (Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE, Flag.ROUGH)
+        )
         else ""
     )
 

@@ -10,7 +10,7 @@ from rrc_models.estimation.status import Flag
 from rrc_models.kernels import law, solver
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.losses import LIKELIHOOD, Loss
-from rrc_models.kernels.variance import LEAST_TAU
+from rrc_models.kernels.variance import LEAST_TAU, ROUNDING
 from rrc_models.spec import bridge
 
 _START_TAUS = (0.75, 0.4)
@@ -105,6 +105,8 @@ def estimate(plan: Plan, job: Job) -> Estimates:
         point = found.theta
         point[~flags.fitted, -2] = 0.5
         mu = _mean(plan, job, point)
+        # This variance falls to zero at every whole mean, which cuts the likelihood into cells.
+        flags.add(Flag.ROUGH, (kernel.kind == ROUNDING) & (mu.max(axis=1) > 1))
         pairs = np.stack([point[:, -2], np.exp(point[:, -1])], axis=1)
         base, d = bridge.base_variance(mvs, mu), bridge.dispersion_rows(mvs, mu, pairs[:, 0])
         vanished = plan.free[-1] & (

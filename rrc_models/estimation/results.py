@@ -21,6 +21,7 @@ _DIMS = {
     "covariance": ("parameter", "parameter_2"),
     "quantiles": ("time", "quantile"),
     "paths": ("draw", "time"),
+    "history": ("history_time",),
     "acf": ("lag",),
     "autocovariance": ("lag",),
     "em_log_likelihood": ("iteration",),

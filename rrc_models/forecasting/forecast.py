@@ -30,6 +30,7 @@ from rrc_models.kernels.jit import Floats, Ints
 from rrc_models.kernels.path_moments import path_moments
 
 DRAWS = 4000
+_HISTORY = 104
 _LEAST_PATHS = 200  # for a member's moments, however small its weight
 # Paths are sorted by their mean and cut at these shares; each group is one component of the law.
 _GROUPS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997])
@@ -213,7 +214,8 @@ def forecast(
     -------
     xarray.Dataset
         `cond_mean`, `cond_variance`, whole-number `quantiles`, `paths` on request, and the
-        components of each step's law, which `score` and `exceedance` read.
+        components of each step's law, which `score` and `exceedance` read. `history` has the last
+        104 counts, for `plot_forecast`.
 
     Examples
     --------
@@ -286,5 +288,10 @@ def _forecast(
     if not request.cumulative:
         warn_of_runaways(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
     scalars = {"law": "native"} if native is not None else {}
-    result = build(arrays, labels.at(time), {"quantile": pd.Index(request.levels)}, None, **scalars)
+    arrays["history"] = models[0].values[:, :-h][:, -_HISTORY:].copy()
+    indexes = {
+        "quantile": pd.Index(request.levels),
+        "history_time": labels.time[-_HISTORY:].rename(None),
+    }
+    result = build(arrays, labels.at(time), indexes, None, **scalars)
     return result.assign_attrs(cumulative=1) if request.cumulative else result

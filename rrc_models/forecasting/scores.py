@@ -46,14 +46,10 @@ def _by_law(
     if is_comparison(result):
         return each_model(again, result)
     result = blend(result)
-    if "time" not in result.dims and result["cond_mean"].ndim == ("series" in result.dims):
-        timed = {name: x.expand_dims("time") for name, x in result.data_vars.items()}
-        return again(xr.Dataset(timed, attrs=result.attrs)).isel(time=0)
-    require(
-        result.assign_coords(time=result.get_index("time")) if "time" in result.dims else result,
-        "a result by time",
-        "time",
-    )
+    result = result.drop_dims("history_time", errors="ignore")
+    if "time" not in result.dims:  # One time was selected.
+        require(result, "a result by time", "time")
+        return again(result.expand_dims("time")).isel(time=0)
     n, count = result.sizes["time"], result.sizes.get("series", 1)
 
     def work(rows: slice) -> Arrays:

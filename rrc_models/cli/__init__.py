@@ -1,0 +1,5 @@
+"""The `rrc` command."""
+
+from rrc_models.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,228 @@
+"""The command line's options, and the counts and specs that they describe."""
+
+import runpy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+import xarray as xr
+from click import option
+
+import rrc_models as rrc
+from rrc_models import InputError
+from rrc_models.data.paths import readable
+from rrc_models.estimation.inputs import covariate_names
+from rrc_models.spec.model import Spec
+from rrc_models.spec.terms import Term
+
+Given = dict[str, Any]
+
+LINKS: Given = {"laplace": rrc.Laplace, "softplus": rrc.Softplus, "relu": rrc.ReLU, "log": rrc.Log}
+VARIANTS: Given = {
+    "basic": rrc.Basic,
+    "extended": rrc.Extended,
+    "power": rrc.Power,
+    "mixture": rrc.Mixture,
+}
+STRUCTURES: Given = VARIANTS | {"poisson": rrc.Poisson, "negative-binomial": rrc.NegativeBinomial}
+_READING = (
+    "time series gaps dayfirst decimal thousands missing encoding separator sheet header totals"
+)
+_COMPILING = ("method", "covariance", "space", "skip")
+_MODEL = "order link sigma mvs fixed initial variance_order exposure specs model"
+
+
+class _Name(click.Choice):  # type: ignore[type-arg]
+    """A choice in which letter case, hyphens and underscores do not matter."""
+
+    def normalize_choice(self, choice: Any, ctx: click.Context | None) -> str:
+        return str(choice).lower().replace("_", "").replace("-", "")
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"[{'|'.join(self.choices)}]"
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+file_options = _together(
+    click.argument("file"),
+    option("--column", multiple=True, help="The column of counts. Repeat it, or say 'all'."),
+    option("--time", help="The time column, two such as year,week, or 'none' for the row order."),
+    option("--no-time", is_flag=True, help="Take the rows in their order."),
+    option("--series", help="The column that names the series of a long table."),
+    option("--gaps", type=_Name(["missing", "zero", "ignore"]), help="What a hole in time means."),
+    option("--dayfirst/--no-dayfirst", default=None, help="Whether 01/02/2024 is in February."),
+    option("--decimal", help="The decimal mark."),
+    option("--thousands", help="The thousands separator."),
+    option("--missing", multiple=True, help="A further spelling of a missing value."),
+    option("--encoding", help="The text encoding, such as cp1252."),
+    option("--separator", help="The field separator."),
+    option("--sheet", help="The sheet of a workbook, by name or number."),
+    option("--header", type=int, help="The line of the column names, or 0 for none."),
+    option("--totals", type=_Name(["drop", "keep"]), help="What to do with totals."),
+)
+model_options = _together(
+    option("--order", help="p1,p2, such as 2,1. Join a list of lags with +, as in 1+52,1."),
+    option("--link", type=_Name(list(LINKS))),
+    option("--sigma", type=float, help="The width of the link's bend."),
+    option("--mvs", type=_Name(list(STRUCTURES)), help="The mean-variance structure."),
+    option("--period", "--seasonal", type=float, help="The season's length in steps, as 52.18."),
+    option("--harmonics", type=int, help="The number of seasonal waves."),
+    option("--trend", is_flag=True, help="Add a linear trend."),
+    option("--covariate", multiple=True, help="A column to use as a covariate."),
+    option("--exposure", help="The column of the exposure, with --link log."),
+    option("--intervention", multiple=True, metavar="AT[,DECAY]", help="A shift at a known time."),
+    option("--fixed", multiple=True, metavar="NAME=VALUE", help="Hold a parameter."),
+    option("--initial", type=_Name(["level", "zero"]), help="Values before the sample."),
+    option("--signed", is_flag=True, help="Allow negative integers, and fit RRIN-GARCH."),
+    option("--variance-order", help="q1,q2 of RRIN-GARCH."),
+    option(
+        "--specs", help="A Python file with a dict MODELS of specs. This RUNS that Python file."
+    ),
+    option("--model", help="The name of one model in --specs."),
+    option("--method", type=_Name(["owls", "ols", "poisson", "ml"])),
+    option("--covariance", type=_Name(["sandwich", "model"])),
+    option("--space", type=_Name(["stable", "absolute", "nonnegative"])),
+    option("--skip", type=int, help="Leading terms left out of the sums."),
+    option("--jobs", type=int, help="Threads for many series; by default all cores."),
+)
+output_options = _together(
+    option("--json", "as_json", is_flag=True, help="Print JSON in place of tables."),
+    option("--output", "-o", help="Write the result (.nc) or its table (.csv)."),
+    option("--plot", help="Write a picture (.png, .svg or .pdf)."),
+)
+
+
+def _order(text: str, flag: str) -> Any:
+    def lags(part: str) -> int | list[int]:
+        return [int(x) for x in part.split("+") if x] if "+" in part else int(part)
+
+    try:
+        first, second = map(lags, text.strip("() ").split(","))
+    except ValueError:
+        raise InputError(
+            f"{flag} takes two numbers, such as 2,1 or 1+52,1, not {text!r}."
+        ) from None
+    return first, second
+
+
+def _number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} needs a number where it has {text!r}. See --help.") from None
+
+
+def _intervention(text: str) -> rrc.Intervention:
+    at, comma, decay = text.partition(",")
+    time = int(at) if at.lstrip("-").isdecimal() else at
+    return rrc.Intervention(time, _number(decay, "--intervention") if comma else 1.0)
+
+
+def other_terms(given: Given) -> list[Term]:
+    """Return the terms of the options, but for the season."""
+    terms: list[Term] = [rrc.Trend()] if given["trend"] else []
+    return terms + [
+        *map(rrc.Covariate, given["covariate"]),
+        *map(_intervention, given["intervention"]),
+    ]
+
+
+def names_a_model(given: Given) -> bool:
+    """Whether any option asks for one particular model."""
+    names = (*_MODEL.split(), *_COMPILING, "harmonics")
+    return given["signed"] or any(given[name] not in (None, ()) for name in names)
+
+
+def _changes(given: Given) -> Given:
+    changes: Given = {"initial": given["initial"]} if given["initial"] else {}
+    for name in ("order", "variance_order"):
+        if given[name] is not None:
+            changes[name] = _order(given[name], "--" + name.replace("_", "-"))
+    if given["sigma"] is not None:
+        if given["link"] in ("relu", "log"):
+            raise InputError("--sigma belongs to the laplace and softplus links.")
+        changes["link"] = LINKS[given["link"] or "laplace"](given["sigma"])
+    elif given["link"]:
+        changes["link"] = LINKS[given["link"]]()
+    if given["mvs"]:
+        changes["mvs"] = STRUCTURES[given["mvs"]]()
+    terms = other_terms(given)
+    if given["period"] is not None:
+        harmonics = 1 if given["harmonics"] is None else given["harmonics"]
+        terms.insert(0, rrc.Seasonal(given["period"], harmonics))
+    elif given["harmonics"] is not None:
+        raise InputError("--harmonics needs --period.")
+    pairs = (text.partition("=") for text in given["fixed"])
+    fixed = {name.strip(): _number(value, "--fixed") for name, _, value in pairs}
+    return changes | ({"terms": terms} if terms else {}) | ({"fixed": fixed} if fixed else {})
+
+
+def _declared(path: str) -> dict[str, Spec]:
+    file = readable(path)
+    try:
+        models = runpy.run_path(str(file)).get("MODELS")
+    except Exception as error:
+        raise InputError(f"Running {path} failed with {type(error).__name__}: {error}") from error
+    if not (
+        isinstance(models, dict) and models and all(isinstance(x, Spec) for x in models.values())
+    ):
+        raise InputError(f"{path} must define MODELS, a dict of names to specs.")
+    return {str(name): spec for name, spec in models.items()}
+
+
+def specs_of(given: Given) -> dict[str, Spec]:
+    """Return the models of `--specs`, or the default one, with the options' changes."""
+    signed = given["signed"] or given["variance_order"]
+    models: dict[str, Spec] = {"model": rrc.RRINSpec() if signed else rrc.ModelSpec()}
+    if given["specs"]:
+        models = _declared(given["specs"])
+    if given["model"]:
+        if not given["specs"] or given["model"] not in models:
+            known = f"; it has {', '.join(models)}" if given["specs"] else ""
+            raise InputError(f"--model {given['model']} is not in a file given as --specs{known}.")
+        models = {given["model"]: models[given["model"]]}
+    changes = _changes(given)
+    for spec in models.values():
+        for name in ("link", "mvs") if spec.signed else ("variance_order",):
+            if name in changes:
+                raise InputError(f"--{name.replace('_', '-')} is not for a {type(spec).__name__}.")
+    return {name: spec.replace(**changes) for name, spec in models.items()}
+
+
+def compile_options(given: Given) -> Given:
+    return {name: given[name] for name in _COMPILING if given[name] is not None}
+
+
+@dataclass(frozen=True)
+class Data:
+    """A file's counts, and the keyword arguments that carry its covariates and its exposure."""
+
+    counts: xr.DataArray
+    inputs: Given
+
+
+def read(given: Given, specs: dict[str, Spec]) -> Data:
+    """Read what these specs need from the file."""
+    options = {name: given[name] for name in _READING.split() if given[name] not in (None, ())}
+    if given["no_time"] or str(given["time"]).lower() == "none":
+        options["time"] = False
+    column = given["column"][0] if len(given["column"]) == 1 else list(given["column"]) or None
+    signed = any(spec.signed for spec in specs.values())
+    counts = rrc.read_counts(given["file"], column=column, signed=signed, **options)
+    names = list(dict.fromkeys(name for spec in specs.values() for name in covariate_names(spec)))
+    inputs: Given = {}
+    if names:
+        inputs["covariates"] = rrc.read_covariates(given["file"], names, **options)
+    if given["exposure"]:
+        exposure = rrc.read_covariates(given["file"], [given["exposure"]], **options)
+        inputs["exposure"] = exposure.iloc[:, 0]
+    return Data(counts, inputs)

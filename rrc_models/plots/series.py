@@ -1,0 +1,187 @@
+"""Counts over time: alone, with a fit, and with a forecast."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+
+from rrc_models._errors import InputError
+from rrc_models._limits import MAX_LAG, whole_number
+from rrc_models.analysis.diagnostics import autocorrelation
+from rrc_models.data.counts import as_counts
+from rrc_models.data.timeline import extend
+from rrc_models.estimation.fitted import require, working_models
+from rrc_models.forecasting.forecast import forecast
+from rrc_models.forecasting.members import blend, is_comparison
+from rrc_models.forecasting.options import probabilities
+from rrc_models.forecasting.predictive import laws_of
+from rrc_models.kernels.jit import Floats
+from rrc_models.plots import canvas
+from rrc_models.plots.canvas import colour, ink
+
+
+def _partial(acf: Floats) -> Floats:
+    """Return the partial autocorrelations, by the Durbin-Levinson recursion."""
+    out, phi = np.empty(len(acf)), np.empty(0)
+    for k in range(len(acf)):
+        out[k] = (acf[k] - phi @ acf[:k][::-1]) / max(1 - phi @ acf[:k], 1e-12)
+        phi = np.append(phi - out[k] * phi[::-1], out[k])
+    return out
+
+
+def _counts(data: Any) -> xr.DataArray:
+    counts = as_counts(data, signed=True)
+    if isinstance(data, xr.Dataset):
+        counts.name = data.attrs.get("name")
+    found: xr.DataArray = canvas.one_series(counts)
+    return found
+
+
+def _first_model(data: Any) -> Any:
+    has_models = isinstance(data, xr.Dataset) and "model" in data.dims
+    return data.isel(model=0) if has_models else data
+
+
+def plot_series(counts: Any, ax: Any = None, *, lags: int | None = None) -> Any:
+    """Plot a series with its ACF and PACF.
+
+    Parameters
+    ----------
+    counts
+        Anything that `as_counts` takes, or a result with `observed`.
+    ax
+        Three axes; by default those of a new figure. One axes gets the series alone.
+    lags
+        The last lag; by default 30.
+
+    Returns
+    -------
+    numpy.ndarray
+        The matplotlib axes.
+    """
+    series = _counts(_first_model(counts))
+    axes = canvas.panels(ax, ["a"] if isinstance(ax, Axes) else ["aa", "bc"], (9, 5.2))
+    y = series.to_numpy()
+    axes[0].plot(canvas.times_of(axes[0], series), y, color=colour(0), linewidth=0.8)
+    canvas.count_axis(axes[0], canvas.name_of(series))
+    if len(axes) > 1:
+        lags = min(30, max(len(y) // 2, 1)) if lags is None else lags
+        acf = autocorrelation(y[None], whole_number("lags", lags, 1, MAX_LAG))[0]
+        canvas.correlogram(axes[1], acf, int(series.count()), "autocorrelation")
+        canvas.correlogram(axes[2], _partial(acf), int(series.count()), "partial autocorrelation")
+    return axes
+
+
+def plot_fit(result: xr.Dataset, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
+    """Plot the counts with their one-step means and a central interval.
+
+    Parameters
+    ----------
+    result
+        A fit, an ensemble or a prediction. A comparison shows each model's mean, and no interval.
+        To look closer, select times first: `fit.sel(time=slice("2000", None))`.
+    ax
+        The axes; by default those of a new figure.
+    level
+        The interval's probability.
+    """
+    result = canvas.one_series(require(result, "a fit or a prediction", "observed", "cond_mean"))
+    level = float(probabilities("level", level)[0])
+    result, ax = blend(result), canvas.single_axes(ax, (9, 3.6))
+    x, y = canvas.times_of(ax, result), _first_model(result)["observed"].to_numpy()
+    (dots,) = ax.plot(x, y, ".", color=ink(), markersize=5 if len(y) < 150 else 2.5, zorder=3)
+    entries: list[tuple[Any, str]] = [(dots, "observed")]
+    if is_comparison(result):
+        for i, (name, fit) in enumerate(working_models(result).items()):
+            (line,) = ax.plot(x, fit["cond_mean"], linewidth=1.1, **canvas.line_style(i))
+            entries.append((line, canvas.literal(name, 28)))
+    else:
+        laws = laws_of(result)
+        low, high = laws.quantile((1 - level) / 2), laws.quantile((1 + level) / 2)
+        band = ax.fill_between(x, low, high, step="mid", color=colour(0), alpha=0.22, linewidth=0)
+        (line,) = ax.plot(x, result["cond_mean"], color=colour(0), linewidth=1.1)
+        entries += [(line, "one-step mean"), (band, canvas.literal(f"{100 * level:g}% interval"))]
+    canvas.count_axis(ax, canvas.name_of(result))
+    canvas.legend(ax, entries, side=is_comparison(result))
+    return ax
+
+
+def _fan(ax: Axes, x: Any, quantiles: xr.DataArray) -> list[tuple[Any, str]]:
+    """Draw a band between each pair of quantiles, from the outermost in. x has the steps' edges."""
+    quantiles = quantiles.sortby("quantile").transpose("quantile", "time")
+    levels, values, entries = quantiles["quantile"].to_numpy(), quantiles.to_numpy(), []
+    values, pairs = np.hstack([values, values[:, -1:]]), len(levels) // 2
+    for i in range(pairs):
+        depth = 0.2 + 0.3 * i / max(pairs - 1, 1)
+        shade = depth * np.array(to_rgb(colour(0))) + (1 - depth) * np.array(
+            to_rgb(ax.get_facecolor())
+        )
+        band = ax.fill_between(
+            x, values[i], values[-1 - i], step="post", color=tuple(shade), linewidth=1
+        )
+        entries.append((band, canvas.literal(f"{100 * levels[i]:g}% to {100 * levels[-1 - i]:g}%")))
+    return entries
+
+
+def plot_forecast(
+    result: xr.Dataset,
+    history: Any = None,
+    ax: Axes | None = None,
+    *,
+    horizon: int = 8,
+    last: int | None = None,
+) -> Axes:
+    """Plot a fan of whole-number bands after the history.
+
+    Parameters
+    ----------
+    result
+        A forecast; or a fit or an ensemble, which is then forecast and is its own history.
+    history
+        The earlier counts, or the fit. By default the last counts that the forecast carries.
+    ax
+        The axes; by default those of a new figure.
+    horizon
+        The number of steps, if `result` is a fit.
+    last
+        How many earlier counts to show; by default six times the horizon, and at least 40.
+    """
+    if isinstance(history, Axes):
+        history, ax = None, history
+    if isinstance(history, xr.Dataset) and "quantiles" in history:
+        result, history = history, result
+    result = canvas.one_series(require(result, "a forecast or a fit", "cond_mean"))
+    if is_comparison(result):
+        raise InputError("plot_forecast shows one model. Select it with .sel(model=...).")
+    if "estimate" in result:
+        result, history = forecast(result, horizon), result if history is None else history
+    require(result, "a forecast or a fit", "quantiles")
+    future, h = result.get_index("time"), result.sizes["time"]
+    last = max(6 * h, 40) if last is None else whole_number("last", last, 0, 10**9)
+    past = xr.DataArray(np.empty(0), {"time": future[:0]})
+    if history is not None:
+        history = _first_model(history)
+        if "series" in result.coords and "series" in getattr(history, "dims", ()):
+            history = history.sel(series=result["series"].item())
+        past = _counts(history)
+    elif "history" in result:
+        past = result["history"].rename(history_time="time")
+    past = past[max(len(past) - last, 0) : 0 if result.attrs.get("cumulative") else None]
+    if len(past) and past.get_index("time").dtype.kind != future.dtype.kind:
+        raise InputError("The history's times are not of the forecast's kind. Pass the fit itself.")
+    ax, time = canvas.single_axes(ax, (9, 3.6)), past.get_index("time").append(future)
+    time = time if len(time) > 1 else time.append(extend(time, 1))
+    x = canvas.time_axis(ax, time, result["time"].attrs.get("gaps") == "ignore")
+    before, ahead, half = x[: len(past)], x[len(past) :][:h], (x[-1] - x[-2]) / 2
+    entries = _fan(ax, np.append(ahead - half, ahead[-1] + half), result["quantiles"])
+    (mean,) = ax.plot(ahead, result["cond_mean"], ".-", color=colour(0), markersize=4)
+    entries.insert(0, (mean, "forecast mean"))
+    if len(past):
+        (line,) = ax.plot(before, past, ".-", color=ink(), linewidth=0.8, markersize=3)
+        entries.insert(0, (line, "observed"))
+    prefix = "running total of " if result.attrs.get("cumulative") else ""
+    canvas.count_axis(ax, prefix + canvas.name_of(result))
+    canvas.legend(ax, entries)
+    return ax
