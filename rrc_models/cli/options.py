@@ -213,7 +213,7 @@ class Data:
 def read(given: Given, specs: dict[str, Spec]) -> Data:
     """Read what these specs need from the file."""
     options = {name: given[name] for name in _READING.split() if given[name] not in (None, ())}
-    if given["no_time"] or str(given["time"]).lower() == "none":
+    if given["no_time"] or (given["time"] or "").lower() == "none":
         options["time"] = False
     column = given["column"][0] if len(given["column"]) == 1 else list(given["column"]) or None
     signed = any(spec.signed for spec in specs.values())

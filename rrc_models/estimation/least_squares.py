@@ -19,7 +19,7 @@ from rrc_models.estimation.search import LEAST_SQUARES, QUASI_LIKELIHOOD, Optimu
 from rrc_models.estimation.status import Flag
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.losses import Loss
-from rrc_models.kernels.variance import profile_variance
+from rrc_models.kernels.variance import ROUNDING, profile_variance
 from rrc_models.spec import bridge
 
 
@@ -59,6 +59,18 @@ def free_variance(plan: Plan, job: Job, rows: Floats, sigma2: Floats) -> tuple[M
     return free, lost
 
 
+def _blurred(plan: Plan, mu: Floats, rows: Floats, first: Step, pairs: Floats) -> Floats:
+    """Return the variance averaged over the sampling error of the first step's mean.
+
+    With nu = R(mu) the variance is zero at every whole mean. A mean that is nearly whole only by
+    its own error would get a huge weight, and make OWLS several times worse than OLS.
+    """
+    covariance = first.inverse @ products(first.scores, first.scores) @ first.inverse
+    error = np.sqrt(np.maximum(((covariance @ rows) * rows).sum(axis=1), 0.0))
+    shifted = (np.abs(mu + z * error) for z in (-1.5, -0.5, 0.5, 1.5))
+    return np.asarray(sum(bridge.conditional_variance(plan.mvs, x, pairs) for x in shifted) / 4)
+
+
 def estimate(plan: Plan, job: Job) -> Estimates:
     """Fit by `"ols"`, `"owls"` or `"poisson"`."""
     sample, recursion, mvs = job.sample, plan.mean, plan.mvs
@@ -85,6 +97,8 @@ def estimate(plan: Plan, job: Job) -> Estimates:
 
     converged = found.converged
     if plan.method == "owls" or job.weights is not None:
+        if kernel.kind == ROUNDING:
+            variance = _blurred(plan, mu, rows, first, pairs)
         weight = batch.weight * (
             1 / floored(variance, sample) if job.weights is None else job.weights
         )

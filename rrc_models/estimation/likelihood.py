@@ -15,7 +15,6 @@ from rrc_models.spec import bridge
 
 _START_TAUS = (0.75, 0.4)
 _LEAST_SIGMA2 = 1e-30
-_STEP = 0.1  # of a standard error
 
 
 def _mean(plan: Plan, job: Job, theta: Floats) -> Floats:
@@ -62,7 +61,7 @@ def _information(
     """Return the Hessian of minus the log-likelihood, and the sum of the scores' outer products.
 
     The likelihood has a corner wherever a mean is whole. So the Hessian is a difference of
-    gradients over a tenth of a standard error, along the principal axes of the scores.
+    gradients over 1.5 standard errors (0.1 without corners), along the principal axes of the scores.
     """
     count, size = theta.shape
 
@@ -73,10 +72,10 @@ def _information(
 
     outer = gradients(np.ascontiguousarray(theta[:, None]))[1]
     root = np.sqrt(np.einsum("sii->si", outer))
-    axes = _STEP * (matrix_power(outer, free, -0.5)[0] * root[:, :, None])
+    axes = (0.1 if bridge.is_classical(plan.mvs) else 1.5) * (matrix_power(outer, free, -0.5)[0] * root[:, :, None])
     # A step must stay where the model is defined: psi invertible over the sample, tau in range.
     reach = (
-        np.abs(axes[:, :, plan.mean.psi]).sum(axis=2) / 0.01
+        np.abs(axes[:, :, plan.mean.psi]).sum(axis=2) / np.maximum(0.01, 0.2 * (1 - np.abs(theta[:, plan.mean.psi]).sum(axis=1)))[:, None]
         + np.abs(axes[:, :, -2:]).max(axis=2) / 0.05
     )
     axes /= np.maximum(reach, 1.0)[..., None]

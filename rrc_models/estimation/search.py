@@ -22,6 +22,7 @@ QUASI_LIKELIHOOD = Loss(POISSON_DEVIANCE, _NO_VARIANCE, 0)
 
 # Sums of phi and of psi. The scan sees only the link's tangent, so these cover its bend.
 _BENT = np.array([[0.3, 0.4], [0.05, 0.9], [0.9, 0.0], [0.3, -0.9], [-0.5, 0.9], [-1.0, -0.5]])
+_SPIKY, _HOPS = 20.0, 300
 
 
 @dataclass(frozen=True)
@@ -104,4 +105,44 @@ def search(
         groups.append(bent)
     starts = np.concatenate(groups, axis=1)
     starts[~active] = np.nan
-    return descend(region, region.kernel(), loss, batch, starts)
+    found = descend(region, region.kernel(), loss, batch, starts)
+    if known is None and len(recursion.psi_lags) > 1 and loss.kind == SQUARES:
+        level, top = sample.average(batch.target), np.fmax.reduce(batch.target, axis=1)
+        bends = not recursion.is_log and recursion.curve.kernel.kind != IDENTITY
+        spiky = active & (top > _SPIKY * (level + 2)) & bends
+        if spiky.any():
+            return _hop(region, loss, batch, found, spiky, level)
+    return found
+
+
+def _hop(
+    region: Region, loss: Loss, batch: Batch, found: Optimum, spiky: NDArray[np.bool_], level: Floats
+) -> Optimum:
+    """Search on from many scattered points, then from ever closer around the best.
+
+    After an outbreak a ringing recursion hits the link's floor again and again, and each pattern
+    of hits has a minimum of its own. The scan, which sees only the link's tangent, misses them.
+    """
+    recursion, rng = region.recursion, np.random.default_rng(0)
+    starts = np.zeros((len(level), _HOPS, recursion.size))
+    starts[:, :, recursion.lagged] = start_points.scattered(region, _HOPS)
+    starts[:, :, 0] = level[:, None] * rng.uniform(-3, 2, _HOPS)
+    best = found
+    for reach in (0.0, 0.2, 0.2, 0.1, 0.05, 0.05):
+        if reach:
+            moves = reach * rng.standard_normal((_HOPS // 3, recursion.lagged.stop))
+            starts = np.repeat(best.theta[:, None], len(moves), axis=1)
+            starts[:, :, 0] += 3 * level[:, None] * moves[:, 0]
+            starts[:, :, recursion.lagged] += moves[:, 1:]
+        starts = np.where(recursion.free, starts, recursion.held)
+        starts = np.concatenate([starts, best.theta[:, None]], axis=1)
+        starts[~spiky] = np.nan
+        best = descend(region, region.kernel(), loss, batch, starts)
+    better = spiky & (best.value < found.value)
+    return Optimum(
+        np.where(better[:, None], best.theta, found.theta),
+        np.where(better, best.value, found.value),
+        np.where(better, best.converged, found.converged),
+        found.passes,
+        found.ends,
+    )

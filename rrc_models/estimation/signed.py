@@ -63,15 +63,22 @@ def estimate(plan: Plan, job: Job) -> Estimates:
 
     squared = squared_sample(plan, sample, mu)
     spread = search(plan.garch_region, LEAST_SQUARES, squared, flags.fitted)
+    h_weight = weight
+    # Unweighted squared residuals need eight finite moments. Weighted ones need only four.
+    for _ in range(2 if plan.method == "owls" else 0):
+        h = garch.run(squared.batch, spread.theta)[:, 0]
+        h_weight = weight / (h + rounding_variance(mu) + 0.01 * squared.average(h)[:, None] + 1e-6) ** 2
+        known = spread.theta[:, None]
+        spread = search(plan.garch_region, LEAST_SQUARES, squared, flags.fitted, h_weight, known)
     flags.add(Flag.FAILED, ~np.isfinite(spread.value))
     parameters = garch.centred(spread.theta, -squared.centre)
     flags.add(Flag.VARIANCE_EDGE, plan.garch_region.on_edge(parameters))
     h, h_rows = garch.linearise(squared.batch, spread.theta)
     variance = first_variance = rounding_variance(mu) + h
-    profile = Step.at(h_rows, weight, squared.residual(h), garch.free)
+    profile = Step.at(h_rows, h_weight, squared.residual(h), garch.free)
     own_slope = -2 * residual - 1 + 2 * (mu - np.floor(mu))
     excess_rows = own_slope[:, None] * rows - _h_slopes(plan, sample, mu, rows, parameters)
-    sensitivity = products(h_rows * weight[:, None], excess_rows)
+    sensitivity = products(h_rows * h_weight[:, None], excess_rows)
 
     converged = found.converged & spread.converged
     if plan.method == "owls" or job.weights is not None:

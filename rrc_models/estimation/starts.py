@@ -109,6 +109,15 @@ def scanned(region: Region, batch: Batch, tangent: Floats, active: Ints, fine: b
     return starts
 
 
+@functools.lru_cache(maxsize=64)
+def scattered(region: Region, count: int) -> Floats:
+    """Return phi and psi at random points, first those that lie in the space."""
+    rng, lagged = np.random.default_rng(0), region.recursion.lagged
+    theta = np.ones((100 * count, region.recursion.size))
+    theta[:, lagged] = rng.uniform(-2.5, 2.5, theta[:, lagged].shape)
+    return theta[np.argsort(~region.contains(theta), kind="stable")[:count], lagged]
+
+
 def plain(region: Region, tangent: Floats, shapes: Floats) -> Floats:
     """Return starts at the series' level, a row of `shapes` each: the sums of phi and of psi."""
     recursion = region.recursion
