@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
+import rrc_models as rrc
 from tests.reference import data_folder
 
 settings.register_profile(
@@ -30,3 +31,18 @@ def data_dir():
 @pytest.fixture(scope="session")
 def ecoli(data_dir):
     return pd.read_csv(data_dir / "test-only" / "ecoli.csv")["cases"].to_numpy()
+
+
+@pytest.fixture(scope="session")
+def strikes():
+    return rrc.datasets.wildlife_strikes()
+
+
+@pytest.fixture(scope="session")
+def states():
+    return rrc.datasets.wildlife_strikes_by_state()
+
+
+@pytest.fixture(scope="session")
+def strikes_fit(strikes):
+    return rrc.ModelSpec().compile().fit(strikes[:600])

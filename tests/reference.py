@@ -7,7 +7,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import optimize, stats
 
 ORDERS = [(1, 0), (1, 1), (1, 2), (2, 0), (2, 1), (2, 2)]
 
@@ -131,3 +131,16 @@ def data_folder():
     """The folder of real series that may not be shipped; see docs/development.md."""
     default = Path(__file__).parents[2] / "shared" / "data"
     return Path(os.environ.get("RRC_TEST_DATA", default)).resolve()
+
+
+def nb_log_pmf(y, mu, variance):
+    size = mu**2 / (variance - mu)
+    return stats.nbinom.logpmf(y, size, size / (size + mu))
+
+
+def slopes(function, x, step=1e-6):
+    """Central differences: a column for each element of x."""
+    x = np.asarray(x, float)
+    return np.stack(
+        [(function(x + h) - function(x - h)) / (2 * step) for h in step * np.eye(len(x))], axis=-1
+    )

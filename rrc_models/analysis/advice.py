@@ -27,7 +27,7 @@ _ADVICE = {
     "it calls impossible. Try the Laplace link, or method='ml'.",
     Flag.ROUGH: "This variance vanishes at every whole mean, so the likelihood has many local maxima. "
     "Try another variance structure, or method='ols'.",
-    Flag.SPIKE: "One spike makes most of the squared residuals and dominates the estimates. "
+    Flag.SPIKE: "One spike makes most of the variation and dominates the estimates. "
     "Try an Intervention(at, decay=0) at its time, or method='ml'.",
 }
 

@@ -47,8 +47,8 @@ def _note_doubts(plan: Plan, job: Job, found: Estimates) -> None:
         flags.add(Flag.TAU_EDGE, bound & ~found.singular[:, -2])
     squares = sample.residual(found.mean) ** 2
     flags.add(Flag.NO_VARIANCE, ((found.variance < LEAST_VARIANCE) & (squares > 1e-6)).any(axis=1))
-    largest = squares.max(axis=1)
-    flags.add(Flag.SPIKE, (largest > 0.8 * squares.sum(axis=1)) & (sample.nobs >= 20))
+    for x in (squares, sample.residual(sample.average(sample.batch.target)[:, None]) ** 2):
+        flags.add(Flag.SPIKE, (x.max(axis=1) > 0.8 * x.sum(axis=1)) & (sample.nobs >= 20))
 
 
 def fit_block(

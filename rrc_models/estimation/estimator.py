@@ -47,7 +47,7 @@ def input_variables(
     """Return the variables and the index that keep covariates and exposure in a result."""
 
     def variable(values: Floats, *dims: str) -> xr.Variable:
-        if len(values) == 1 and not in_worker.get() or labels.series is None:
+        if (len(values) == 1 and not in_worker.get()) or labels.series is None:
             return xr.Variable(("time", *dims), values[0].copy())
         shape = (len(labels.series), *values.shape[1:])
         return xr.Variable(("series", "time", *dims), np.broadcast_to(values, shape).copy())

@@ -26,6 +26,17 @@ def _without_series(data: Any) -> Any:
     return empty.assign(blank).compute()
 
 
+def _by_series(data: Any, series: Any, chunks: tuple[int, ...]) -> Any:
+    """Chunk the variables that have series, and leave the others and all labels in memory."""
+    if isinstance(data, xr.Dataset):
+        own = {
+            k: _by_series(x, series, chunks).variable for k, x in data.items() if "series" in x.dims
+        }
+        return data.assign(own).assign_coords(series=series)
+    variable = data.variable.chunk({dim: chunks if dim == "series" else -1 for dim in data.dims})
+    return data.copy(data=variable.data).assign_coords(series=series)
+
+
 class _OnChunk:
     def __init__(self, function: Callable[..., xr.Dataset]) -> None:
         self.function = function
@@ -52,12 +63,7 @@ def map_chunks(function: Callable[..., xr.Dataset], *inputs: Any) -> xr.Dataset:
     chunks = lead.unify_chunks().chunksizes["series"]
     series = lead.get_index("series")
     # map_blocks aligns its inputs, so each gets its own names for the other dimensions.
-    prepared = [
-        data.assign_coords(series=series).chunk(
-            {d: chunks if d == "series" else -1 for d in data.dims}
-        )
-        for data in inputs
-    ]
+    prepared = [_by_series(data, series, chunks) for data in inputs]
     on_chunk = _OnChunk(function)
     empty = on_chunk(*map(_without_series, prepared))
     variables = {}
@@ -68,7 +74,11 @@ def map_chunks(function: Callable[..., xr.Dataset], *inputs: Any) -> xr.Dataset:
     coords = {name: x for name, x in empty.coords.items() if "series" not in x.dims}
     template = xr.Dataset(variables, coords | {"series": series}, empty.attrs)
     renamed = [data.rename(time=f"time_{i}") for i, data in enumerate(prepared)]
-    return xr.map_blocks(_Renaming(on_chunk), renamed[0], args=renamed[1:], template=template)
+    result = xr.map_blocks(_Renaming(on_chunk), renamed[0], args=renamed[1:], template=template)
+    # Labels such as the spec are known already, and reading them must compute nothing.
+    return result.assign_coords(
+        {k: x.variable for k, x in coords.items() if k not in result.indexes}
+    )
 
 
 class _Renaming:

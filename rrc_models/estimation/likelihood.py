@@ -72,10 +72,13 @@ def _information(
 
     outer = gradients(np.ascontiguousarray(theta[:, None]))[1]
     root = np.sqrt(np.einsum("sii->si", outer))
-    axes = (0.1 if bridge.is_classical(plan.mvs) else 1.5) * (matrix_power(outer, free, -0.5)[0] * root[:, :, None])
+    axes = (0.1 if bridge.is_classical(plan.mvs) else 1.5) * (
+        matrix_power(outer, free, -0.5)[0] * root[:, :, None]
+    )
     # A step must stay where the model is defined: psi invertible over the sample, tau in range.
     reach = (
-        np.abs(axes[:, :, plan.mean.psi]).sum(axis=2) / np.maximum(0.01, 0.2 * (1 - np.abs(theta[:, plan.mean.psi]).sum(axis=1)))[:, None]
+        np.abs(axes[:, :, plan.mean.psi]).sum(axis=2)
+        / np.maximum(0.01, 0.2 * (1 - np.abs(theta[:, plan.mean.psi]).sum(axis=1)))[:, None]
         + np.abs(axes[:, :, -2:]).max(axis=2) / 0.05
     )
     axes /= np.maximum(reach, 1.0)[..., None]

@@ -116,7 +116,12 @@ def search(
 
 
 def _hop(
-    region: Region, loss: Loss, batch: Batch, found: Optimum, spiky: NDArray[np.bool_], level: Floats
+    region: Region,
+    loss: Loss,
+    batch: Batch,
+    found: Optimum,
+    spiky: NDArray[np.bool_],
+    level: Floats,
 ) -> Optimum:
     """Search on from many scattered points, then from ever closer around the best.
 

@@ -1,15 +1,19 @@
 """RRIN-GARCH by least squares. The recursion for h is the mean's, run on squared residuals."""
 
+from typing import Any
+
 import numpy as np
 
 from rrc_models.estimation.covariance import Step, products, two_step, uncentred, with_model_block
 from rrc_models.estimation.least_squares import first_step, linearised, second_step
 from rrc_models.estimation.plan import Estimates, Job, Plan, floored, log_variance_sum
 from rrc_models.estimation.recursion import NO_OFFSET, Sample, first_level
-from rrc_models.estimation.search import LEAST_SQUARES, search
+from rrc_models.estimation.search import LEAST_SQUARES, Optimum, search
 from rrc_models.estimation.status import Flag
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.bridge import rounding_variance
+
+_ROUNDS = 8
 
 
 def squared_sample(plan: Plan, sample: Sample, mu: Floats) -> Sample:
@@ -52,6 +56,27 @@ def _h_slopes(plan: Plan, sample: Sample, mu: Floats, rows: Floats, parameters: 
     return slopes
 
 
+def _reweighted(
+    plan: Plan, job: Job, squared: Sample, floor: Floats, found: Optimum
+) -> tuple[Optimum, Floats]:
+    """Fit h again with weights 1 / variance^2, which tends to the Gaussian quasi-likelihood.
+
+    Unweighted squared residuals need eight finite moments, and these only four. The weights move
+    halfway each round, because with heavy tails they would swing.
+    """
+    level = 0.01 * squared.average(squared.batch.feed)[:, None] + 1e-6
+    guide = found.theta
+    for _ in range(_ROUNDS):
+        h = plan.garch.run(squared.batch, guide)[:, 0]
+        weight = squared.batch.weight / (h + floor + level) ** 2
+        options: dict[str, Any] = {"known": guide[:, None], "explore": False}
+        found = search(
+            plan.garch_region, LEAST_SQUARES, squared, job.flags.fitted, weight, **options
+        )
+        guide = (guide + found.theta) / 2
+    return found, weight
+
+
 def estimate(plan: Plan, job: Job) -> Estimates:
     """Fit an `RRINSpec` by `"ols"` or `"owls"`."""
     sample, recursion, garch, flags = job.sample, plan.mean, plan.garch, job.flags
@@ -64,12 +89,8 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     squared = squared_sample(plan, sample, mu)
     spread = search(plan.garch_region, LEAST_SQUARES, squared, flags.fitted)
     h_weight = weight
-    # Unweighted squared residuals need eight finite moments. Weighted ones need only four.
-    for _ in range(2 if plan.method == "owls" else 0):
-        h = garch.run(squared.batch, spread.theta)[:, 0]
-        h_weight = weight / (h + rounding_variance(mu) + 0.01 * squared.average(h)[:, None] + 1e-6) ** 2
-        known = spread.theta[:, None]
-        spread = search(plan.garch_region, LEAST_SQUARES, squared, flags.fitted, h_weight, known)
+    if plan.method == "owls":
+        spread, h_weight = _reweighted(plan, job, squared, rounding_variance(mu), spread)
     flags.add(Flag.FAILED, ~np.isfinite(spread.value))
     parameters = garch.centred(spread.theta, -squared.centre)
     flags.add(Flag.VARIANCE_EDGE, plan.garch_region.on_edge(parameters))

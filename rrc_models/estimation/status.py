@@ -26,7 +26,7 @@ class Flag(enum.Enum):
     TAU_UNIDENTIFIED = "tau is not identified: it has no standard error"
     UNIDENTIFIED = "some parameters are not identified: they have no standard error"
     NO_VARIANCE = "the fitted variance is zero at a count that differs from its mean"
-    SPIKE = "one spike makes most of the squared residuals: the estimates are doubtful"
+    SPIKE = "one spike makes most of the variation: the estimates are doubtful"
     ROUGH = "the likelihood has many local maxima: the estimates and their errors are doubtful"
     BY_RULE = "set by a rule, not estimated: there are no standard errors"
 

@@ -28,7 +28,8 @@ def _look_up(table: Floats, u: float) -> tuple[float, float]:
     size = abs(u)
     if not size < np.inf:
         return np.nan, np.nan
-    exponent = min(max(math.frexp(size)[1], FIRST_OCTAVE), FIRST_OCTAVE + OCTAVES - 1)
+    exponent = math.frexp(size)[1] if size > 0 else FIRST_OCTAVE
+    exponent = min(max(exponent, FIRST_OCTAVE), FIRST_OCTAVE + OCTAVES - 1)
     start = 0.0 if exponent == FIRST_OCTAVE else math.ldexp(0.5, exponent)
     scale = CELLS / (math.ldexp(1.0, exponent) - start)
     position = (size - start) * scale

@@ -89,8 +89,20 @@ def test_each_form_gives_the_clean_result(file, content):
 
 @pytest.mark.parametrize(
     "spelling",
-    "%d/%m/%Y|%m/%d/%Y|%d.%m.%Y|%d.%m.%y|%Y/%m/%d|%Y%m%d|%d %b %Y|%d-%b-%y|%B %d, %Y|"
-    "%a %d %B %Y|%G-W%V|%Y-%m-%dT%H:%M:%S|%m/%d/%Y %I:%M %p".split("|"),
+    [
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%Y",
+        "%Y/%m/%d",
+        "%Y%m%d",
+        "%d %b %Y",
+        "%d-%b-%y",
+        "%B %d, %Y",
+        "%a %d %B %Y",
+        "%G-W%V",
+        "%Y-%m-%dT%H:%M:%S",
+        "%m/%d/%Y %I:%M %p",
+    ],
 )
 def test_spellings_of_dates(file, spelling):
     counts = read_counts(file("date;n\n" + "".join(f"{day:{spelling}};1\n" for day in WEEKS)))
@@ -192,7 +204,7 @@ def test_spellings_of_a_missing_value(file, word, value):
             {"time": "b"},
             [2, 1],
         ),
-        ("t,id,n\n1,NA,1\n1,007,2\n2,NA,3", "--series", {"series": "id"}, [[1, 3], [2, NAN]]),
+        ("t,id,n\n1,NA,1\n1,007,2\n2,NA,3", "--column", {"series": "id"}, [[1, 3], [2, NAN]]),
     ],
 )
 def test_an_option_settles_what_is_ambiguous(file, content, message, options, values):
@@ -325,3 +337,10 @@ def test_real_files(data_dir, name, options, following):
     counts, table = read_counts(path, **options), pd.read_csv(path)
     assert_array_equal(counts, table[counts.name] if counts.ndim == 1 else table.iloc[:, 1:].T)
     assert str(extend(counts.indexes["time"], 1)[0]).startswith(following)
+
+
+def test_a_two_digit_year_needs_dayfirst(file):
+    path = file("day,n\n08.01.24,3\n15.01.24,4\n22.01.24,5")
+    with pytest.raises(InputError, match="dayfirst"):
+        read_counts(path)
+    assert str(read_counts(path, dayfirst=True).indexes["time"][0].date()) == "2024-01-08"

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+# The benchmarks' peers need an older pandas, so they get an environment of their own.
+BENCH = .venv-bench
+
+.PHONY: demo test lint docs tutorials bench peers paper
+
+demo: $(VENV)/.package
+	$(VENV)/bin/rrc demo
+
+# One process compiles the kernels first, or each of the tests' workers would.
+test: $(VENV)/.dev
+	$(VENV)/bin/rrc demo > /dev/null
+	$(VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy --strict rrc_models
+
+docs: $(VENV)/.dev
+	$(VENV)/bin/mkdocs build --strict
+
+tutorials: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.project.notebooks
+
+peers: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.peers
+
+paper: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.paper
+
+bench: $(BENCH)/.installed
+	$(BENCH)/bin/python -m tests.benchmarks.speed
+	$(BENCH)/bin/python -m tests.benchmarks.scale
+	$(BENCH)/bin/python -m tests.benchmarks.carparts
+
+$(VENV)/.package: pyproject.toml
+	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml
+	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.package
+
+$(BENCH)/.installed: pyproject.toml
+	test -x $(BENCH)/bin/python || $(PYTHON) -m venv $(BENCH)
+	$(BENCH)/bin/python -m pip install --quiet --editable '.[bench,dask]'
+	touch $@

@@ -1,0 +1,127 @@
+import json
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import rrc_models as rrc
+from rrc_models.cli import main
+
+ROOT = Path(__file__).parents[2]
+STRIKES = ROOT / "rrc_models" / "data" / "examples" / "wildlife_strikes.csv"
+BELTS = STRIKES.with_name("seatbelts.csv")
+OPTIONS = {
+    "seatbelts": "--column van_killed",
+    "wildlife_strikes_by_state": "--column all",
+    "carparts": "--column all",
+    "ibm_trades": "--gaps ignore",
+}
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(*words, fails=False):
+        monkeypatch.setattr(sys, "argv", ["rrc", *map(str, words)])
+        with warnings.catch_warnings():
+            try:
+                main()
+                code = 0
+            except SystemExit as stop:
+                code = stop.code
+        out, err = capsys.readouterr()
+        assert bool(code) == fails, err
+        return err if fails else out
+
+    return run
+
+
+def test_every_file_of_counts_is_fitted(run, data_dir):
+    paths = sorted(data_dir.glob("*/*.csv"))
+    assert len(paths) == 15
+    for path in paths:
+        assert "phi_1" in run("fit", path, *OPTIONS.get(path.stem, "").split())
+
+
+def test_fit_is_the_librarys(run, tmp_path):
+    words = "--column van_killed --order 1+12,0 --link log --period 12 --covariate law --method poisson --fixed tau=0.5"
+    found = json.loads(
+        run(
+            "fit",
+            BELTS,
+            *words.split(),
+            "--json",
+            "--output",
+            tmp_path / "a.nc",
+            "--plot",
+            tmp_path / "a.png",
+        )
+    )
+    table, terms = rrc.datasets.seatbelts(), [rrc.Seasonal(12), rrc.Covariate("law")]
+    spec = rrc.ModelSpec(([1, 12], 0), rrc.Log(), terms=terms, fixed={"tau": 0.5})
+    fit = spec.compile("poisson").fit(table.van_killed, covariates=table)
+    assert_allclose([row["estimate"] for row in found["parameters"]], fit.estimate)
+    assert rrc.load(tmp_path / "a.nc").cond_mean.equals(fit.cond_mean)
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_forecast_uses_auto_and_keeps_the_dates(run, strikes):
+    rows = json.loads(run("forecast", STRIKES, "--horizon", 3, "--period", 52.18, "--json"))[
+        "forecast"
+    ]
+    assert [row["ds"] for row in rows] == ["2002-07-22", "2002-07-29", "2002-08-05"]
+    assert_allclose(
+        [row["cond_mean"] for row in rows], rrc.forecast(rrc.auto(strikes, 52.18), 3).cond_mean
+    )
+
+
+def test_compare_and_demo(run):
+    rows = json.loads(run("compare", STRIKES, "--specs", ROOT / "specs" / "variants.py", "--json"))[
+        "models"
+    ]
+    assert [row["rank"] for row in rows] == [1, 2, 3, 4]
+    assert all(words in run("demo") for words in ("mixture", "2002-09-09"))
+    assert "RUNS that Python file" in " ".join(run("compare", "--help").split())
+
+
+def test_a_formula_stays_text(run, tmp_path, states):
+    states[:2].to_pandas().T.set_axis(["=1+1", "b"], axis=1).to_csv(tmp_path / "in.csv")
+    run(
+        "forecast",
+        tmp_path / "in.csv",
+        "--column",
+        "all",
+        "--order",
+        "1,0",
+        "-o",
+        tmp_path / "out.csv",
+    )
+    assert set(pd.read_csv(tmp_path / "out.csv").unique_id) == {"'=1+1", "b"}
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["fit", "absent.csv"], "absent.csv"),
+        (["fit", BELTS], "--column"),
+        (["fit", STRIKES, "--order", "2"], "--order"),
+        (["fit", STRIKES, "--link", "probit"], "probit"),
+        (["fit", STRIKES, "--output", STRIKES], "overwrite"),
+        (["forecast", STRIKES, "--quantiles", "5,95"], "outside (0, 1)"),
+        (["forecast", STRIKES, "--horizon", 10**9], "limit"),
+        (["compare", STRIKES, "--specs", STRIKES], "failed"),
+    ],
+)
+def test_an_error_is_one_line(run, words, cause):
+    message = run(*words, fails=True)
+    assert cause in message and message.count("\n") == 1
+
+
+def test_python_dash_m():
+    done = subprocess.run(
+        [sys.executable, "-m", "rrc_models", "--version"], capture_output=True, text=True
+    )
+    assert rrc.__version__ in done.stdout

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import rrc_models as rrc
+from tests import reference
+from tests.benchmarks.peers import against_peers
+
+
+def test_it_beats_the_best_peers(data_dir):
+    table, pit = against_peers(data_dir)
+    assert table["difference"].mean() <= 0
+    assert np.exp(np.log(table["ratio"]).mean()) <= 0.99
+    assert 0.87 <= np.mean(abs(pit - 0.5) < 0.45) <= 0.93
+
+
+def test_weights_follow_the_earlier_counts_alone(strikes):
+    ensemble, later = rrc.auto(strikes[:600], 52.18), strikes[600:]
+    prediction, weight = rrc.predict(ensemble, later), ensemble.weight.values
+    each = rrc.predict(ensemble.drop_vars("weight"), later)
+    p = rrc.MatchedLaw(each.cond_mean, each.cond_variance).pmf(later.values)
+    for t in range(len(later)):
+        assert_allclose(prediction.component_weight[t], weight)
+        weight = weight * p[:, t] ** 0.4
+        weight = 0.975 * weight / weight.sum() + 0.025 * ensemble.prior_weight.values
+    assert_allclose(rrc.update(ensemble, later).weight, weight)
+    assert_allclose(
+        rrc.forecast(rrc.update(ensemble, later[:9])).cond_mean[0], prediction.cond_mean[9]
+    )
+
+
+def assert_tame(counts, period):
+    forecast = rrc.forecast(rrc.auto(counts, period), 52, draws=500)
+    top = 1 + rrc.as_counts(counts).max("time")
+    assert ((forecast.cond_mean >= 0) & (forecast.cond_mean < 4 * top)).all()
+    assert (forecast.cond_variance < (20 * top) ** 2).all()
+    assert ((forecast.quantiles >= 0) & (forecast.quantiles < 25 * top)).all()
+
+
+def test_no_forecast_of_a_real_series_explodes(data_dir, states):
+    for counts, period in reference.single_series(data_dir).values():
+        assert_tame(counts, period)
+    assert_tame(states, 52.18)
+
+
+@pytest.mark.filterwarnings("ignore::rrc_models.FitWarning")
+def test_no_forecast_of_a_car_part_explodes(data_dir):
+    assert_tame(rrc.read_counts(data_dir / "test-only" / "carparts.csv", column="all")[::6], 12)
+
+
+@pytest.mark.parametrize(("counts", "median"), [([3], 3), ([0] * 30, 0), ([5] * 30, 5)])
+def test_a_hopeless_series_still_gets_a_forecast(counts, median):
+    with pytest.warns(rrc.FitWarning, match="fell back"):
+        ensemble = rrc.auto(counts, 12)
+    assert (rrc.forecast(ensemble, 2, 0.5).quantiles == median).all()
+
+
+def test_a_series_gets_the_same_ensemble_in_a_panel(states):
+    together = rrc.auto(states[:3], 52.18).isel(series=1)
+    assert_allclose(together.weight, rrc.auto(states[1], 52.18).weight, atol=1e-7)
