@@ -1,6 +1,7 @@
 """Tests of your own link or variance structure against the paper's conditions."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.bridge import rounding_variance
@@ -14,7 +15,7 @@ __all__ = ["check_link", "check_mvs"]
 _POSITIVE = np.unique(np.concatenate([np.linspace(0.013, 30, 2000), np.geomspace(1e-6, 1e6, 500)]))
 
 
-def _hold(part: object, holds: Floats, name: str, at: Floats, rule: str) -> None:
+def _hold(part: object, holds: NDArray[np.bool_], name: str, at: Floats, rule: str) -> None:
     if not holds.all():
         raise AssertionError(f"{part!r} fails at {name} = {at[holds.argmin()]:g}: {rule}.")
 
@@ -40,7 +41,7 @@ def check_link(link: Link) -> None:
 
 
 def check_mvs(mvs: VarianceStructure) -> None:
-    """Raise `AssertionError`, naming the condition and the place, unless a structure meets them all.
+    """Raise `AssertionError`, naming the condition and the place, unless a structure meets all.
 
     For every tau in (0, 1], D must not be negative, must vanish as the mean does (Proposition 1.1),
     and must be at most mu^2 + R(mu), so that the literal process stays on the counts.

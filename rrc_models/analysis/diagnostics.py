@@ -68,7 +68,7 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
     Parameters
     ----------
     result
-        A fit, a comparison, an ensemble or a prediction. Of a fit, only the terms in its sums count.
+        A fit, a comparison, an ensemble or a prediction. Of a fit, only the summed terms count.
     lags
         The last lag of the ACF and of the tests. By default 20, or 10 log10(n) if that is less.
 

@@ -61,7 +61,7 @@ def wald_test(fit: xr.Dataset, parameters: Any, values: Any = 0.0) -> xr.Dataset
     labels = [label for x in given for label in (x.labels if isinstance(x, Term) else [x])]
     spec = plan_in(fit).spec
     free = [label for label in spec.labels if label not in spec.fixed]
-    for label in labels or [None]:  # type: ignore[list-item]
+    for label in labels or [None]:
         if label not in free or labels.count(label) > 1:
             raise InputError(f"{label!r} cannot be tested. Name each once, from {', '.join(free)}.")
     if np.size(values) not in (1, len(labels)):
@@ -72,7 +72,7 @@ def wald_test(fit: xr.Dataset, parameters: Any, values: Any = 0.0) -> xr.Dataset
     inverse, singular = matrix_power(covariance, np.ones(len(labels), dtype=bool))
     statistic = np.where(singular.any(axis=1), np.nan, np.einsum("si,sij,sj->s", gap, inverse, gap))
     if singular.any() or any(Flag.EDGE.value in str(x) for x in by_series(fit, "status")):
-        message = "A fit is on an edge or not identified, so its Wald test is doubtful or NaN. See `status`."
+        message = "The Wald test is doubtful or NaN: a fit is on an edge or not identified."
         warnings.warn(message, FitWarning, stacklevel=2)
     arrays = {
         "statistic": statistic,
@@ -159,7 +159,8 @@ def scan_intervention(
             raise InputError(f"times must name times of the fit, from {time[0]} to {time[-1]}.")
     if len(places) * len(time) > _MOST_CELLS:
         raise InputError(
-            f"{len(places):,} candidates in {len(time):,} times are past the limit of {_MOST_CELLS:,} "
+            f"{len(places):,} candidates in {len(time):,} times are past the limit of "
+            f"{_MOST_CELLS:,} "
             "pairs. Pass fewer with times=."
         )
     statistic, effect = _score_statistics(fitted, places, decay)

@@ -112,7 +112,7 @@ def summary(result: xr.Dataset, level: float = 0.95) -> pd.DataFrame:
     pandas.DataFrame
         For a fit: `estimate`, `std_error`, `z` and `p_value` (of the mean's parameters), `lower`,
         `upper`, and a `note` such as "fixed" or "edge". For several models, best first: the rank,
-        the criterion and its difference from the best, two diagnostics, the estimates and the status.
+        the criterion and its difference from the best, two diagnostics, estimates and status.
     """
     require(result, "a fit or a comparison", "estimate", "std_error", "status", "spec")
     result = result.compute()

@@ -108,7 +108,8 @@ def theoretical_moments(
     linear = _is_linear(plan, theta)
     if linear and not ergodicity.is_ergodic(plan, theta[None])[0]:
         raise InputError(
-            "The process has no finite stationary variance at these parameters. Lower phi, psi or sigma2."
+            "The process has no finite stationary variance at these parameters. Lower phi, "
+            "psi or sigma2."
         )
     values = dict(zip(spec.labels, theta[plan.shown], strict=True))
     paths = simulate(spec, values, _STEPS + lags, series=_PATHS, burn_in=5000, seed=seed)
@@ -127,7 +128,7 @@ def theoretical_moments(
                 0, 0
             ]
         gamma, acf = error_variance * unit, unit / unit[0]
-        note = "The mean and the ACF are exact. The variance uses a simulated mean conditional variance."
+        note = "The mean and the ACF are exact. The mean conditional variance is simulated."
     else:
         counts = paths["observed"].to_numpy().astype(float)
         level = float(paths["cond_mean"].mean())

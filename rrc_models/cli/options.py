@@ -130,7 +130,8 @@ def _intervention(text: str) -> rrc.Intervention:
 def other_terms(given: Given) -> list[Term]:
     """Return the terms of the options, but for the season."""
     terms: list[Term] = [rrc.Trend()] if given["trend"] else []
-    return terms + [
+    return [
+        *terms,
         *map(rrc.Covariate, given["covariate"]),
         *map(_intervention, given["intervention"]),
     ]

@@ -73,7 +73,7 @@ def _plain(value: Any) -> Any:
 
 
 def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    return (table if table.index.names == [None] else table.reset_index()).to_dict("records")
+    return list((table if table.index.names == [None] else table.reset_index()).to_dict("records"))
 
 
 def show_json(content: dict[str, Any]) -> None:

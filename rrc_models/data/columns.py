@@ -39,7 +39,7 @@ def find(names: Sequence[Hashable], name: Any, argument: str) -> int:
 
 
 def is_list(value: object) -> bool:
-    return pd.api.types.is_list_like(value)
+    return bool(pd.api.types.is_list_like(value))
 
 
 def find_all(names: Sequence[Hashable], wanted: Any, argument: str) -> list[int]:
@@ -79,7 +79,7 @@ def find_time(
         parts = next((parts for parts in _YEAR_WITH if all(p in roles for p in parts)), None)
         found = [roles[part] for part in ("year", *parts)] if parts else []
     if len(found) in (1, 3):
-        hours = [place for place in clocks if place in free] or [roles.get("hour")]
+        hours: list[Any] = [place for place in clocks if place in free] or [roles.get("hour")]
         found += [place for place in hours[:1] if place is not None and place not in found]
     alone = ("time", "year", "day", "week", "month", "quarter", "period", "hour")
     return found or [roles[name] for name in alone if name in roles][:1]

@@ -63,7 +63,8 @@ def decode_attrs(stored: Mapping[Any, Any]) -> tuple[dict[Any, Any], Note]:
 
 def encode(variable: xr.Variable) -> xr.Variable:
     """A variable of numbers or text that `decode` turns back into `variable`."""
-    dtype, added = variable.dtype, {}
+    dtype = variable.dtype
+    added: dict[str, Any] = {}
     numpy_kind = dtype.kind if isinstance(dtype, np.dtype) else ""
     note: Note = {"kind": "plain", "dtype": str(dtype)}
     data: Any

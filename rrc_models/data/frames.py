@@ -165,7 +165,7 @@ def _from_wide(frame: pd.DataFrame, time: pd.Index | None) -> Source:
     values = np.empty(frame.shape[::-1])
     for row, (name, cells) in enumerate(frame.items()):
         raw = unwrap(cells)
-        texts = cells.dropna().to_numpy(object) if raw.dtype == object else ()
+        texts: Any = cells.dropna().to_numpy(object) if raw.dtype == object else ()
         if len(texts) and pd.api.types.infer_dtype(texts) == "string":
             raise InputError(
                 f"The column {show(name)} holds text, such as {show(texts[0])}."

@@ -65,9 +65,9 @@ def ticks(time: Any) -> Integers:
 def plainly_regular(time: pd.Index) -> bool:
     """A quick sufficient test that labels rise without holes."""
     if isinstance(time, pd.RangeIndex):
-        return time.step > 0
+        return bool(time.step > 0)
     if isinstance(time, pd.DatetimeIndex) and time.freq is not None:
-        return time.freq.n > 0
+        return bool(time.freq.n > 0)
     if len(time) < 2 or time.hasnans:
         return False
     if is_dated(time):
@@ -93,7 +93,7 @@ def _on_calendar(stored: bytes, dtype: Any) -> bool:
 
 def wall_clock(time: pd.DatetimeIndex) -> NDArray[np.datetime64]:
     """What a local clock and calendar show at each label."""
-    return (time if time.tz is None else time.tz_localize(None)).to_numpy()
+    return np.asarray((time if time.tz is None else time.tz_localize(None)).to_numpy())
 
 
 def from_wall_clock(days: Integers, clock: Any, like: pd.DatetimeIndex) -> pd.DatetimeIndex:

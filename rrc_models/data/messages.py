@@ -13,7 +13,7 @@ def show(value: Any) -> str:
         value = pd.Timestamp(value)
     if isinstance(value, pd.Timestamp):
         text = value.tz_localize(None).isoformat(sep=" ")
-        return text.removesuffix(" 00:00:00") if text.endswith(" 00:00:00") else text
+        return str(text.removesuffix(" 00:00:00") if text.endswith(" 00:00:00") else text)
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:

@@ -36,8 +36,8 @@ def unwrap(column: "pd.Series[Any]") -> NDArray[Any]:
     if isinstance(column.dtype, np.dtype):
         return np.asarray(column.values)
     if column.dtype.kind in "biuf":
-        return column.to_numpy(np.float64, na_value=np.nan)
-    return column.to_numpy(object)
+        return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
+    return np.asarray(column.to_numpy(object))
 
 
 def to_floats(raw: NDArray[Any], place: Place, copy: bool = False) -> Floats:

@@ -31,9 +31,8 @@ def _fall_back(plan: Plan, job: Job, found: Estimates) -> None:
 
 def _deviance(plan: Plan, sample: Sample, mean: Floats, variance: Floats) -> Floats:
     if plan.method == "ml":
-        logs = np.empty_like(mean)
-        rows = (np.ascontiguousarray(x).ravel() for x in (sample.batch.target, mean, variance))
-        law.log_probabilities(*rows, logs.ravel())
+        logs, y = np.empty(mean.shape), sample.batch.target.flatten()
+        law.log_probabilities(y, mean.flatten(), variance.flatten(), logs.ravel())
         return -2 * sample.average(logs) * sample.nobs
     return log_variance_sum(variance, sample)
 

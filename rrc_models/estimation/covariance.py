@@ -27,7 +27,7 @@ def matrix_power(matrix: Floats, free: Mask, exponent: float = -1.0) -> tuple[Fl
     S^-1 C^exponent S^-1 for a negative one, so that it does not depend on the units.
     """
     diagonal = np.einsum("sii->si", matrix)
-    live = free & (diagonal > 1e-280) & np.isfinite(matrix).all(axis=(1, 2))[:, None]
+    live = free & (diagonal > 1e-280) & np.isfinite(matrix.sum(axis=(1, 2)))[:, None]
     root = np.sqrt(np.where(live, diagonal, 1.0))
     both = live[:, :, None] & live[:, None, :]
     scaled = np.where(both, matrix / (root[:, :, None] * root[:, None, :]), np.eye(matrix.shape[1]))

@@ -28,7 +28,7 @@ def autoregression_covariances(recursion: Recursion, coefficients: Floats) -> Fl
     system = np.tile(np.eye(len(rows)), (len(coefficients), 1, 1))
     for i, lag in enumerate(recursion.kernel.lags):
         system[:, rows, np.abs(rows - lag)] -= coefficients[:, i, None]
-    return np.linalg.solve(system, np.eye(len(rows))[None, :, :1])[..., 0]
+    return np.linalg.solve(system, np.eye(len(rows))[None, :, :1])[..., 0].astype(np.float64)
 
 
 def feedback(recursion: Recursion, coefficients: Floats) -> Floats:
@@ -49,7 +49,7 @@ def is_ergodic(plan: Plan, theta: Floats) -> NDArray[np.bool_]:
     recursion = plan.mean
     if plan.spec.signed:
         stable = unconstrained(recursion, "arma").contains(theta)
-        return stable & (theta[:, recursion.size + 1 :].sum(axis=1) < 1)
+        return np.asarray(stable & (theta[:, recursion.size + 1 :].sum(axis=1) < 1))
     if recursion.is_log:
         return np.zeros(len(theta), dtype=bool)
     holds = unconstrained(recursion, "positive part").contains(theta)

@@ -37,7 +37,12 @@ _quiet = contextvars.ContextVar("quiet", default=False)
 def plan_of(text: str) -> Plan:
     """Return the plan that a result's `spec` coordinate describes."""
     spec, options = serial.loads(text)
-    defaults = {"method": "owls", "covariance": "sandwich", "space": "stable", "skip": None}
+    defaults: dict[str, Any] = {
+        "method": "owls",
+        "covariance": "sandwich",
+        "space": "stable",
+        "skip": None,
+    }
     return Plan(spec, **{name: options.get(name, value) for name, value in defaults.items()})
 
 
@@ -248,7 +253,8 @@ def _check_sample(plan: Plan, values: Floats, inputs: Inputs, labels: Labels) ->
     used = used_terms(values, plan.skip)[0] if single else np.arange(values.shape[1]) >= plan.skip
     if single and used.sum() < plan.least_terms:
         raise InputError(
-            f"Too few values: the series has {np.count_nonzero(~np.isnan(values))} counts, and this "
+            f"Too few values: the series has {np.count_nonzero(~np.isnan(values))} counts, "
+            "and this "
             f"model needs at least {plan.skip + plan.least_terms} ({plan.skip} to start and "
             f"{plan.least_terms} in the sums). Give more counts, or use a lower order."
         )

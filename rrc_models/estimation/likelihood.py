@@ -61,7 +61,7 @@ def _information(
     """Return the Hessian of minus the log-likelihood, and the sum of the scores' outer products.
 
     The likelihood has a corner wherever a mean is whole. So the Hessian is a difference of
-    gradients over 1.5 standard errors (0.1 without corners), along the principal axes of the scores.
+    gradients over 1.5 standard errors (0.1 without corners), along the scores' principal axes.
     """
     count, size = theta.shape
 
@@ -124,7 +124,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     inverse, singular = matrix_power(hessian, free)
     # At an edge the Hessian need not be positive. The scores' own products stand in for it.
     fallback, still_singular = matrix_power(outer, free)
-    inverse = np.where(singular.any(axis=1)[:, None, None], fallback, inverse)
+    inverse = np.where(singular[..., None].any(axis=1, keepdims=True), fallback, inverse)
     singular = still_singular
     flags.add(Flag.UNIDENTIFIED, singular.any(axis=1))
     covariance = inverse if plan.covariance == "model" else products(inverse @ outer, inverse)

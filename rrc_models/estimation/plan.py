@@ -17,7 +17,7 @@ LEAST_VARIANCE = 1e-12
 
 
 class Plan:
-    """A spec with its options. Inside, every RRC model has tau and sigma2, held if it lacks them."""
+    """A spec with its options. Inside, an RRC model that lacks tau or sigma2 holds them fixed."""
 
     def __init__(self, spec: Spec, method: str, covariance: str, space: str, skip: int | None):
         self.spec, self.method, self.covariance = spec, method, covariance

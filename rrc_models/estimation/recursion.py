@@ -97,7 +97,7 @@ def presample(spec: Spec, recursion: Recursion, level: Floats, offset: Floats) -
     if not recursion.is_log:
         return np.stack([level, level], axis=1)
     logs = np.log(np.stack([level + 1, np.maximum(level, 0.5 / FIRST_FEW)], axis=1))
-    return logs - offset[:, None] if recursion.kernel.rates else logs
+    return np.asarray(logs - offset[:, None] if recursion.kernel.rates else logs)
 
 
 @dataclass(frozen=True)

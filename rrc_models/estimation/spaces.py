@@ -80,4 +80,4 @@ class Region:
 
     def on_edge(self, theta: Floats) -> NDArray[np.bool_]:
         """Return whether each estimate lies on the edge."""
-        return ~self.contains(theta, EDGE) & self.box[FREE].any()
+        return np.asarray(~self.contains(theta, EDGE) & self.box[FREE].any())

@@ -52,7 +52,7 @@ class Flags:
         """Which series have not fallen back."""
         return np.asarray(self._bits & _FALLBACK_BITS == 0)
 
-    def add(self, flag: Flag, where: NDArray[np.bool_]) -> None:
+    def add(self, flag: Flag, where: NDArray[np.bool_] | np.bool_) -> None:
         """Note a doubt. A series that has fallen back gets no further one."""
         if where.any():
             self._bits[where & self.fitted] |= _BITS[flag]

@@ -63,7 +63,8 @@ def _roll(
 ) -> tuple[dict[str, Floats], Any]:
     """Return `_steps` for every origin and horizon in turn, and the first fit's status."""
     counts, inputs, horizons = protocol.counts, protocol.inputs, protocol.horizons
-    every, sizes, fit, found = protocol.refit_every, protocol.sizes, None, []
+    every, sizes, fit = protocol.refit_every, protocol.sizes, None
+    found: list[dict[str, Floats]] = []
     groups = [sizes[i : i + every] for i in range(0, len(sizes), every)]
     for group in progress_bar(groups, len(groups), f"backtest {name}", protocol.progress):
         known = counts.isel(
@@ -98,7 +99,7 @@ def _roll(
 def _fitter(
     model: Any, method: Method, period: float | None, n_jobs: int | None
 ) -> Callable[..., xr.Dataset]:
-    options = {"n_jobs": n_jobs, "progress": False}
+    options: dict[str, Any] = {"n_jobs": n_jobs, "progress": False}
     if model is auto or (isinstance(model, str) and model == "auto"):
         return lambda counts, start, **_: auto(
             counts, period, start=start, n_jobs=n_jobs, progress=False
@@ -107,7 +108,7 @@ def _fitter(
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
     return functools.partial(
         (model.compile(method) if isinstance(model, Spec) else model).fit, **options
-    )  # type: ignore[arg-type]
+    )
 
 
 def _labelled_inputs(
@@ -204,15 +205,16 @@ def backtest(
     given = named({"model": models} if isinstance(models, Spec | Estimator) else models)
     fitters = {name: _fitter(model, method, period, n_jobs) for name, model in given.items()}
     specs = {
-        name: getattr(x, "spec", x) for name, x in given.items() if isinstance(x, Spec | Estimator)
+        name: x.spec if isinstance(x, Estimator) else x
+        for name, x in given.items()
+        if isinstance(x, Spec | Estimator)
     }
     signed = any(spec.signed for spec in specs.values())
     array = as_counts(counts, signed=signed)
     if lazy.is_lazy(array):
         del arguments["counts"], arguments["models"]
-        return lazy.map_chunks(
-            functools.partial(backtest, given, **arguments | {"seed": root_seed(seed)}), array
-        )
+        arguments["seed"] = root_seed(seed)
+        return lazy.map_chunks(functools.partial(backtest, given, **arguments), array)
 
     n, labels = array.sizes["time"], Labels.of(array.to_dataset(name="observed"))
     leads = (

@@ -95,7 +95,7 @@ class Matched:
 
 
 class Signed:
-    """The mean rounded at random, plus a difference of two Poisson counts with the other variance."""
+    """The mean rounded at random, plus a difference of two Poisson counts for the rest."""
 
     lowest = -np.inf
 
@@ -117,7 +117,7 @@ class Signed:
                 - np.abs(d) * np.arcsinh(np.abs(d) / h)
                 - np.log(2 * np.pi * root) / 2
             )
-            return np.where((value > 1e-290) | (h == 0), np.log(value), debye)
+            return np.asarray(np.where((value > 1e-290) | (h == 0), np.log(value), debye))
 
         with np.errstate(all="ignore"):
             low = np.log1p(-fraction) + log_difference(k - below)
@@ -135,7 +135,7 @@ class Signed:
             beyond = np.where(
                 h > 1e8, special.ndtr((0.5 - far) / np.sqrt(np.maximum(h, 1))), beyond
             )
-            return np.where(d < 0, beyond, 1 - beyond)
+            return np.asarray(np.where(d < 0, beyond, 1 - beyond))
 
         gap = np.floor(k) - below
         first, second = (-gap - 1, -gap) if upper else (gap, gap - 1)

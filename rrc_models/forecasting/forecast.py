@@ -47,7 +47,7 @@ class _Request:
 
 
 def _shares(weight: Floats, draws: int) -> Ints:
-    return np.diff(np.round(np.append(0, weight.cumsum()) * draws).astype(np.int64))
+    return np.asarray(np.diff(np.round(np.append(0, weight.cumsum()) * draws).astype(np.int64)))
 
 
 def _grouped(mean: Floats, variance: Floats) -> Floats:
@@ -156,9 +156,8 @@ def _block(
             out[name][s] = values
     rows = np.flatnonzero(out.pop("exact")).repeat(len(request.levels))
     family = SIGNED if models[0].plan.spec.signed else MATCHED
-    first_step = Laws(
-        *(out[f"component_{x}"][rows, 0] for x in ("weight", "mean", "variance")), family
-    )  # type: ignore[call-arg,arg-type]
+    share, mean, variance = (out[f"component_{x}"][rows, 0] for x in ("weight", "mean", "variance"))
+    first_step = Laws(share, mean, variance, family)
     columns = np.arange(len(rows)) % max(len(request.levels), 1)
     out["quantiles"][rows, 0, columns] = first_step.quantile(request.levels[columns])
     return out | {

@@ -54,7 +54,7 @@ def _with_mean_one(counts: Floats) -> Floats:
     share, gap = counts / counts.sum(), np.arange(len(counts)) - 1.0
 
     def law(multiplier: float) -> Floats:
-        return share / (1 + multiplier * gap)
+        return np.asarray(share / (1 + multiplier * gap))
 
     low, high = -(1 - 1e-12) / gap[-1], 1 - 1e-12
     if law(low) @ gap > 0 > law(high) @ gap:
@@ -80,7 +80,7 @@ def _em(terms: _Terms, pmf: Floats, trace: list[float]) -> Floats:
             or step == 1999
         ):
             break
-        pmf = _with_mean_one(counts)
+        pmf = _with_mean_one(counts.astype(float))
     return pmf
 
 
@@ -120,7 +120,7 @@ class _Series:
         return pmf
 
     def _maximise(self, free: Any, pmf: Floats) -> None:
-        """Raise the likelihood over the other parameters. It has corners and holes, so no slopes."""
+        """Raise the likelihood over the other parameters. Its corners rule out slopes."""
         from scipy.optimize import minimize
 
         def loss(values: Floats) -> float:
@@ -215,8 +215,8 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
     -------
     xarray.Dataset
         The fit with `innovation_pmf` (zeta), `native_log_likelihood`, its value at each step of EM
-        as `em_log_likelihood` (iteration), and `impossible_share`. `predict`, `forecast` and `score`
-        then take `law="native"`.
+        as `em_log_likelihood` (iteration), and `impossible_share`. `predict`, `forecast` and
+        `score` then take `law="native"`.
 
     Raises
     ------
@@ -236,10 +236,13 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
     counts, possible = np.array([[x.count, len(x.times)] for x in problems]).T
     lost, total = counts.sum() - possible.sum(), max(counts.sum(), 1)
     if lost:
-        found = f"{lost} of {total} counts ({lost / total:.1%}) are impossible under the literal process, whatever the law of zeta"
+        found = (
+            f"{lost} of {total} counts ({lost / total:.1%}) are impossible under any law of zeta"
+        )
         if lost / total > MOST_IMPOSSIBLE:
             raise InputError(
-                f"{found}: its steps are too coarse for counts this large. Use the matched law."
+                f"{found}: the literal process's steps are too coarse for counts this large. "
+                "Use the matched law."
             )
         warnings.warn(f"{found}. They are left out.", FitWarning, stacklevel=2)
     fallen = is_fallback(by_series(fit, "status"))

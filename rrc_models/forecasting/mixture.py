@@ -62,8 +62,8 @@ class Laws:
     def tail(self, k: Floats, upper: bool = False) -> Floats:
         """Return P(X > k) if `upper`, else P(X <= k)."""
         total = np.zeros(k.shape)
-        for rows, weight, arguments in self._components(k):
-            total[rows] += weight * self.family.tail(*arguments, upper)
+        for rows, weight, (at, mean, variance) in self._components(k):
+            total[rows] += weight * self.family.tail(at, mean, variance, upper)
         return np.minimum(total, 1.0)
 
     def quantile(self, level: float | Floats) -> Floats:

@@ -39,7 +39,7 @@ def stays_in_range(fit: xr.Dataset) -> NDArray[np.bool_]:
     try:
         time = extend(fitted.labels.time, _STEPS)
     except InputError:  # Times that cannot be continued have no forecast.
-        return tame
+        return np.asarray(tame)
     held = {name: x[:, -1:].repeat(_STEPS, axis=1) for name, x in fitted.inputs.covariates.items()}
     longer = fitted.followed_by(np.full((len(far), _STEPS), np.nan), time, held, None)
 

@@ -113,7 +113,8 @@ def with_observed(result: xr.Dataset, observed: Any) -> xr.Dataset:
     wanted = (result.sizes.get("series", 1), len(time))
     if counts.shape != wanted:
         raise InputError(
-            f"The observed counts have shape {counts.shape}; the forecast has {wanted} (series, time)."
+            f"The observed counts have shape {counts.shape}; "
+            f"the forecast has {wanted} (series, time)."
         )
     values = (
         counts.to_numpy().cumsum(axis=1) if result.attrs.get("cumulative") else counts.to_numpy()

@@ -21,7 +21,7 @@ _BLOCK = 2048
 
 @functools.cache
 def _rules(length: int) -> tuple[Floats, Floats]:
-    """Return integer nodes in [0, length), and (node, 2) weights: on all, and on every other one."""
+    """Return integer nodes in [0, length), and (node, 2) weights: on all, and on half of them."""
     nodes = np.round((1 - np.cos(np.linspace(0, np.pi, _NODES))) / 2 * (length - 1))
     # Gauss's rule for the uniform law on the integers gives the exact sums of polynomials.
     k = np.arange(1, _NODES)
@@ -53,7 +53,7 @@ def _edge(laws: Laws, y: Floats, upper: bool) -> Floats:
         wide = (beyond * np.sqrt(beyond * variance) > 1e-12) | (beyond > 1e-7)
         wide &= reach < 2.0**52
         if not wide.any():
-            return np.maximum(edge, y) if upper else np.minimum(edge, y)
+            return np.asarray(np.maximum(edge, y) if upper else np.minimum(edge, y))
         reach[wide] *= 2
 
 

@@ -129,7 +129,8 @@ class _Notice(event.Listener):  # type: ignore[misc]
         if not self.given:
             self.given = True
             print(
-                "rrc_models: compiling its kernels. This takes some seconds, once after an install.",
+                "rrc_models: compiling its kernels. This takes some seconds, "
+                "once after an install.",
                 file=sys.stderr,
             )
 

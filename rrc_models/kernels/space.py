@@ -1,4 +1,4 @@
-"""The parameter spaces, as seen by the solver: given a point outside, name a plane that cuts it off.
+"""The parameter spaces for the solver: given a point outside, name a plane that cuts it off.
 
 The stable space is the union of two pieces, ARMA and POSITIVE_PART; both need an invertible psi(z).
 Up to order 2 every piece is a polytope and the cuts are exact. Beyond it the region of stable

@@ -103,9 +103,9 @@ def time_axis(ax: Axes, time: pd.Index, gaps_ignored: bool = False) -> Any:
     ax.set_xlabel("time")
     shown = time.to_timestamp() if isinstance(time, pd.PeriodIndex) else time
     if isinstance(shown, pd.DatetimeIndex) and not gaps_ignored:
-        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         return shown.tz_localize(None).to_numpy()
     if shown.dtype.kind in "iuf":
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=shown.dtype.kind != "f"))

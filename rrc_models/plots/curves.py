@@ -30,7 +30,7 @@ def _parts(given: Any, field: str) -> dict[str, Any]:
             part if field == "link" else getattr(part, "dispersion", None)
         ):
             raise InputError(f"{item!r} is no {field}, nor a spec or a fit that has one.")
-        own = type(part).__name__ if type(part).__repr__ is object.__repr__ else repr(part)
+        own = type(part).__name__ if repr(part).startswith("<") else repr(part)
         found[getattr(part, "__name__", own) if name is None else str(name)] = part
     return found
 

@@ -21,7 +21,7 @@ _SHIFTS = np.array([[1.0], [1 - _STEP], [1 + _STEP]])
 
 
 def _view(address: int, size: int) -> Floats:
-    return np.frombuffer((ctypes.c_double * size).from_address(address))
+    return np.frombuffer(memoryview((ctypes.c_double * size).from_address(address)))
 
 
 def _with_slopes(mvs: VarianceStructure, mu: Floats, tau: float) -> tuple[Floats, Floats, Floats]:

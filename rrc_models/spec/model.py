@@ -57,7 +57,7 @@ def _terms(value: Iterable[Term] | Term) -> tuple[Term, ...]:
                 "terms takes Seasonal(period), Trend(), Covariate(name) and "
                 f"Intervention(at, decay), not {term!r}."
             )
-    return terms  # type: ignore[return-value]
+    return terms
 
 
 _ORDER = {"show": _show_order, "always": True}
@@ -169,7 +169,7 @@ class Spec(Part):
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        """Read the JSON of `to_json`, or the `spec` coordinate of a result. No code in it is run."""
+        """Read the JSON of `to_json`, or a result's `spec` coordinate. No code in it is run."""
         from rrc_models.spec import serial
 
         spec = serial.loads(text)[0]

@@ -35,7 +35,7 @@ _BUILT_IN: dict[str, Any] = {
     )
 }
 _LOCAL: dict[tuple[str, str], object] = {}
-_PROBE = 1.13 ** np.arange(-50, 150)
+_PROBE = (1.13 ** np.arange(-50, 150)).astype(np.float64)
 
 
 @functools.cache

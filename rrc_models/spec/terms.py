@@ -94,7 +94,7 @@ def _time_label(value: Any) -> str | float:
     if isinstance(value, np.ndarray | np.generic) or hasattr(value, "coords"):
         value = np.asarray(value)[()]
     if isinstance(value, datetime.date | np.datetime64):
-        return pd.Timestamp(value).isoformat().removesuffix("T00:00:00")
+        return str(pd.Timestamp(value).isoformat().removesuffix("T00:00:00"))
     if isinstance(value, pd.Period):
         return _time_label(value.start_time)
     if isinstance(value, str):

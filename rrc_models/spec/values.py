@@ -18,10 +18,10 @@ class Part:
     __slots__ = ()
 
     def __repr__(self) -> str:
-        fields: Any = attrs.fields(type(self))  # type: ignore[misc]
+        kind: Any = type(self)
         shown = (
             f"{field.name}={field.metadata.get('show', repr)(getattr(self, field.name))}"
-            for field in fields
+            for field in attrs.fields(kind)
             if field.metadata.get("always") or getattr(self, field.name) != field.default
         )
         return f"{type(self).__name__}({', '.join(shown)})"

@@ -43,7 +43,8 @@ def point_forecasts(past, later):
     table = pd.DataFrame(rows, ["RMSE", "MAE", "bias", "RPS"]).T.rename_axis("method")
     return (
         table,
-        f"All {len(past):,} series get a forecast; the {whole.sum():,} with 12 last months are scored.",
+        f"All {len(past):,} series get a forecast; "
+        f"the {whole.sum():,} with 12 last months are scored.",
     )
 
 

@@ -25,7 +25,8 @@ IN_MEMORY = "size = rrc.ModelSpec().compile().fit(block(30490), progress=False).
 BY_DASK = """
 import dask.array, tempfile
 parts = [dask.array.from_delayed(dask.delayed(block)(500), (500, 1941), float) for _ in range({})]
-fit = rrc.ModelSpec().compile().fit(xr.DataArray(dask.array.concatenate(parts), dims=("series", "time")))
+counts = xr.DataArray(dask.array.concatenate(parts), dims=("series", "time"))
+fit = rrc.ModelSpec().compile().fit(counts)
 with tempfile.TemporaryDirectory() as folder: rrc.save(fit, folder + "/fit.nc")
 size = fit.nbytes
 """

@@ -80,7 +80,8 @@ def main():
         columns=["fit", "ms", "against", "its ms", "times faster"],
     )
     passes = (
-        f"A bare pass of the recursion takes {1e6 * floor:.1f} microseconds. A single OWLS fit costs "
+        f"A bare pass of the recursion takes {1e6 * floor:.1f} microseconds. "
+        "A single OWLS fit costs "
         f"{t['owls'] / floor:.0f} such passes, and one in a panel {one / floor:.0f}."
     )
     publish("performance.md", "speed", table.set_index("fit"), passes, machine())

@@ -51,4 +51,5 @@ def in_new_process(code, **environment):
 
 
 def machine():
-    return f"Measured on {os.cpu_count()} {platform.machine()} cores with Python {platform.python_version()}."
+    cores = f"{os.cpu_count()} {platform.machine()} cores"
+    return f"Measured on {cores} with Python {platform.python_version()}."

@@ -47,7 +47,8 @@ def test_every_file_of_counts_is_fitted(run, data_dir):
 
 
 def test_fit_is_the_librarys(run, tmp_path):
-    words = "--column van_killed --order 1+12,0 --link log --period 12 --covariate law --method poisson --fixed tau=0.5"
+    words = "--column van_killed --order 1+12,0 --link log --period 12 --covariate law"
+    words += " --method poisson --fixed tau=0.5"
     found = json.loads(
         run(
             "fit",

@@ -46,7 +46,7 @@ def test_a_bad_value_is_named(value, words):
 
 
 def test_too_few_values():
-    with pytest.raises(InputError, match="has 4 counts.*at least 8"):
+    with pytest.raises(InputError, match=r"has 4 counts.*at least 8"):
         ModelSpec().compile().fit([1, 2, 3, 4])
 
 

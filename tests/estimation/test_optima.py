@@ -8,7 +8,8 @@ from scipy import optimize, stats
 import rrc_models as rrc
 from tests import reference
 
-NAMES = "ecoli campy polio measles ehec influenza ibm_trades seatbelts asthma cuts downloads goldparticle wildlife_strikes"
+NAMES = """ecoli campy polio measles ehec influenza ibm_trades seatbelts asthma cuts downloads
+goldparticle wildlife_strikes"""
 
 
 @pytest.mark.parametrize("name", NAMES.split())

@@ -66,7 +66,7 @@ def test_table_6(y, i):
 
 
 def test_table_6_at_order_2_2_is_a_local_minimum(y):
-    """The printed value is that of an inner minimum. On the edge the sum of squares is 1.5% lower."""
+    """The printed value is that of an inner minimum. The edge has a sum 1.5% lower."""
     estimator = rrc.ModelSpec((2, 2), initial="zero").compile("ols")
     start = dict(zip(estimator.spec.labels, (4, 0.45, 0.4, -0.45, 0.3, 1, 0.1), strict=True))
     local, lowest = estimator.fit(y, start=start), estimator.fit(y)
