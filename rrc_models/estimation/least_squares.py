@@ -83,7 +83,15 @@ def estimate(plan: Plan, job: Job) -> Estimates:
 
     pairs = np.empty((len(mu), 2))
     with bridge.variance_kernel(mvs) as kernel:
-        profile_variance(kernel, mu, residual, batch.weight, plan.variance_held, pairs)
+        profile_variance(
+            kernel,
+            mu,
+            residual,
+            batch.weight,
+            plan.variance_held,
+            np.empty((5, mu.shape[1])),
+            pairs,
+        )
     sigma2 = pairs[:, 1:]
     d = bridge.dispersion_rows(mvs, mu, pairs[:, 0])
     variance = first_variance = bridge.base_variance(mvs, mu) + sigma2 * d[:, 0]

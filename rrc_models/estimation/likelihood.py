@@ -64,10 +64,13 @@ def _information(
     gradients over 1.5 standard errors (0.1 without corners), along the scores' principal axes.
     """
     count, size = theta.shape
+    work = solver.workspace(plan.mean.kernel, job.sample.batch)
 
     def gradients(points: Floats) -> tuple[Floats, Floats]:
         out, outer = np.empty_like(points), np.zeros((count, size, size))
-        solver.gradients(plan.mean.kernel, loss, job.sample.batch, points, out, outer)
+        solver.gradients(
+            plan.mean.kernel, loss, law.scorer().address, job.sample.batch, work, points, out, outer
+        )
         return out, outer
 
     outer = gradients(np.ascontiguousarray(theta[:, None]))[1]
@@ -99,7 +102,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     starts = _starts(plan, job)
     starts[~flags.fitted] = np.nan
     with bridge.variance_kernel(mvs) as kernel:
-        loss = Loss(LIKELIHOOD, kernel, law.scorer().address)
+        loss = Loss(LIKELIHOOD, kernel)
         found = descend(
             plan.region, plan.region.kernel(plan.variance_held), loss, sample.batch, starts
         )

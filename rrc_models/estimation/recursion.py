@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rrc_models.estimation.inputs import Inputs, design
 from rrc_models.kernels.jit import Floats, Ints
 from rrc_models.kernels.links import LOG
-from rrc_models.kernels.recursion import Batch, MeanKernel, run_recursion
+from rrc_models.kernels.recursion import Batch, MeanKernel, allocate, run_recursion
 from rrc_models.spec.link_table import Curve
 from rrc_models.spec.links import Link
 from rrc_models.spec.model import Lags, Spec, lag_list
@@ -53,7 +53,13 @@ class Recursion:
         span = batch.span.copy()
         span[:, 1] = n
         out = np.zeros((count, rows, n)) if span[:, 0].any() else np.empty((count, rows, n))
-        run_recursion(self.kernel, batch._replace(span=span), np.ascontiguousarray(theta), out)
+        run_recursion(
+            self.kernel,
+            batch._replace(span=span),
+            np.ascontiguousarray(theta),
+            *allocate(self.kernel, batch),
+            out,
+        )
         return out
 
     def linearise(self, batch: Batch, theta: Floats) -> tuple[Floats, Floats]:

@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 from rrc_models.estimation import starts as start_points
 from rrc_models.estimation.recursion import Sample
 from rrc_models.estimation.spaces import Region
-from rrc_models.kernels import solver
+from rrc_models.kernels import law, solver
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.links import IDENTITY
-from rrc_models.kernels.losses import POISSON_DEVIANCE, SQUARES, Loss
+from rrc_models.kernels.losses import LIKELIHOOD, POISSON_DEVIANCE, SQUARES, Loss
 from rrc_models.kernels.recursion import Batch
 from rrc_models.kernels.space import Space
 from rrc_models.kernels.variance import POISSON, VarianceKernel
 
 _NO_VARIANCE = VarianceKernel(POISSON, 0.0, 0)
-LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE, 0)
-QUASI_LIKELIHOOD = Loss(POISSON_DEVIANCE, _NO_VARIANCE, 0)
+LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE)
+QUASI_LIKELIHOOD = Loss(POISSON_DEVIANCE, _NO_VARIANCE)
 
 # Sums of phi and of psi. The scan sees only the link's tangent, so these cover its bend.
 _BENT = np.array([[0.3, 0.4], [0.05, 0.9], [0.9, 0.0], [0.3, -0.9], [-0.5, 0.9], [-1.0, -0.5]])
@@ -40,7 +40,12 @@ def descend(region: Region, space: Space, loss: Loss, batch: Batch, starts: Floa
     """Descend from (series, start, parameter); a series with no finite loss gets value infinity."""
     starts = np.array(starts, order="C")
     best, report = np.zeros((len(starts), starts.shape[2])), np.empty((len(starts), 3))
-    solver.minimise(region.recursion.kernel, loss, space, batch, starts, best, report)
+    mean, scorer = region.recursion.kernel, None if loss.kind == SQUARES else 0
+    if loss.kind == LIKELIHOOD:
+        scorer = law.scorer().address
+    solver.minimise(
+        mean, loss, scorer, space, batch, solver.workspace(mean, batch), starts, best, report
+    )
     converged = report[:, solver.CONVERGED] > 0
     return Optimum(best, report[:, solver.VALUE], converged, report[:, solver.PASSES], starts)
 

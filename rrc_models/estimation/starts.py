@@ -6,8 +6,8 @@ import numpy as np
 
 from rrc_models.estimation.spaces import Region
 from rrc_models.kernels.jit import Floats, Ints
-from rrc_models.kernels.recursion import Batch
-from rrc_models.kernels.scan import LONGEST, scan
+from rrc_models.kernels.recursion import Batch, allocate
+from rrc_models.kernels.scan import LONGEST, ring, scan
 from rrc_models.kernels.space import ANCHOR, FREE, MARGIN
 
 _RIM = 1 - MARGIN
@@ -90,6 +90,8 @@ def scanned(region: Region, batch: Batch, tangent: Floats, active: Ints, fine: b
     recursion = region.recursion
     most = (1, 3, 10)[min(len(recursion.psi_lags), 2)]
     starts = np.full((len(batch.target), most, recursion.size), np.nan)
+    batch = batch._replace(span=np.minimum(batch.span, batch.span[:, :1] + LONGEST))
+    work, past = allocate(recursion.kernel, batch)[0], ring(recursion.kernel)
     space = region.kernel()
     space.box[FREE, recursion.psi] = 0.0
     # The grid depends on a series' own length alone, so that a panel does not change its fit.
@@ -100,7 +102,7 @@ def scanned(region: Region, batch: Batch, tangent: Floats, active: Ints, fine: b
         which = active[sizes == size]
         points = np.empty((len(which), len(grid), recursion.size))
         values = np.empty((len(which), len(grid)))
-        scan(recursion.kernel, space, batch, which, tangent, grid, points, values)
+        scan(recursion.kernel, space, batch, work, past, which, tangent, grid, points, values)
         values[~(values <= values[:, neighbours].min(axis=2))] = np.inf
         order = values.argsort(axis=1, kind="stable")[:, :most]
         rows = np.arange(len(which))[:, None]

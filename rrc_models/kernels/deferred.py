@@ -3,7 +3,8 @@
 By default numba optimises each function, and makes machine code for it, together with everything
 that it calls. The solver's calls are six deep, so that doubles the wait after an install. This
 pipeline reaches into numba, so only the releases that it was tested with use it. It also passes a
-function's `llvm_attributes` on, which keep short loops from being inlined and unrolled.
+function's `llvm_attributes` on, which keep short loops from being inlined and unrolled, and it
+optimises a kernel that Python calls in one round where numba takes three.
 """
 
 from typing import Any
@@ -35,16 +36,32 @@ def _lower_only(lower: Any, state: Any) -> Any:
     return changed
 
 
-def options() -> dict[str, Any]:
+def _optimise_once(lower: Any, state: Any) -> Any:
+    library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+
+    def optimise() -> None:
+        manager, builder = library.codegen._module_pass_manager()
+        manager.run(library._final_module, builder)
+
+    library._optimize_functions = lambda module: setattr(
+        module, "data_layout", library.codegen._data_layout
+    )
+    library._optimize_final_module = optimise
+    library.enable_object_caching()
+    state.library = library
+    return lower(state)
+
+
+def options(is_entry: bool) -> dict[str, Any]:
     """Return the options of `numba.njit` that choose this pipeline, if it is safe to."""
     if tuple(numba.version_info.short) not in TESTED:
         return {}
 
     class Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
-        _name = "rrc_models_deferred_lowering"
+        _name = f"rrc_models_{'entry' if is_entry else 'inner'}_lowering"
 
         def run_pass(self, state: Any) -> Any:
-            return _lower_only(super().run_pass, state)
+            return (_optimise_once if is_entry else _lower_only)(super().run_pass, state)
 
     class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
         def define_pipelines(self) -> list[Any]:

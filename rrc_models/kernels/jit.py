@@ -35,8 +35,9 @@ _PRIVATE: dict[str, object] = {
     "forceinline": False,
     "fastmath": False,
     "_nrt": True,
-    **deferred.options(),
+    **deferred.options(is_entry=False),
 }
+_ENTRY = {"nogil": True, "no_cfunc_wrapper": True, **deferred.options(is_entry=True)}
 _POINTER = numba.types.CPointer(numba.float64)
 
 
@@ -63,7 +64,7 @@ def _private(function: F, *attributes: str, **options: object) -> F:
 
 def entry(function: F) -> F:
     """Compile a kernel that Python calls."""
-    return cast(F, _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True))
+    return cast(F, _cached(numba.njit, function, **_ENTRY))
 
 
 def inner(function: F) -> F:
@@ -74,6 +75,11 @@ def inner(function: F) -> F:
 def leaf(function: F) -> F:
     """Compile an inner function that allocates nothing, so it needs no reference counts."""
     return _private(function, "noinline", "optsize", _nrt=False)
+
+
+def pruned(function: F) -> F:
+    """Compile a leaf without the branches that an argument of None rules out."""
+    return _private(function, "noinline", "optsize", _nrt=False, no_rewrites=False)
 
 
 def inline(function: F) -> F:

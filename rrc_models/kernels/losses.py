@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, call, leaf, summing
+from rrc_models.kernels.jit import Floats, call, leaf, pruned, summing
 from rrc_models.kernels.links import LOG, apply_link
 from rrc_models.kernels.recursion import (
     FEED,
@@ -35,7 +35,6 @@ D, D_MU, D_TAU, LOG_P, SCORE, SCORE_V, CURVATURE, CROSS, CURVATURE_V, ROWS = ran
 class Loss(NamedTuple):
     kind: int
     variance: VarianceKernel
-    scorer: int  # the address of `law.scorer` under LIKELIHOOD
 
 
 class Work(NamedTuple):
@@ -99,7 +98,9 @@ def _deviance(y: Floats, mu: Floats, w: Floats, score: Floats, curvature: Floats
 
 
 @leaf
-def _likelihood(loss: Loss, tau: float, sigma2: float, work: Work, pad: int, n: int) -> float:
+def _likelihood(
+    loss: Loss, scorer: int, tau: float, sigma2: float, work: Work, pad: int, n: int
+) -> float:
     """Return minus the log-likelihood.
 
     The curvature is an information matrix in which the mean and the law's shape are orthogonal.
@@ -110,7 +111,7 @@ def _likelihood(loss: Loss, tau: float, sigma2: float, work: Work, pad: int, n: 
     dispersion(loss.variance, mu, tau, terms, work.levels)
     for t in range(n):
         variance[t] = base_variance(loss.variance, mu[t])[0] + sigma2 * terms[D, t]
-    call(loss.scorer, n, rows.shape[1], LEAST_MEAN, rows[TARGET, pad:], terms[LOG_P])
+    call(scorer, n, rows.shape[1], LEAST_MEAN, rows[TARGET, pad:], terms[LOG_P])
     total = 0.0
     for t in range(n):
         w = rows[WEIGHT, pad + t]
@@ -134,23 +135,29 @@ def _likelihood(loss: Loss, tau: float, sigma2: float, work: Work, pad: int, n: 
     return total
 
 
-@leaf
-def evaluate(mean: MeanKernel, loss: Loss, x: Floats, centre: float, work: Work, n: int) -> float:
-    """Return the loss at x. Under LIKELIHOOD, x ends in tau and the log of sigma2."""
+@pruned
+def evaluate(
+    mean: MeanKernel, loss: Loss, scorer: int | None, x: Floats, centre: float, work: Work, n: int
+) -> float:
+    """Return the loss at x. Under LIKELIHOOD, x ends in tau and the log of sigma2.
+
+    `scorer` is the address of `law.scorer`. It is None for the sum of squares, so that numba
+    leaves the other losses out of the first compile.
+    """
     rows, pad = work.rows, mean.pad
     work.sums[0, 0] = np.nan
-    if loss.kind == SQUARES and is_first_order(mean):
+    if scorer is None and is_first_order(mean):
         value = _first_order_squares(mean, x, centre, work, n)
         if work.sums[0, 0] == work.sums[0, 0]:
             return value
     advance(mean, x, centre, rows, n)
     y, mu, w = rows[TARGET, pad : pad + n], rows[MEAN, pad:], rows[WEIGHT, pad:]
-    if loss.kind == SQUARES:
+    if scorer is None:
         value = _squares(y, mu, w, work.terms[SCORE], work.terms[CURVATURE])
     elif loss.kind == POISSON_DEVIANCE:
         value = _deviance(y, mu, w, work.terms[SCORE], work.terms[CURVATURE])
     else:
-        value = _likelihood(loss, x[len(x) - 2], math.exp(x[len(x) - 1]), work, pad, n)
+        value = _likelihood(loss, scorer, x[len(x) - 2], math.exp(x[len(x) - 1]), work, pad, n)
     return value if value < np.inf else np.inf
 
 

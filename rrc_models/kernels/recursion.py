@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, Ints, entry, hot, inline, inner, leaf
+from rrc_models.kernels.jit import Floats, Ints, entry, hot, inline, leaf
 from rrc_models.kernels.links import LOG, LinkKernel, apply_link, exponential
 
 TARGET, MEAN, VARIANCE, FEED, STATE, SLOPE, WEIGHT, OFFSET, DESIGN = range(9)
@@ -39,9 +39,11 @@ class Batch(NamedTuple):
     levels: Floats  # (series, 3): the feed and the state before the sample, and the centre
 
 
-@inner
 def allocate(mean: MeanKernel, batch: Batch) -> tuple[Floats, Floats]:
-    """Return the work array and the rows of the Jacobian."""
+    """Return the work array and the rows of the Jacobian.
+
+    NumPy makes them, because it asks for huge pages, which long series need.
+    """
     width = mean.pad + batch.target.shape[1]
     work = np.empty((DESIGN + mean.terms, width))
     return work, np.empty((1 + len(mean.lags) + mean.terms, width))
@@ -165,13 +167,14 @@ def differentiate(
 
 
 @entry
-def run_recursion(mean: MeanKernel, batch: Batch, theta: Floats, out: Floats) -> None:
+def run_recursion(
+    mean: MeanKernel, batch: Batch, theta: Floats, work: Floats, jacobian: Floats, out: Floats
+) -> None:
     """Fill out[s] within each span, for centred parameters theta[s].
 
     With one row it gets the mean; with three, also the feed and the state. If it has more than
     three, the rest get the derivatives of the mean.
     """
-    work, jacobian = allocate(mean, batch)
     pad = mean.pad
     for s in range(len(out)):
         n, start = load(mean, batch, s, work), batch.span[s, 0]

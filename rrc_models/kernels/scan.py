@@ -19,7 +19,6 @@ from rrc_models.kernels.recursion import (
     WEIGHT,
     Batch,
     MeanKernel,
-    allocate,
     copy,
     fill,
     is_first_order,
@@ -140,11 +139,20 @@ def _quadratic(
     return float(value)
 
 
+def ring(mean: MeanKernel) -> Floats | None:
+    """Return the `past` of `scan`. The plain (1, 1) needs none, and numba then compiles less."""
+    if is_first_order.py_func(mean):  # type: ignore[attr-defined]
+        return None
+    return np.empty((2 + mean.lags[mean.p1 :].max(initial=0), 2 + mean.p1 + mean.terms, LANES))
+
+
 @entry
 def scan(
     mean: MeanKernel,
     space: Space,
     batch: Batch,
+    work: Floats,
+    past: Floats | None,
     which: Ints,
     tangent: Floats,
     grid: Floats,
@@ -156,17 +164,15 @@ def scan(
     The link is replaced by its tangent at the centre: tangent[series] is the argument at which the
     link gives the centre, and its slope there. The FREE row of `space` must hold psi.
     """
-    work = allocate(mean, batch)[0]
     p1, p2, size = mean.p1, len(mean.lags) - mean.p1, points.shape[2]
     rows = 2 + p1 + mean.terms
-    ring = 1 + (mean.lags[len(mean.lags) - 1] if p2 else 0)
-    psi, past = np.empty((p2, LANES)), np.empty((ring + 1, rows, LANES))
+    psi = np.empty((p2, LANES))
     gram, matrix = np.empty((rows * rows, LANES)), np.empty((size, size))
     lanes = gram.reshape(-1)
     vectors, scratch = np.empty((2, size)), step_scratch(size)
     x, gradient = vectors[0], vectors[1]
     for s in range(len(which)):
-        n, centre = min(load(mean, batch, which[s], work), LONGEST), batch.levels[which[s], 2]
+        n, centre = load(mean, batch, which[s], work), batch.levels[which[s], 2]
         at, slope = tangent[which[s], 0], tangent[which[s], 1]
         for g in range(len(grid)):
             lane = g % LANES
@@ -174,7 +180,7 @@ def scan(
                 for j in range(p2):
                     for k in range(LANES):
                         psi[j, k] = slope * grid[min(g + k, len(grid) - 1), j]
-                if is_first_order(mean):
+                if past is None:
                     _accumulate_first_order(work, n, centre, psi[0], lanes)
                 else:
                     _accumulate(mean, work, n, centre, psi, past, gram)

@@ -61,6 +61,7 @@ def _same_basin(matrix: Floats, x: Floats, best: Floats, gap: float, scratch: Fl
 def _descend(
     mean: MeanKernel,
     loss: Loss,
+    scorer: int | None,
     space: Space,
     centre: float,
     work: Work,
@@ -76,7 +77,7 @@ def _descend(
     trial, spare, history = vectors[3], vectors[4], vectors[5:]
     plain, matrix, scratch = matrices[0], matrices[1], step_scratch(size)
     pull_inside(space, centre, x, spare)
-    value, passes = evaluate(mean, loss, x, centre, work, n), 1
+    value, passes = evaluate(mean, loss, scorer, x, centre, work, n), 1
     if value == np.inf:
         return value, False, passes
     damping, pairs, moved, slow = LEAST_DAMPING, 0, True, 0
@@ -115,7 +116,7 @@ def _descend(
             for i in range(size):
                 trial[i] = x[i] + length * (target[i] - x[i])
             pull_inside(space, centre, trial, spare)
-            reached, passes = evaluate(mean, loss, trial, centre, work, n), passes + 1
+            reached, passes = evaluate(mean, loss, scorer, trial, centre, work, n), passes + 1
             moved = reached < value - 1e-4 * length * gain
             if moved:
                 break
@@ -139,8 +140,8 @@ def _descend(
     return value, False, passes
 
 
-@inner
-def _work(mean: MeanKernel, batch: Batch) -> Work:
+def workspace(mean: MeanKernel, batch: Batch) -> Work:
+    """Return the arrays that `minimise` and `gradients` write to."""
     rows, jacobian = allocate(mean, batch)
     return Work(
         rows, jacobian, np.empty((ROWS, rows.shape[1])), np.empty((LEVELS, 2)), np.empty((4, 3))
@@ -151,8 +152,10 @@ def _work(mean: MeanKernel, batch: Batch) -> Work:
 def minimise(
     mean: MeanKernel,
     loss: Loss,
+    scorer: int | None,
     space: Space,
     batch: Batch,
+    work: Work,
     starts: Floats,
     best: Floats,
     report: Floats,
@@ -162,7 +165,6 @@ def minimise(
     A start is overwritten by its end, or by NaN if it led to nothing new. report[s] gets the
     VALUE, whether it CONVERGED, and the number of PASSES over the data.
     """
-    work = _work(mean, batch)
     for s in range(len(best)):
         n, centre = load(mean, batch, s, work.rows), batch.levels[s, 2]
         report[s, VALUE], report[s, CONVERGED], report[s, PASSES] = np.inf, 0.0, 0.0
@@ -171,7 +173,7 @@ def minimise(
             if x[0] != x[0]:
                 continue
             value, converged, passes = _descend(
-                mean, loss, space, centre, work, n, x, best[s], lowest
+                mean, loss, scorer, space, centre, work, n, x, best[s], lowest
             )
             report[s, PASSES] += passes
             if value < lowest - 1e-11 * abs(value):
@@ -183,19 +185,25 @@ def minimise(
 
 @entry
 def gradients(
-    mean: MeanKernel, loss: Loss, batch: Batch, points: Floats, out: Floats, outer: Floats
+    mean: MeanKernel,
+    loss: Loss,
+    scorer: int,
+    batch: Batch,
+    work: Work,
+    points: Floats,
+    out: Floats,
+    outer: Floats,
 ) -> None:
     """Fill out[s, i] with the likelihood's gradient at points[s, i].
 
     outer[s] gets the sum of the outer products of the terms' gradients at the first point.
     """
-    work = _work(mean, batch)
     size, pad = points.shape[2], mean.pad
     matrix, term = np.empty((size, size)), np.empty(size)
     for s in range(len(points)):
         n, centre = load(mean, batch, s, work.rows), batch.levels[s, 2]
         for i in range(points.shape[1] - 1, -1, -1):
-            value = evaluate(mean, loss, points[s, i], centre, work, n)
+            value = evaluate(mean, loss, scorer, points[s, i], centre, work, n)
             derivatives(mean, points[s, i], centre, work, n, out[s, i], matrix)
             if value == np.inf:
                 out[s, i, 0] = np.nan

@@ -168,12 +168,19 @@ def _profile(
 
 @entry
 def profile_variance(
-    variance: VarianceKernel, mu: Floats, residual: Floats, used: Floats, held: Floats, out: Floats
+    variance: VarianceKernel,
+    mu: Floats,
+    residual: Floats,
+    used: Floats,
+    held: Floats,
+    work: Floats,
+    out: Floats,
 ) -> None:
-    """Fill out[s] with the least-squares (tau, sigma2) of equation 4.7; `held` is NaN if free."""
-    work = np.empty((2, mu.shape[1]))
-    d = np.empty((3, mu.shape[1]))
-    levels = np.empty((LEVELS, 2))
+    """Fill out[s] with the least-squares (tau, sigma2) of equation 4.7; `held` is NaN if free.
+
+    `work` is (5, time).
+    """
+    d, levels = work[2:], np.empty((LEVELS, 2))
     for s in range(len(mu)):
         n = 0
         for t in range(mu.shape[1]):
