@@ -26,8 +26,8 @@ def _lower_only(lower: Any, state: Any) -> Any:
                     function.add_function_attribute(attribute)
 
     library._optimize_functions = mark
-    library._optimize_final_module = lambda: None
-    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    library.finalize = lambda: setattr(library, "_finalized", True)
+    library.is_deferred = True
     state.library, state.flags.no_compile = library, True
     changed = lower(state)
     key = object().__sizeof__  # numba's tables want a distinct built-in; this one is never called.
@@ -39,17 +39,39 @@ def _lower_only(lower: Any, state: Any) -> Any:
 def _optimise_once(lower: Any, state: Any) -> Any:
     library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
 
+    link = library.finalize
+
+    def link_all() -> None:
+        found = library._linking_libraries
+        for callee in found:  # The list grows, until it has the callees of all callees.
+            if hasattr(callee, "is_deferred"):
+                found += [x for x in dict.fromkeys(callee._linking_libraries) if x not in found]
+        link()
+
     def optimise() -> None:
+        for function in library._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and "rrc_models" in function.name:
+                function.linkage = "internal"  # Unused arguments can then be dropped.
         manager, builder = library.codegen._module_pass_manager()
         manager.run(library._final_module, builder)
 
     library._optimize_functions = lambda module: setattr(
         module, "data_layout", library.codegen._data_layout
     )
-    library._optimize_final_module = optimise
+    library.finalize, library._optimize_final_module = link_all, optimise
     library.enable_object_caching()
     state.library = library
     return lower(state)
+
+
+class _Flags(compiler.Flags):  # type: ignore[misc]
+    """numba compares flags at each use of an operator, and its own way is slow."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and bool(self._values == other._values)
+
+    def __hash__(self) -> int:
+        return len(self._values)
 
 
 def options(is_entry: bool) -> dict[str, Any]:
@@ -64,6 +86,10 @@ def options(is_entry: bool) -> dict[str, Any]:
             return (_optimise_once if is_entry else _lower_only)(super().run_pass, state)
 
     class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+        def _compile_core(self) -> Any:
+            self.state.flags = _Flags(self.state.flags)
+            return super()._compile_core()
+
         def define_pipelines(self) -> list[Any]:
             manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
             manager.passes = [
