@@ -5,6 +5,7 @@ evenly stepping sequence holds these labels, and at which places?
 """
 
 import functools
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -200,12 +201,21 @@ def _date_grid(time: pd.DatetimeIndex) -> Grid | None:
     grids = [by_months, _day_grid(days, on_days)] if daily else _clock_grids(time, wall)
     best = min(filter(None, grids), key=lambda grid: grid.size, default=None)
     if daily and len(time) > 3 and (best is None or not best.complete):
-        naive = pd.DatetimeIndex(wall)
-        for name in filter(None, ["SMS", "SME", pd.infer_freq(naive)]):
-            offset = pd.tseries.frequencies.to_offset(name)
-            if naive[0] + offset == naive[1] and (naive[:-1] + offset).equals(naive[1:]):
-                return _offset_grid(time, offset)
+        offset = _named_offset(pd.DatetimeIndex(wall))
+        if offset is not None:
+            return _offset_grid(time, offset)
     return best
+
+
+def _named_offset(time: pd.DatetimeIndex) -> Any:
+    """A rarer pandas frequency that these dates follow, such as twice a month; or None."""
+    with warnings.catch_warnings():  # pandas warns of slow offsets, and of a change that suits us.
+        warnings.simplefilter("ignore")
+        for name in filter(None, ["SMS", "SME", pd.infer_freq(time)]):
+            offset = pd.tseries.frequencies.to_offset(name)
+            if time[0] + offset == time[1] and (time[:-1] + offset).equals(time[1:]):
+                return offset
+    return None
 
 
 def _offset_grid(time: pd.DatetimeIndex, offset: Any, months: int = 0, end: bool = False) -> Grid:

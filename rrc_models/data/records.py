@@ -237,7 +237,7 @@ def _without_totals(records: Records) -> Records:
         return records
     called_total, kinds = body.matches(TOTAL), body.kinds()
     if records.timing:
-        untimed = (kinds[:, records.timing] <= Kind.MISSING).any(axis=1)
+        untimed = np.asarray((kinds[:, records.timing] <= Kind.MISSING).any(axis=1))
         in_time = called_total[:, records.timing].any(axis=1)
         totals: Any = np.asarray(in_time | (untimed & called_total.any(axis=1)))
         totals[-1] |= untimed[-1] and _last_row_is_sum(records, least=0)

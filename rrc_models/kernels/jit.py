@@ -37,7 +37,7 @@ _PRIVATE: dict[str, object] = {
     "_nrt": True,
     **deferred.options(is_entry=False),
 }
-_ENTRY = {"nogil": True, "no_cfunc_wrapper": True, **deferred.options(is_entry=True)}
+_ENTRY = deferred.options(is_entry=True)  # Only this pipeline can link the inner functions.
 _POINTER = numba.types.CPointer(numba.float64)
 
 
@@ -64,7 +64,7 @@ def _private(function: F, *attributes: str, **options: object) -> F:
 
 def entry(function: F) -> F:
     """Compile a kernel that Python calls."""
-    return cast(F, _cached(numba.njit, function, **_ENTRY))
+    return cast(F, _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **_ENTRY))
 
 
 def inner(function: F) -> F:
@@ -100,7 +100,7 @@ def summing(function: F) -> F:
 def addressable(function: Callable[..., None]) -> Any:
     """Compile now a function that kernels reach through `call`; its address is `.address`."""
     signature = numba.void(numba.int64, numba.int64, numba.float64, _POINTER, _POINTER)
-    return _cached(lambda **options: numba.cfunc(signature, **options), function)
+    return _cached(lambda **options: numba.cfunc(signature, **options), function, **_ENTRY)
 
 
 def _call(context: Any, address: Any, n: Any, stride: Any, x: Any, source: Any, out: Any) -> Any:

@@ -68,7 +68,7 @@ def recovery(design, n, runs, setting="paper"):
     )
     ours = study[["mean", "rmse"]].to_dataframe(["model", "parameter"])[["mean", "rmse"]]
     printed = PRINTED.sort_index().loc[design, n]
-    table = ours.rename_axis(printed.index.names).join(printed, how="inner", rsuffix="_printed")
+    table = ours.rename_axis(printed.index.names).join(printed.add_suffix("_printed"), how="inner")
     error = np.sqrt(table["rmse"] ** 2 / runs + table["rmse_printed"] ** 2 / 1000)
     table["z"] = (table["mean"] - table["mean_printed"]) / error
     return table.assign(ratio=table["rmse"] / table["rmse_printed"])
