@@ -18,6 +18,8 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
         return "fallback"
     if label in spec.fixed:
         return "fixed"
+    if Flag.BY_RULE.value in status:
+        return "set by a rule"
     if np.isnan(error):
         return "not identified"
     edges = (Flag.TAU_EDGE, Flag.VARIANCE_EDGE) if label in spec._variance_labels else (Flag.EDGE,)

@@ -136,7 +136,9 @@ def from_numbers(column: pd.Index, where: Callable[[int], str]) -> pd.Index:
         return column
     least, most = numbers.min(), numbers.max()
     called_date = re.search(r"\b(date|datum|fecha)\b", name)
-    if called_date and _SERIAL_DAYS[0] <= least and most <= _SERIAL_DAYS[1]:
+    days_apart = {"week": 7, "month": 28}.get(role(name) or "")
+    by_days = len(steps := np.diff(np.unique(numbers))) and days_apart and steps.min() >= days_apart
+    if (called_date or by_days) and _SERIAL_DAYS[0] <= least and most <= _SERIAL_DAYS[1]:
         seconds = np.rint(numbers * 86_400.0).astype("m8[s]")
         return _as_dates(np.datetime64("1899-12-30") + seconds)
     if (numbers % 1).any() or max(abs(least), abs(most)) > 2**62:

@@ -9,7 +9,14 @@ import xarray as xr
 from rrc_models._errors import InputError
 from rrc_models.data.paths import FilePath, replacing
 
-_KEYS = {"series": "unique_id", "model": "model", "time": "ds"}
+_KEYS = {
+    "series": "unique_id",
+    "model": "model",
+    "time": "ds",
+    "origin": "origin",
+    "horizon": "horizon",
+}
+_TIMES = {"time", "origin"}
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 
 
@@ -19,21 +26,22 @@ def to_long(dataset: xr.Dataset) -> pd.DataFrame:
     Parameters
     ----------
     dataset : xarray.Dataset
-        A fit, prediction, forecast, simulation or comparison.
+        A fit, prediction, forecast, simulation, comparison or backtest.
 
     Returns
     -------
     pandas.DataFrame
         The columns `unique_id` (with series), `model` (with models) and `ds`, then one for each
-        variable over time, and one for each quantile, such as `q0.05`.
+        variable over time, and one for each quantile, such as `q0.05`. A backtest has `origin`
+        and `horizon` in place of `ds`.
     """
-    if not isinstance(dataset, xr.Dataset) or "time" not in dataset.dims:
+    if not isinstance(dataset, xr.Dataset) or not _TIMES & set(dataset.dims):
         raise InputError("to_long needs a result with a time dimension, such as a fit or forecast.")
     sizes = {dim: dataset.sizes[dim] for dim in _KEYS if dim in dataset.dims}
     chosen: dict[str, xr.Variable] = {}
     for name, array in dataset.data_vars.items():
         others = set(array.dims) - set(sizes)
-        if "time" in array.dims and not others:
+        if _TIMES & set(array.dims) and not others:
             chosen[str(name)] = array.variable
         elif name == "quantiles" and others == {"quantile"}:
             for index, level in enumerate(array["quantile"].values):

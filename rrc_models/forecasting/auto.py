@@ -5,6 +5,7 @@ one that adapts. docs/forecasting.md has the members, the reasons and the measur
 """
 
 import functools
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -50,8 +51,8 @@ def _specs(period: float | None, terms: Iterable[Term]) -> dict[str, ModelSpec]:
             seasonal = plain.replace(terms=(Seasonal(period, harmonics), *plain.terms))
             specs[f"laplace_season_{harmonics}"] = seasonal
             specs[f"log_season_{harmonics}"] = seasonal.replace(link=Log())
-    for phi in _SMOOTHING:
-        fixed = {"phi_1": phi, "psi_1": round(0.99 - phi, 2), "tau": 0.5}
+    for phi in _SMOOTHING:  # This c cancels the link's shift, so the level does not drift.
+        fixed = {"c": -0.1 * math.log(2), "phi_1": phi, "psi_1": round(0.999 - phi, 3), "tau": 0.5}
         specs[f"smooth_{phi}"] = ModelSpec((1, 1), Laplace(0.1), Power(), fixed=fixed)
     return specs
 
@@ -92,7 +93,7 @@ def _prior(specs: dict[str, ModelSpec], fits: dict[str, xr.Dataset], values: Flo
         enough[:, m] &= length >= _LEAST_SEASONS * period
         enough[:, m] |= bool(spec.fixed)  # The smoothers serve the shortest series.
         enough[:, m] &= stays_in_range(fits[name])
-    chosen = fitted & enough
+    chosen = fitted & enough & fitted[:, :1]  # Where the first fell back, it stands alone.
     chosen[~chosen.any(axis=1), 0] = True
     equal = (1 - _WIDE_PRIOR) * chosen / chosen.sum(axis=1, keepdims=True)
     return np.hstack([equal, np.full((len(values), 1), _WIDE_PRIOR)])
@@ -171,6 +172,5 @@ def auto(
     panel = to_panel(counts)
     options = {"covariates": covariates, "n_jobs": n_jobs, "progress": progress}
     ensemble = _ensemble(specs, panel, Labels.of_panel(panel, counts), start, **options)
-    # The last smoother needs the least data: where it fell back, every member did.
-    warn_of_fallbacks(np.atleast_1d(ensemble["status"].sel(model=list(specs)[-1]).to_numpy()))
+    warn_of_fallbacks(np.atleast_1d(ensemble["status"].sel(model="laplace").to_numpy()))
     return ensemble

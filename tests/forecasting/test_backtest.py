@@ -48,3 +48,11 @@ def test_diebold_mariano_at_one_step_is_the_paired_t_test(strikes):
     )
     assert_allclose([found.statistic[0], found.p_value[0]], [expected.statistic, expected.pvalue])
     assert np.all(found.difference < 0)
+
+
+def test_a_panels_backtest_as_a_long_table(states):
+    test = rrc.backtest(rrc.ModelSpec(), states[:2], 2, step=50)
+    table = rrc.to_long(test).set_index(["model", "unique_id", "origin", "horizon"])
+    assert table.rps.sort_index().tolist() == test.rps.to_series().sort_index().tolist()
+    alone = rrc.backtest(rrc.ModelSpec(), states[1], 2, step=50)
+    assert_allclose(test.rps.isel(series=1), alone.rps)
