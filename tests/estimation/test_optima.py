@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import rrc_models as rrc
+from rrc_models.estimation.fitted import Fitted
+from rrc_models.estimation.search import LEAST_SQUARES, descend
 from tests import reference
 
 NAMES = """ecoli campy polio measles ehec influenza ibm_trades seatbelts asthma cuts downloads
@@ -117,3 +119,11 @@ def test_no_nearby_point_has_a_higher_likelihood(data_dir, name, mvs):
     found = optimize.minimize(loss, fit.estimate.values, method="Nelder-Mead", bounds=bounds)
     assert -float(fit.log_likelihood) == pytest.approx(loss(fit.estimate.values))
     assert found.fun > -fit.log_likelihood - 0.02  # The corners make tiny local maxima.
+
+
+def test_a_descent_takes_few_passes_over_the_data(ecoli):
+    fitted = Fitted.of(rrc.ModelSpec().compile("ols").fit(ecoli))
+    sample, region = fitted.sample(), fitted.plan.region
+    start = np.array([[[sample.centre[0], 0.3, 0.4]]])
+    found = descend(region, region.kernel(), LEAST_SQUARES, sample.batch, start)
+    assert found.converged[0] and found.passes[0] <= 10
