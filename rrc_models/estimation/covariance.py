@@ -13,11 +13,19 @@ from rrc_models.kernels.jit import Floats
 
 Mask = NDArray[np.bool_]
 _SINGULAR = 1e-12
+_PIECE = 8192
 
 
 def products(a: Floats, b: Floats) -> Floats:
     """Return the sums over time of the products of the rows of a and b."""
     return a @ b.swapaxes(1, 2)
+
+
+def _joint_products(parts: list[Floats]) -> Floats:
+    """Return `products` of all the rows of the parts, joined in pieces that fit the cache."""
+    starts = range(0, parts[0].shape[2], _PIECE)
+    pieces = (np.concatenate([x[..., t : t + _PIECE] for x in parts], axis=1) for t in starts)
+    return np.asarray(sum(products(piece, piece) for piece in pieces))
 
 
 def matrix_power(matrix: Floats, free: Mask, exponent: float = -1.0) -> tuple[Floats, Mask]:
@@ -67,8 +75,7 @@ def two_step(reported: Step, first: Step, variance: Step, sensitivity: Floats) -
     """
     k, q = reported.inverse.shape[1], variance.inverse.shape[1]
     steps = (reported, variance) if first is reported else (reported, variance, first)
-    scores = np.concatenate([step.scores for step in steps], axis=1)
-    meat = products(scores, scores)
+    meat = _joint_products([step.scores for step in steps])
     influence = np.zeros((len(meat), k + q, meat.shape[1]))
     influence[:, :k, :k], influence[:, k:, k : k + q] = reported.inverse, variance.inverse
     columns = slice(0, k) if first is reported else slice(k + q, None)

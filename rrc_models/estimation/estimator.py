@@ -287,9 +287,9 @@ def fit_arrays(
         return fit_block(plan, counts, own, own_weights, None if start is None else start[rows])
 
     slow = plan.method == "ml" or len(plan.mean.psi_lags) > 1
-    return map_series(
-        work, len(values), values.shape[1] * (4 if slow else 1), "fit", n_jobs, progress
-    )
+    # Quick fits get larger blocks, so that threads spend less time waiting for the GIL.
+    cost = values.shape[1] * 4 if slow else values.shape[1] // 2
+    return map_series(work, len(values), cost, "fit", n_jobs, progress)
 
 
 def fit_dataset(text: str, arrays: Arrays, inputs: Inputs, labels: Labels) -> xr.Dataset:

@@ -91,7 +91,8 @@ def scanned(region: Region, batch: Batch, tangent: Floats, active: Ints, fine: b
     most = (1, 3, 10)[min(len(recursion.psi_lags), 2)]
     starts = np.full((len(batch.target), most, recursion.size), np.nan)
     batch = batch._replace(span=np.minimum(batch.span, batch.span[:, :1] + LONGEST))
-    work, past = allocate(recursion.kernel, batch)[0], ring(recursion.kernel)
+    head = batch._replace(target=batch.target[:, :LONGEST])
+    work, past = allocate(recursion.kernel, head)[0], ring(recursion.kernel)
     space = region.kernel()
     space.box[FREE, recursion.psi] = 0.0
     # The grid depends on a series' own length alone, so that a panel does not change its fit.

@@ -46,7 +46,7 @@ def growth():
     def ratio(small, large):
         t = in_turns(
             {i: lambda x=x: ESTIMATOR.fit(x, progress=False) for i, x in enumerate((small, large))},
-            2,
+            5,
         )
         return f"{t[1] / t[0]:.1f} times the time"
 

@@ -63,7 +63,7 @@ def main():
     t |= in_turns({"auto": lambda: rrc.auto(y, 52), "autoarima": lambda: AutoARIMA().fit(y)}, 2)
     t["hhh4"], floor = hhh4_seconds(y), pass_seconds(owls, y)
     many = panel(10_000, 650)
-    threads = in_turns({k: lambda k=k: owls.fit(many, n_jobs=k, progress=False) for k in (1, 2)}, 1)
+    threads = in_turns({k: lambda k=k: owls.fit(many, n_jobs=k, progress=False) for k in (1, 2)}, 5)
     one, two = threads[1] / len(many), threads[2] / len(many)
     arch_each = seconds(lambda: [arch(row) for row in many[:40]], 3) / 40
     rows = [

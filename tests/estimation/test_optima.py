@@ -68,6 +68,15 @@ def test_profile_estimates_and_the_joint_sandwich(strikes, name):
     assert_allclose(fit.covariance, influence @ influence.T, rtol=2e-3)
 
 
+def test_the_sandwich_of_a_long_series_holds_every_term(strikes):
+    y = np.tile(strikes.values, 35)
+    fit = rrc.ModelSpec().compile("ols").fit(y)
+    theta = fit.estimate.values[:3]
+    d, e = reference.slopes(lambda x: plain_mean(y, x), theta), y[2:] - plain_mean(y, theta)
+    influence = np.linalg.solve(d.T @ d, d.T * e)
+    assert_allclose(fit.covariance[:3, :3], influence @ influence.T, rtol=1e-6)
+
+
 def test_owls_is_wls_with_the_inverse_variances(strikes):
     spec = rrc.ModelSpec()
     weights = 1 / spec.compile("ols").fit(strikes).cond_variance
