@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numba
@@ -18,6 +19,12 @@ def laplace(u, sigma=1.0):
 
 def softplus(u, sigma=1.0):
     return sigma * float(np.logaddexp(0, u / sigma))
+
+
+@dataclass(frozen=True)
+class ScalarSoftplus:
+    def __call__(self, u):
+        return max(u, 0) + math.log1p(math.exp(-abs(u)))
 
 
 def relu(u):

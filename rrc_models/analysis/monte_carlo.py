@@ -9,6 +9,7 @@ import xarray as xr
 from rrc_models.estimation.comparison import compare
 from rrc_models.estimation.estimator import Estimator
 from rrc_models.estimation.status import is_fallback
+from rrc_models.forecasting.native import zeta_variance
 from rrc_models.forecasting.options import Seed, probabilities
 from rrc_models.forecasting.simulation import as_mapping, simulate
 from rrc_models.spec.model import Method, Spec
@@ -84,12 +85,8 @@ def monte_carlo(
     table = table.drop_dims(["time", "parameter_2"]).drop_vars("initial_level").rename(series="run")
     true = {**spec.fixed, **as_mapping(parameters)}
     if innovation is not None and "sigma2" in spec.labels and "sigma2" not in true:
-        pmf = (
-            None
-            if hasattr(innovation, "var") and hasattr(innovation, "rvs")
-            else np.asarray(innovation)
-        )
-        true["sigma2"] = innovation.var() if pmf is None else pmf @ (np.arange(len(pmf)) - 1) ** 2
+        frozen = hasattr(innovation, "rvs")
+        true["sigma2"] = innovation.var() if frozen else zeta_variance(np.asarray(innovation))
     # A coefficient that the true model lacks is zero.
     values = [
         true.get(x, np.nan if x in ("tau", "sigma2") else 0.0) for x in table.get_index("parameter")

@@ -26,9 +26,7 @@ _PATHS, _STEPS = 100, 10_000
 def _parameters(model: Spec | xr.Dataset, parameters: Any) -> tuple[Plan, Floats]:
     if not isinstance(model, xr.Dataset):
         return parameter_values(model, parameters)
-    fitted = Fitted.of(model)
-    if fitted.labels.series is not None:
-        raise InputError("This takes the fit of one series. Select it with .sel(series=...).")
+    fitted = Fitted.of_one_series(model)
     return fitted.plan, fitted.theta[0]
 
 

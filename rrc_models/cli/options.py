@@ -219,7 +219,7 @@ def read(given: Given, specs: dict[str, Spec]) -> Data:
     column = given["column"][0] if len(given["column"]) == 1 else list(given["column"]) or None
     signed = any(spec.signed for spec in specs.values())
     counts = rrc.read_counts(given["file"], column=column, signed=signed, **options)
-    names = list(dict.fromkeys(name for spec in specs.values() for name in covariate_names(spec)))
+    names = covariate_names(*specs.values())
     inputs: Given = {}
     if names:
         inputs["covariates"] = rrc.read_covariates(given["file"], names, **options)

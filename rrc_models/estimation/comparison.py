@@ -14,7 +14,7 @@ from rrc_models._limits import whole_number
 from rrc_models.data.counts import as_counts, to_panel
 from rrc_models.estimation import lazy
 from rrc_models.estimation.estimator import Estimator, plan_of, warn_of_fallbacks
-from rrc_models.estimation.fitted import stack_models
+from rrc_models.estimation.fitted import plan_in, stack_models
 from rrc_models.estimation.parallel import progress_bar
 from rrc_models.estimation.recursion import used_terms
 from rrc_models.estimation.results import Labels
@@ -211,5 +211,5 @@ def best(table: xr.Dataset) -> xr.Dataset:
     if not isinstance(table, xr.Dataset) or "rank" not in table or table["rank"].dims != ("model",):
         raise InputError("best takes a comparison of one series; select one with .sel(series=...).")
     fit = table.isel(model=int(table["rank"].to_numpy().argmin()))
-    labels = list(plan_of(str(fit["spec"].item())).spec.labels)
+    labels = list(plan_in(fit).labels)
     return fit.sel(parameter=labels, parameter_2=labels)

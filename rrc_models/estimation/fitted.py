@@ -90,12 +90,21 @@ class Fitted:
         fitted._check_whole(by_series(fit, "cond_mean", "time"))
         return fitted
 
+    @classmethod
+    def of_one_series(cls, fit: object, caller: str = "This") -> Self:
+        """Read a fit of one model to one series."""
+        fitted = cls.of(fit)
+        if fitted.labels.series is not None:
+            raise InputError(
+                f"{caller} takes the fit of one series. Select it with .sel(series=...)."
+            )
+        return fitted
+
     def _check_whole(self, stored: Floats) -> None:
         """Refuse a fit whose beginning was cut off: its seasons and its start would be wrong."""
         head = self.take(slice(0, 1))
         sample = head.sample()
-        theta = self.plan.mean.centred(head.theta[:, : self.plan.mean.size], sample.centre)
-        mean = sample.blank_before_start(self.plan.mean.run(sample.batch, theta)[:, 0])
+        mean = sample.blank_before_start(self.plan.mean.run_own(sample, head.theta)[:, 0])
         scale = 1e-6 * (1 + np.abs(sample.centre[:, None]) + np.abs(mean))
         if (np.abs(mean - stored[:1]) > scale).any():
             raise InputError(

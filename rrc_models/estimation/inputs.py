@@ -149,9 +149,10 @@ def columns_of(covariates: Any, names: list[str]) -> Any:
     return {name: covariates}
 
 
-def covariate_names(spec: Spec) -> list[str]:
-    """Return the names of the covariates that a spec uses."""
-    return [term.name for term in spec.terms if isinstance(term, Covariate)]
+def covariate_names(*specs: Spec) -> list[str]:
+    """Return the names of the covariates that the specs use, each once."""
+    terms = (term for spec in specs for term in spec.terms)
+    return list(dict.fromkeys(term.name for term in terms if isinstance(term, Covariate)))
 
 
 def gather(

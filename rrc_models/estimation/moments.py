@@ -12,7 +12,7 @@ from rrc_models.spec import bridge
 def conditional_moments(plan: Plan, sample: Sample, theta: Floats) -> tuple[Floats, Floats]:
     """Return the means and variances, given the model's own inner parameters."""
     k = plan.mean.size
-    mu = plan.mean.run(sample.batch, plan.mean.centred(theta[:, :k], sample.centre))[:, 0]
+    mu = plan.mean.run_own(sample, theta)[:, 0]
     if plan.spec.signed:
         return mu, bridge.rounding_variance(mu) + garch_rows(plan, sample, mu, theta[:, k:])[:, 0]
     return mu, bridge.conditional_variance(plan.mvs, mu, theta[:, k:])

@@ -62,6 +62,10 @@ class Recursion:
         )
         return out
 
+    def run_own(self, sample: "Sample", theta: Floats, rows: int = 1) -> Floats:
+        """`run` at the model's own parameters. Those after the recursion's are ignored."""
+        return self.run(sample.batch, self.centred(theta[:, : self.size], sample.centre), rows)
+
     def linearise(self, batch: Batch, theta: Floats) -> tuple[Floats, Floats]:
         """Return the mean, and its derivatives as (series, parameter, time)."""
         out = self.run(batch, theta, 3 + self.size)

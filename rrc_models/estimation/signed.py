@@ -37,8 +37,7 @@ def squared_sample(plan: Plan, sample: Sample, mu: Floats) -> Sample:
 
 def garch_rows(plan: Plan, sample: Sample, mu: Floats, parameters: Floats, rows: int = 1) -> Floats:
     """Return `Recursion.run` of h, given the means and the model's own variance parameters."""
-    squared = squared_sample(plan, sample, mu)
-    return plan.garch.run(squared.batch, plan.garch.centred(parameters, squared.centre), rows)
+    return plan.garch.run_own(squared_sample(plan, sample, mu), parameters, rows)
 
 
 def _h_slopes(plan: Plan, sample: Sample, mu: Floats, rows: Floats, parameters: Floats) -> Floats:

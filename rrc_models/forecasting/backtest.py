@@ -22,6 +22,7 @@ from rrc_models.estimation.results import Labels, build
 from rrc_models.forecasting.auto import auto
 from rrc_models.forecasting.baselines import baseline
 from rrc_models.forecasting.forecast import forecast
+from rrc_models.forecasting.mixture import COMPONENTS
 from rrc_models.forecasting.options import Seed, root_seed
 from rrc_models.forecasting.prediction import predict, update
 from rrc_models.forecasting.predictive import laws_of
@@ -29,8 +30,6 @@ from rrc_models.forecasting.scores import score
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.model import Method, Spec
 from rrc_models.spec.values import one_of
-
-_PARTS = ("component_weight", "component_mean", "component_variance")
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,8 @@ def _steps(result: xr.Dataset, rows: Any) -> dict[str, Floats]:
     parts = (x.reshape(-1, n, x.shape[1]) for x in (laws.weight, laws.mean, laws.variance))
     moments = {name: by_series(result, name, "time") for name in ("cond_mean", "cond_variance")}
     return {
-        name: x[:, rows] for name, x in (moments | dict(zip(_PARTS, parts, strict=True))).items()
+        name: x[:, rows]
+        for name, x in (moments | dict(zip(COMPONENTS, parts, strict=True))).items()
     }
 
 
@@ -124,7 +124,7 @@ def _labelled_inputs(
             else pd.DataFrame(values.T, labels.time, labels.series)
         )
 
-    names = list(dict.fromkeys(name for spec in specs for name in covariate_names(spec)))
+    names = covariate_names(*specs)
     columns = columns_of(covariates, names) if names else {}
     return {
         "covariates": {
@@ -216,7 +216,8 @@ def backtest(
         arguments["seed"] = root_seed(seed)
         return lazy.map_chunks(functools.partial(backtest, given, **arguments), array)
 
-    n, labels = array.sizes["time"], Labels.of(array.to_dataset(name="observed"))
+    dataset = array.to_dataset(name="observed")
+    n, labels = array.sizes["time"], Labels.of(dataset)
     leads = (
         horizon
         if isinstance(horizon, Iterable)
@@ -234,7 +235,7 @@ def backtest(
             "after it. Lower initial or horizon."
         )
     sizes = range(first, n - horizons[-1] + 1, whole_number("step", step, 1, n))
-    values = by_series(array.to_dataset(name="observed"), "observed", "time")
+    values = by_series(dataset, "observed", "time")
     check_size(
         "The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial."
     )

@@ -19,14 +19,15 @@ def baseline(
     variance is its mean squared error so far. A mean of 0 would make every other count impossible,
     so the law's mean is then 1 / (2 (n + 1)).
     """
-    filled, known = np.nan_to_num(_carried_forward(values)), np.array(sizes)
+    carried = _carried_forward(values)
+    filled, known = np.nan_to_num(carried), np.array(sizes)
     mean, variance = np.empty((2, len(values), len(known), len(horizons)))
     for j, h in enumerate(horizons):
         back = period * -(-h // period)
         source = known - 1 + h - back
         mean[:, :, j] = filled[:, np.where(source >= 0, source, known - 1)]
         errors = np.full_like(values, np.nan)
-        errors[:, back:] = (values[:, back:] - _carried_forward(values)[:, :-back]) ** 2
+        errors[:, back:] = (values[:, back:] - carried[:, :-back]) ** 2
         count = (~np.isnan(errors)).cumsum(axis=1)[:, known - 1]
         total = np.nancumsum(errors, axis=1)[:, known - 1]
         # One more error, of a Poisson count's size, keeps the variance above zero.

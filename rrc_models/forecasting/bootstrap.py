@@ -14,9 +14,7 @@ from rrc_models.forecasting.walking import replicate
 
 def single(fit: xr.Dataset) -> Fitted:
     """Read a fit of one model to one series that has estimates."""
-    fitted = Fitted.of(fit)
-    if fitted.labels.series is not None:
-        raise InputError("This takes the fit of one series. Select it with .sel(series=...).")
+    fitted = Fitted.of_one_series(fit)
     if is_fallback(fit["status"].to_numpy()):
         raise InputError(f"This fit has no estimates to work from ({fit['status'].item()}).")
     return fitted

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ from rrc_models.estimation.parallel import map_series
 from rrc_models.estimation.results import build
 from rrc_models.forecasting.families import MATCHED, SIGNED
 from rrc_models.forecasting.members import is_comparison, members, mixed_labels
-from rrc_models.forecasting.mixture import Laws, pooled
-from rrc_models.forecasting.native import Native, native_parts
+from rrc_models.forecasting.mixture import COMPONENTS, Laws, pooled
+from rrc_models.forecasting.native import Native, native_parts, zeta_variance
 from rrc_models.forecasting.options import Seed, probabilities, root_seed, series_generator
 from rrc_models.forecasting.prediction import LawName
 from rrc_models.forecasting.runaway import warn_of_runaways
@@ -101,9 +101,7 @@ def _one_series(
     exact = len(values) - first == h
     head = Laws(weight[None], moments[0, :1], moments[1, :1])
     if native is not None:
-        head = replace(native, pmf=native.pmf[s : s + 1], tau=native.tau[s : s + 1]).laws(
-            mean[None, :1]
-        )
+        head = native.take(slice(s, s + 1)).laws(mean[None, :1])
     components = np.zeros((3, h, _width(len(weight), native)))
     groups = _grouped(means, variances)
     components[:, :, : groups.shape[2]] = groups
@@ -115,13 +113,7 @@ def _one_series(
         "cond_mean": mean,
         "cond_variance": variance,
         "quantiles": np.sort(counts, axis=1)[:, ranks],
-        **dict(
-            zip(
-                ("component_weight", "component_mean", "component_variance"),
-                components,
-                strict=True,
-            )
-        ),
+        **dict(zip(COMPONENTS, components, strict=True)),
         **({"paths": counts.T[rng.permutation(request.draws)]} if request.paths else {}),
         "exact": np.array(exact),
     }
@@ -146,9 +138,7 @@ def _block(
         "quantiles": (h, len(request.levels)),
         "exact": (),
     }
-    shapes |= {
-        f"component_{x}": (h, _width(len(models), native)) for x in ("weight", "mean", "variance")
-    }
+    shapes |= dict.fromkeys(COMPONENTS, (h, _width(len(models), native)))
     shapes |= {"paths": (request.draws, h)} if request.paths else {}
     out: Arrays = {name: np.empty((count, *shape)) for name, shape in shapes.items()}
     for s, key in enumerate(keys):
@@ -156,7 +146,7 @@ def _block(
             out[name][s] = values
     rows = np.flatnonzero(out.pop("exact")).repeat(len(request.levels))
     family = SIGNED if models[0].plan.spec.signed else MATCHED
-    share, mean, variance = (out[f"component_{x}"][rows, 0] for x in ("weight", "mean", "variance"))
+    share, mean, variance = (out[name][rows, 0] for name in COMPONENTS)
     first_step = Laws(share, mean, variance, family)
     columns = np.arange(len(rows)) % max(len(request.levels), 1)
     out["quantiles"][rows, 0, columns] = first_step.quantile(request.levels[columns])
@@ -271,13 +261,11 @@ def _forecast(
             np.isnan(model.values).argmin(axis=1), np.full(count, model.values.shape[1])
         )
     if native is not None:
-        models[0].theta[:, -1] = native.pmf @ (np.arange(native.pmf.shape[1]) - 1.0) ** 2
+        models[0].theta[:, -1] = zeta_variance(native.pmf)
     keys = labels.keys(count)
 
     def work(rows: slice) -> Arrays:
-        own = (
-            None if native is None else replace(native, pmf=native.pmf[rows], tau=native.tau[rows])
-        )
+        own = None if native is None else native.take(rows)
         return _block(
             [model.take(rows) for model in models], weight[rows], keys[rows], request, own
         )

@@ -19,7 +19,7 @@ from rrc_models.estimation.moments import conditional_moments, time_variables
 from rrc_models.estimation.parallel import progress_bar
 from rrc_models.estimation.results import build
 from rrc_models.estimation.status import Flag, Flags, is_fallback
-from rrc_models.forecasting.native import lattices
+from rrc_models.forecasting.native import lattices, zeta_variance
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.variance import LEAST_TAU
 from rrc_models.spec.bridge import is_classical
@@ -95,9 +95,8 @@ class _Series:
         self.trace: list[float] = []
 
     def terms(self, theta: Floats) -> _Terms:
-        recursion, batch = self.plan.mean, self.sample.batch
-        mu = recursion.run(batch, recursion.centred(theta[None, :-2], self.sample.centre))[0, 0]
-        return _Terms(self.plan.mvs, batch.target[0, self.times], mu[self.times], float(theta[-2]))
+        y, mu = self.sample.batch.target[0], self.plan.mean.run_own(self.sample, theta[None])[0, 0]
+        return _Terms(self.plan.mvs, y[self.times], mu[self.times], float(theta[-2]))
 
     def log_terms(self, theta: Floats, pmf: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -171,7 +170,7 @@ def _refitted(
 ) -> dict[str, Any]:
     """Return the variables of a fit that the joint estimates change."""
     theta = np.stack([problem.theta for problem in problems])
-    theta[:, -1] = pmf @ (np.arange(pmf.shape[1]) - 1.0) ** 2
+    theta[:, -1] = zeta_variance(pmf)
     covariance = np.stack(
         [problem.covariance(row) for problem, row in zip(problems, pmf, strict=True)]
     )

@@ -1,6 +1,7 @@
 """Ensembles: comparisons with a `weight` for each model, whose law is the weighted mixture."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -101,13 +102,7 @@ def mixed_labels(result: xr.Dataset) -> Labels:
     """Return the labels for what follows from a fit or an ensemble, with its law's family."""
     labels = Labels.of(result)
     first = next(iter(working_models(result).values())) if is_ensemble(result) else result
-    return Labels(
-        labels.time,
-        labels.series,
-        labels.name,
-        labels.time_attrs,
-        {**labels.scalars, "law": family_name(first)},
-    )
+    return replace(labels, scalars={**labels.scalars, "law": family_name(first)})
 
 
 def blend(ensemble: xr.Dataset) -> xr.Dataset:

@@ -8,6 +8,8 @@ import numpy as np
 from rrc_models.forecasting.families import MATCHED, Family
 from rrc_models.kernels.jit import Floats
 
+COMPONENTS = ("component_weight", "component_mean", "component_variance")
+
 
 def pooled(weight: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """Return the mean and the variance of mixtures whose components are on the last axis."""
@@ -83,12 +85,3 @@ class Laws:
                 reached[far] = self.take(rows[far]).tail(middle[far], True) <= 1 - q[rows[far]]
             high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
         return np.asarray(high)
-
-    def sample(self, rng: np.random.Generator, draws: int) -> Floats:
-        """Return (draws, law)."""
-        u = rng.random((draws, len(self), 1))
-        chosen = (u > self.weight.cumsum(axis=1)[:, :-1]).sum(axis=2)
-        rows = np.arange(len(self))
-        known = np.isfinite(self.mean + self.variance)[rows, chosen]
-        mean, variance = (np.where(known, x[rows, chosen], 0.0) for x in (self.mean, self.variance))
-        return np.where(known, self.family.sample(rng, mean, variance), np.nan)

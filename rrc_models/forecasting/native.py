@@ -4,8 +4,8 @@ A count is r + k (zeta - 1). The roundings r and k take two values each, so the 
 four lattices.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,11 @@ from rrc_models.kernels.paths import kappa_values
 from rrc_models.kernels.variance import MIXTURE
 from rrc_models.spec import bridge
 from rrc_models.spec.values import one_of
+
+
+def zeta_variance(pmf: Floats) -> Floats:
+    """Return the variance of laws with mean 1, whose probabilities are on the last axis."""
+    return np.asarray(pmf @ (np.arange(pmf.shape[-1]) - 1.0) ** 2)
 
 
 def lattices(mvs: Any, mu: Floats, tau: float) -> tuple[Floats, Floats, Floats]:
@@ -45,9 +50,13 @@ class Native:
     tau: Floats
     mvs: Any
 
+    def take(self, rows: slice) -> Self:
+        """Return some of the series."""
+        return replace(self, pmf=self.pmf[rows], tau=self.tau[rows])
+
     def variance(self, mu: Floats) -> Floats:
         """Return the conditional variances at means (series, time)."""
-        spread = self.pmf @ (np.arange(self.pmf.shape[1]) - 1.0) ** 2
+        spread = zeta_variance(self.pmf)
         return bridge.conditional_variance(self.mvs, mu, np.stack([self.tau, spread], axis=1))
 
     def laws(self, mu: Floats) -> Laws:

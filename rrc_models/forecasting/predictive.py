@@ -7,7 +7,7 @@ import xarray as xr
 from rrc_models.estimation.fitted import by_series, require
 from rrc_models.forecasting.families import MATCHED, SIGNED
 from rrc_models.forecasting.members import family_name
-from rrc_models.forecasting.mixture import Laws
+from rrc_models.forecasting.mixture import COMPONENTS, Laws
 from rrc_models.forecasting.native import native_parts
 
 
@@ -24,10 +24,7 @@ def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
         own = family_name(result)
     mean = by_series(result, "cond_mean", "time")
     if "component_mean" in result and law in (None, own):
-        parts = [
-            by_series(result, f"component_{x}", "time", "component")
-            for x in ("weight", "mean", "variance")
-        ]
+        parts = [by_series(result, name, "time", "component") for name in COMPONENTS]
         laws = Laws(*(x.reshape(-1, x.shape[2]) for x in parts))
     else:
         law = law or ("native" if own == "native" else "matched")

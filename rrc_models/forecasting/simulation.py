@@ -189,11 +189,7 @@ def simulate(
     """
     one_of("law", law, ("literal", "matched"))
     if isinstance(spec, xr.Dataset):
-        fitted = Fitted.of(spec)
-        if fitted.labels.series is not None:
-            raise InputError(
-                "simulate takes the fit of one series. Select it with .sel(series=...)."
-            )
+        fitted = Fitted.of_one_series(spec, "simulate")
         spec, own = fitted.plan.spec, fitted.inputs
         parameters = dict(
             zip(spec.labels, fitted.theta[0, fitted.plan.shown], strict=True)

@@ -88,7 +88,7 @@ class Tracks:
     def of(cls, fitted: Fitted) -> Self:
         plan, sample = fitted.plan, fitted.sample()
         k, pad = plan.mean.size, history_length(plan)
-        run = plan.mean.run(sample.batch, plan.mean.centred(fitted.theta[:, :k], sample.centre), 3)
+        run = plan.mean.run_own(sample, fitted.theta, 3)
         rows, before = run[:, 1:], sample.batch.levels[:, :2]
         if plan.spec.signed:
             garch = garch_rows(plan, sample, run[:, 0], fitted.theta[:, k:], 3)

@@ -1,6 +1,5 @@
 """How time and memory grow, what compiling costs, and what a user's own part costs."""
 
-import math
 import tempfile
 
 import numpy as np
@@ -30,11 +29,6 @@ fit = rrc.ModelSpec().compile().fit(counts)
 with tempfile.TemporaryDirectory() as folder: rrc.save(fit, folder + "/fit.nc")
 size = fit.nbytes
 """
-
-
-class OwnLink:
-    def __call__(self, u):
-        return max(u, 0) + math.log1p(math.exp(-abs(u)))
 
 
 class OwnStructure:
@@ -81,7 +75,11 @@ def own_parts():
         rrc.datasets.wildlife_strikes(),
         rrc.ModelSpec(link=rrc.Softplus(), mvs=rrc.Power()),
     )
-    specs = [built_in, built_in.replace(link=OwnLink()), built_in.replace(mvs=OwnStructure())]
+    specs = [
+        built_in,
+        built_in.replace(link=reference.ScalarSoftplus()),
+        built_in.replace(mvs=OwnStructure()),
+    ]
     for method in ("owls", "ml"):
         t = in_turns({i: lambda x=x.compile(method): x.fit(y) for i, x in enumerate(specs)}, 15)  # noqa: B008
         yield (

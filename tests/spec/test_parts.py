@@ -1,7 +1,6 @@
 """Links from distributions, and users' own links and variance structures."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -11,12 +10,7 @@ from scipy import special, stats
 import rrc_models as rrc
 from rrc_models.testing import check_link, check_mvs
 from tests import reference
-
-
-@dataclass(frozen=True)
-class ScalarSoftplus:
-    def __call__(self, u):
-        return max(u, 0) + math.log1p(math.exp(-abs(u)))
+from tests.reference import ScalarSoftplus
 
 
 class PlainMixture:
