@@ -84,6 +84,8 @@ def _scalar(value: Any) -> xr.Variable:
 
 
 def _index(dim: str, index: pd.Index) -> PandasIndex:
+    if index.name not in (None, dim):  # xarray would name the coordinate after the index.
+        index = index.rename(dim)
     if index.dtype == object or isinstance(index.dtype, pd.StringDtype):
         return PandasIndex(index.astype(object), dim, coord_dtype=np.dtype(object))
     return PandasIndex(index, dim)

@@ -137,3 +137,8 @@ def test_rrin_fits_the_differences_of_trades(data_dir):
     _, _, _, omega, alpha, beta = fit.estimate.values
     h = (fit.cond_variance - reference.rounding(fit.cond_mean)).values
     assert_allclose(h[1:], omega + alpha * fit.residual.values[:-1] ** 2 + beta * h[:-1])
+
+
+def test_a_named_time_index_is_called_time_in_the_fit(strikes):
+    fit = rrc.ModelSpec().compile().fit(strikes.to_series().rename_axis("week"))
+    assert fit.get_index("time").equals(strikes.get_index("time"))
