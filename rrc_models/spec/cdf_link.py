@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextvars import ContextVar
 from typing import Any
 
 import attrs
@@ -14,6 +15,8 @@ from rrc_models.spec.links import positive_scale
 from rrc_models.spec.values import Part
 
 _PROBE = 2.0 ** np.arange(-10, 56, 0.125)
+# True while a spec is made again from its JSON: its maker has had any warning.
+rebuilding = ContextVar("rebuilding", default=False)
 
 
 def describe_distribution(
@@ -99,7 +102,7 @@ class CdfLink(Part):
     def __attrs_post_init__(self) -> None:
         far = self.sigma * np.array([1e5, 1e6])
         excess = self(far) - far
-        if excess[1] > max(excess[0], 0) + 0.1 * self.sigma:
+        if excess[1] > max(excess[0], 0) + 0.1 * self.sigma and not rebuilding.get():
             warnings.warn(
                 f"The link of {_show(self.dist)} grows faster than the paper's bound "
                 "M(u) <= s + max(u, 0) allows, so the process may explode. "
@@ -109,6 +112,5 @@ class CdfLink(Part):
 
     def __call__(self, u: ArrayLike, /) -> Floats:
         """Return the mean at each value of the linear predictor."""
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with np.errstate(all="ignore"):
             return self.sigma * _cumulative_hazard(self.dist, np.asarray(u, float) / self.sigma)

@@ -10,8 +10,7 @@ import functools
 import hashlib
 import inspect
 import json
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
@@ -20,7 +19,7 @@ import numpy as np
 
 from rrc_models._errors import InputError
 from rrc_models.spec import links, structures, terms
-from rrc_models.spec.cdf_link import CdfLink, describe_distribution
+from rrc_models.spec.cdf_link import CdfLink, describe_distribution, rebuilding
 from rrc_models.spec.model import ModelSpec, RRINSpec, Spec
 from rrc_models.spec.values import on_array
 
@@ -158,16 +157,33 @@ def dumps(spec: Spec, options: Mapping[str, Any] | None = None) -> str:
 
 def loads(text: Any) -> tuple[Spec, dict[str, Any]]:
     """Return the spec and the options of `compile` that `dumps` wrote."""
+    token = rebuilding.set(True)
     try:
         tree = json.loads(text if isinstance(text, str | bytes) else text.item())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # Its maker has had any warning.
-            spec = _decode(tree)
+        spec = _decode(tree)
         options = dict(tree.get("compile", {}))
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(f"This is not the JSON of a spec: {error!r}.") from error
+    finally:
+        rebuilding.reset(token)
     if not isinstance(spec, Spec):
         raise InputError("This is not the JSON of a spec.")
     return spec, options
+
+
+def local_parts(texts: Iterable[str]) -> dict[tuple[str, str], object]:
+    """Return the parts that these specs name and only this process knows, for `remember`."""
+    named = "".join(set(map(str, texts)))
+    return {
+        (name, fingerprint): part
+        for (name, fingerprint), part in _LOCAL.copy().items()
+        if json.dumps({"local": name, "fingerprint": fingerprint}) in named
+    }
+
+
+def remember(parts: Mapping[tuple[str, str], object]) -> None:
+    """Make the `local_parts` of another process known in this one."""
+    for key, part in parts.items():
+        _LOCAL.setdefault(key, part)
