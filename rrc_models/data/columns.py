@@ -1,22 +1,38 @@
 """Finding columns by name, and the columns that hold time."""
 
-from collections.abc import Callable, Hashable, Sequence
+import re
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from rrc_models._errors import InputError
 from rrc_models.data.calendars import (
+    check_weeks,
     from_year_and_part,
     from_year_month_day,
     plain_name,
     role,
     whole_numbers,
 )
-from rrc_models.data.dates import Where, clock_times, column_labels, looks_like_clock, mostly
+from rrc_models.data.dates import (
+    DayOrMonthError,
+    Where,
+    as_labels,
+    clock_times,
+    column_labels,
+    looks_like_clock,
+    looks_like_date,
+    mostly,
+)
+from rrc_models.data.grid import find_grid, is_dated
 from rrc_models.data.messages import option, show, show_some
 
 _YEAR_WITH = (("month", "day"), ("week",), ("month",), ("quarter",), ("period",), ("day",))
+_YEAR_NAME = re.compile(r"(?:[xy]|yr|year)? ?((?:1[6-9]|2[01])\d\d)(?:\.0)?")
+_STEP_NAME = re.compile(r"([^\W\d]+)([ .-]?)(\d{1,9})")
+_PACKED_DATE = re.compile(r"x?((?:19|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d))")
+_FOOTNOTE = re.compile(r"(?<=\d) ?(?:\*+|[pre]|\([^()]*\)|\[[^][]*\])\Z")
 
 
 def named(names: Sequence[Hashable], name: Any) -> list[int]:
@@ -85,24 +101,109 @@ def find_time(
     return found or [roles[name] for name in alone if name in roles][:1]
 
 
-def time_labels(columns: list[pd.Index], dayfirst: bool | None, where: Where) -> pd.Index:
+def time_labels(
+    columns: list[pd.Index],
+    dayfirst: bool | None,
+    where: Where,
+    weeks: str = "iso",
+    gaps: str | None = None,
+) -> pd.Index:
     """One label for each row, from a column of time or from several that make it up."""
     if len(columns) == 1:
-        return column_labels(columns[0], dayfirst, where)
+        return column_labels(columns[0], dayfirst, where, weeks, gaps)
     if role(columns[1].name) == "year":
         columns = [columns[1], columns[0], *columns[2:]]
     *days, last = columns
     clock = mostly(looks_like_clock, last)
     if clock or role(last.name) == "hour":
-        dates = time_labels(days, dayfirst, where)
+        dates = time_labels(days, dayfirst, where, weeks, gaps)
         if isinstance(dates, pd.DatetimeIndex):
             if clock:
                 return dates + clock_times(last, where)
             return dates + pd.to_timedelta(whole_numbers(last, "hour", 0, 24, where), unit="h")
-    makers: dict[int, Callable[..., pd.Index]] = {2: from_year_and_part, 3: from_year_month_day}
-    if len(columns) not in makers:
+    if len(columns) == 2:
+        check_weeks(weeks)
+        return from_year_and_part(columns[0], columns[1], where, weeks, gaps)
+    if len(columns) != 3:
         raise InputError(
             f"{option('time')} names {len(columns)} columns. Name one, or year and week, year and "
             "month, year, month and day, or date and time of day."
         )
-    return makers[len(columns)](*columns, where)
+    return from_year_month_day(columns[0], columns[1], columns[2], where)
+
+
+def header_times(
+    names: Sequence[Hashable],
+    dayfirst: bool | None = None,
+    weeks: str = "iso",
+    gaps: str | None = None,
+) -> tuple[list[int], pd.Index] | None:
+    """The places of the column names that are times, and their labels; None if there is no run.
+
+    Times are dates, years, or numbered steps such as ``d_1`` and ``week 1``.
+    """
+    dates = {at: date for at, name in enumerate(names) if looks_like_date(date := _bare(name))}
+    if len(dates) > 1:
+        return list(dates), _header_dates(dates, dayfirst, weeks, gaps)
+    texts = [_FOOTNOTE.sub("", plain_name(name)) for name in names]
+    years = {at: int(m[1]) for at, text in enumerate(texts) if (m := _YEAR_NAME.fullmatch(text))}
+    packed = {at: int(m[1]) for at, text in enumerate(texts) if (m := _PACKED_DATE.fullmatch(text))}
+    # Among other numbers, 2001 and 2002 are the codes of series.
+    numbered = sum(text.isdigit() for text in texts)
+    if len(years) >= max(2, numbered):
+        labels: pd.Index = pd.Index(list(years.values()))
+        if min(labels.sort_values().diff()[1:]) in (0, 1, 2, 5, 10):
+            return list(years), labels
+    if len(packed) >= max(3, numbered):
+        try:
+            labels = column_labels(pd.Index(list(packed.values())), None, _in_header, weeks, gaps)
+        except InputError:
+            return None
+        if is_dated(labels) and _is_run(labels):
+            return list(packed), labels
+    return _numbered_steps(texts)
+
+
+def _in_header(_: int) -> str:
+    return "in the header"
+
+
+def _bare(name: Hashable) -> Hashable:
+    """A name without a footnote's mark, or the X that R puts before a digit."""
+    if not isinstance(name, str):
+        return name
+    return _FOOTNOTE.sub("", re.sub(r"^X(?=\d)", "", name.strip())).replace("_", "-")
+
+
+def _is_run(labels: pd.Index) -> bool:
+    grid = find_grid(labels.unique().sort_values())
+    return grid is not None and grid.complete
+
+
+def _header_dates(
+    dates: dict[int, Hashable], dayfirst: bool | None, weeks: str, gaps: str | None
+) -> pd.Index:
+    """If the day or the month may be first, the only reading that is a regular run is right."""
+    index = pd.Index(list(dates.values()), dtype=object)
+    try:
+        return as_labels(index, dayfirst, _in_header, weeks, gaps)
+    except DayOrMonthError:
+        runs = [labels for first in (True, False) if _is_run(labels := as_labels(index, first))]
+        if len(runs) != 1:
+            raise
+        return runs[0]
+
+
+def _numbered_steps(texts: list[str]) -> tuple[list[int], pd.Index] | None:
+    runs: dict[str, dict[int, int]] = {}
+    for at, text in enumerate(texts):
+        found = _STEP_NAME.fullmatch(text)
+        if found and (role(found[1]) or found[1] in ("d", "w")):
+            runs.setdefault(found[1] + found[2], {})[at] = int(found[3])
+    if len(runs) != 1:
+        return None
+    ((prefix, steps),) = runs.items()
+    # Two columns called d1 and d2 may as well be series.
+    if len(steps) < (3 if len(prefix) == 1 else 2):
+        return None
+    return list(steps), pd.Index(list(steps.values()))

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from rrc_models._errors import InputError
-from rrc_models.data.calendars import MONTHS, from_numbers, from_year_and_part, month_number
+from rrc_models.data.calendars import (
+    MONTHS,
+    check_weeks,
+    from_numbers,
+    from_year_and_part,
+    month_number,
+    role,
+)
 from rrc_models.data.grid import find_grid
 from rrc_models.data.messages import option, show
 
@@ -46,7 +53,13 @@ _ANY_SPELLING = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[+-]?\d{1,18}(\.\d*)?", re.ASCII)
+_MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.[12]\d{3}")
 _CENTURY_PIVOT = 50
+
+
+class DayOrMonthError(InputError):
+    """Dates that can be read with the day first and with the month first."""
 
 
 def in_row(row: int) -> str:
@@ -69,8 +82,19 @@ def mostly(test: Callable[[Any], bool], cells: Any) -> bool:
     return bool(sample) and 2 * sum(map(test, sample)) >= len(sample)
 
 
-def as_labels(index: pd.Index, dayfirst: bool | None = None, where: Where = in_row) -> pd.Index:
-    """An index with its dates, which may be objects or text, as a date index."""
+def as_labels(
+    index: pd.Index,
+    dayfirst: bool | None = None,
+    where: Where = in_row,
+    weeks: str = "iso",
+    gaps: str | None = None,
+) -> pd.Index:
+    """An index with its dates or numbers, which may be objects or text, in a type of their own.
+
+    Pass the user's `gaps` on: without it, a hole that the other calendar of `weeks` would not
+    have is refused.
+    """
+    check_weeks(weeks)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
     if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
@@ -85,19 +109,31 @@ def as_labels(index: pd.Index, dayfirst: bool | None = None, where: Where = in_r
     labels: pd.Index = pd.Index(distinct.to_list())
     if labels.dtype.kind == "O" and not isinstance(labels, pd.PeriodIndex):
         texts = [str(cell).strip() for cell in labels]
-        if mostly(looks_like_date, texts):
+        if all(map(_MONTH_DOT_YEAR.fullmatch, texts)):
+            texts = [text.replace(".", "/") for text in texts]
+        if texts and all(map(_NUMBER.fullmatch, texts)):
+            labels = pd.Index([float(text) if "." in text else int(text) for text in texts])
+        elif mostly(looks_like_date, texts):
             labels = _parse(
                 pd.Series(texts, name=index.name),
                 dayfirst,
                 lambda row: where(int((codes == row).argmax())),
+                weeks,
+                gaps,
             )
     return labels.take(codes).rename(index.name)
 
 
-def column_labels(column: pd.Index, dayfirst: bool | None, where: Where) -> pd.Index:
+def column_labels(
+    column: pd.Index,
+    dayfirst: bool | None,
+    where: Where,
+    weeks: str = "iso",
+    gaps: str | None = None,
+) -> pd.Index:
     """As `as_labels`, and numbers such as 20240131 are dates if the column's name says so."""
-    labels = as_labels(column, dayfirst, where)
-    return from_numbers(labels, where) if labels.dtype.kind in "iuf" else labels
+    labels = as_labels(column, dayfirst, where, weeks, gaps)
+    return from_numbers(labels, where, weeks, gaps) if labels.dtype.kind in "iuf" else labels
 
 
 def clock_times(cells: pd.Index, where: Where) -> pd.TimedeltaIndex:
@@ -111,7 +147,9 @@ def clock_times(cells: pd.Index, where: Where) -> pd.TimedeltaIndex:
     return pd.TimedeltaIndex(clocks - pd.Timestamp(0).as_unit("s")).take(codes)
 
 
-def _parse(texts: "pd.Series[str]", dayfirst: bool | None, where: Where) -> pd.Index:
+def _parse(
+    texts: "pd.Series[str]", dayfirst: bool | None, where: Where, weeks: str, gaps: str | None
+) -> pd.Index:
     def refuse(bad: Any, remedy: str = "Correct it; 2024-01-31 is always understood.") -> None:
         if bad.any():
             row = int(np.argmax(bad))
@@ -125,9 +163,11 @@ def _parse(texts: "pd.Series[str]", dayfirst: bool | None, where: Where) -> pd.I
     for kind in ("week", "quarter", "part"):
         if kind in parts:
             refuse(parts[kind].isna(), "Write all times in one way.")
-            name = texts.name if kind == "part" else kind
-            numbers = pd.Index(parts[kind].astype(int), name=name)
-            starts = from_year_and_part(pd.Index(year), numbers, where, written_as_date=True)
+            own = kind == "part" or role(texts.name) == kind
+            numbers = pd.Index(parts[kind].astype(int), name=texts.name if own else kind)
+            if kind == "part" and year.nunique() > 1 and (numbers == (year + 1) % 100).all():
+                return pd.Index(year)  # Seasons and financial years, as 2018/19.
+            starts = from_year_and_part(pd.Index(year), numbers, where, weeks, gaps, True)
             if "weekday" in parts:
                 return starts + pd.to_timedelta(parts["weekday"].fillna("1").astype(int) - 1, "D")
             return starts
@@ -139,7 +179,7 @@ def _parse(texts: "pd.Series[str]", dayfirst: bool | None, where: Where) -> pd.I
     if "first" in parts:
         swapped = _dates(year, month.fillna(first), day.fillna(second).fillna(1))
         if dayfirst is None:
-            if short.all():
+            if short.all() and (parts["first"].str.len() == 2).all():
                 _refuse_year_first(texts, _dates(first + 2000, second, year % 100), where)
             dayfirst = _is_day_first(texts, dates, swapped, where)
         dates = dates if dayfirst else swapped
@@ -165,7 +205,7 @@ def _fields(texts: "pd.Series[str]") -> pd.DataFrame:
         left = left[~fits]
         if left.empty:
             break
-    return pd.concat(found).reindex(texts.index)
+    return pd.concat(found).reindex(texts.index) if found else parts
 
 
 def _dates(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:
@@ -192,7 +232,7 @@ def _is_day_first(
     differs = day_first != month_first
     if failures == (0, 0) and differs.any():
         row = int(differs.argmax())
-        raise InputError(
+        raise DayOrMonthError(
             f"The date {show(texts[row])} {where(row)} may have the day or the month first. Give "
             f"{option('dayfirst', True)} for {show(day_first[row])}, or "
             f"{option('dayfirst', False)} for {show(month_first[row])}."
