@@ -54,7 +54,7 @@ _ANY_SPELLING = re.compile(
 )
 _CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE | re.ASCII)
 _NUMBER = re.compile(r"[+-]?\d{1,18}(\.\d*)?", re.ASCII)
-_MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.[12]\d{3}")
+MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.[12]\d{3}")
 _CENTURY_PIVOT = 50
 
 
@@ -109,7 +109,7 @@ def as_labels(
     labels: pd.Index = pd.Index(distinct.to_list())
     if labels.dtype.kind == "O" and not isinstance(labels, pd.PeriodIndex):
         texts = [str(cell).strip() for cell in labels]
-        if all(map(_MONTH_DOT_YEAR.fullmatch, texts)):
+        if all(map(MONTH_DOT_YEAR.fullmatch, texts)):
             texts = [text.replace(".", "/") for text in texts]
         if texts and all(map(_NUMBER.fullmatch, texts)):
             labels = pd.Index([float(text) if "." in text else int(text) for text in texts])

@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 
 from rrc_models._errors import InputError
-from rrc_models._limits import MAX_FILE_BYTES, MAX_LENGTH, whole_number
-from rrc_models.data import text_files
+from rrc_models._limits import MAX_LENGTH, whole_number
+from rrc_models.data.archives import XLS, ZIP, unpack
 from rrc_models.data.calendars import role
 from rrc_models.data.cells import Cells, Kind
 from rrc_models.data.columns import find_all, find_series, find_time, is_list, time_labels
+from rrc_models.data.dates import MONTH_DOT_YEAR
+from rrc_models.data.delimited import split
 from rrc_models.data.gaps import check_gaps
 from rrc_models.data.grid import Integers, is_ordered
 from rrc_models.data.layout import Table, find_table, is_row_names
 from rrc_models.data.messages import option, show
-from rrc_models.data.paths import FilePath, readable
+from rrc_models.data.paths import FilePath
+from rrc_models.data.text_files import to_utf8
 from rrc_models.data.values import Floats
 from rrc_models.data.workbooks import read_sheet
 
@@ -27,13 +30,6 @@ TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|insgesamt|overall)\b",
     re.IGNORECASE,
 )
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"\x1f\x8b": "compressed",
-    b"\x89HDF": "netCDF, which rrc.load reads",
-    b"PAR1": "Parquet",
-    b"%PDF": "a PDF",
-}
 
 
 @dataclass(frozen=True)
@@ -86,7 +82,7 @@ class Records:
     timing: list[int]
     owner: int | None
     rest: list[int]
-    comma_separated: bool
+    separator: str | None
     code_page: str | None
 
     def where(self, row: int) -> str:
@@ -101,8 +97,9 @@ class Records:
         cells = body.columns(columns)
         decimal = given.decimal or {".": ",", ",": "."}.get(given.thousands or "")
         decimal = decimal or cells.decimal_mark() or body.columns(self.rest).decimal_mark()
-        if decimal is None and self.comma_separated:
-            # Here 1,234 has thousands. A count written 1.234 stays in doubt, being no count.
+        if decimal is None and (self.separator == "," or (counts and self.separator is None)):
+            # Between commas or in a sheet, 1,234 has thousands.
+            # A count written 1.234 stays in doubt, being no count.
             doubtful = (cells.with_comma > cells.with_point)[cells.codes].any()
             decimal = None if counts and doubtful else "."
 
@@ -127,18 +124,22 @@ class Records:
 
     def _time_column(self, place: int) -> pd.Index:
         cells, name = self.table.body.columns([place]), self.table.names[place]
-        absent = cells.kinds()[:, 0] <= Kind.MISSING
+        # The user's code for a missing count, such as 99, may well be a time.
+        unread = np.isnan(cells.with_point) & np.isnan(cells.with_comma)
+        absent = ((cells.text_kinds <= Kind.MISSING) & unread)[cells.codes[:, 0]]
         if absent.any():
             raise InputError(
                 f"The time {self.where(int(absent.argmax()))} is missing in column {show(name)}. "
                 "Fill it in, or remove the row."
             )
-        texts = cells.text()[:, 0]
-        if cells.column_kinds()[0] != Kind.NUMBER:
-            return pd.Index(texts, name=name, dtype=object)
-        if all(re.fullmatch(r"(0[1-9]|1[0-2])\.[12]\d{3}", text) for text in texts):
-            return pd.Index([text.replace(".", "/") for text in texts], name=name, dtype=object)
-        return pd.Index(self.numbers([place], counts=False)[:, 0], name=name)
+        codes = pd.unique(cells.codes[:, 0])
+        months = all(MONTH_DOT_YEAR.fullmatch(cells.spelling(code)) for code in codes)
+        if months or 2 * unread[codes].sum() > len(codes):
+            return pd.CategoricalIndex(cells.categorical(), name=name)
+        kinds = np.where(unread, cells.text_kinds, np.int8(Kind.NUMBER))
+        body = replace(self.table.body, text_kinds=kinds, missing=())
+        uncoded = replace(self, table=replace(self.table, body=body))
+        return pd.Index(uncoded.numbers([place], counts=False)[:, 0], name=name)
 
     def owners(self) -> tuple[Integers, pd.Index]:
         """Each row's series, and the series' names."""
@@ -177,34 +178,23 @@ def read_records(path: FilePath, wanted: Any, argument: str, options: Options) -
         timing = find_all(names, options.time, "time")
     spare = {owner, *timing, *([0] if row_names else [])}
     rest = [place for place in range(len(names)) if place not in spare]
-    records = Records(table, options, timing, owner, rest, separator == ",", code_page)
+    records = Records(table, options, timing, owner, rest, separator, code_page)
     return _without_totals(records)
 
 
 def _read_table(
     path: FilePath, asked: Sequence[str], options: Options
 ) -> tuple[Table, str | None, str | None]:
-    file = readable(path)
-    size = file.stat().st_size
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{file.name} has {size:,} bytes, past the limit of {MAX_FILE_BYTES:,}. Split it, or "
-            "load it with pandas or Dask and pass that to rrc.as_counts."
-        )
-    with file.open("rb") as handle:
-        start = handle.read(4)
-    for mark, what in _OTHER_FORMATS.items():
-        if start.startswith(mark):
-            raise InputError(f"{file.name} is {what}. Save the counts as CSV, TSV or xlsx.")
-    separator = code_page = None
-    if start == b"PK\x03\x04":
-        raw = read_sheet(file, options.sheet)
+    raw, name, sheet = unpack(path, options.sheet)
+    missing, separator, code_page = _listed(options.missing), None, None
+    if raw.startswith((ZIP, XLS)):
+        cells = Cells.of(read_sheet(raw, name, sheet), missing)
     else:
-        text, code_page = text_files.decode(file, options.encoding, asked)
-        raw, separator = text_files.split(text, options.separator, file.name)
-    missing = {word.lower() for word in _listed(options.missing)}
-    cells = Cells.of(raw, missing, multiline=separator is not None)
-    return find_table(cells, options.header, asked, file.name), separator, code_page
+        raw, code_page = to_utf8(raw, name, options.encoding, asked)
+        keys = [key for names in _listed(options.series) for key in (names, *names.split(","))]
+        cells, separator = split(raw, options.separator, name, missing, [*keys, "unique_id"])
+    del raw
+    return find_table(cells, options.header, asked, name), separator, code_page
 
 
 def _time_columns(table: Table, free: list[int], row_names: bool, counts_known: bool) -> list[int]:

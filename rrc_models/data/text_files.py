@@ -1,21 +1,10 @@
-"""The cells of a CSV or TSV file, whatever its encoding and separator."""
+"""The text of a file as UTF-8, whatever its encoding and line ends."""
 
 import codecs
-import collections
-import csv
-import io
-import itertools
 import re
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
-
-import pandas as pd
-from numpy.typing import NDArray
 
 from rrc_models._errors import InputError
-from rrc_models._limits import check_size
 from rrc_models.data.messages import option, show
 
 _MARKS = (
@@ -27,41 +16,45 @@ _MARKS = (
 )
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257)]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
-_SAMPLE_ROWS = 200
-_NO_SEPARATOR = "\x1f"
 
 
-def decode(file: Path, encoding: str | None, names: Sequence[str]) -> tuple[str, str | None]:
-    """The file's text, and its code page if that had to be detected.
+def to_utf8(
+    raw: bytes, name: str, encoding: str | None, names: Sequence[str]
+) -> tuple[bytes, str | None]:
+    """The text with plain line ends, and its code page if that had to be detected.
 
     `names` are columns that the user asked for: a code page that spells them is the right one.
     """
-    raw = file.read_bytes()
     declared = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     start = raw[:2000]
     if declared is None and 4 * start.count(0) > len(start):
         declared = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     detected = None
     try:
-        text = raw.decode(declared or "utf-8")
-    except LookupError:
+        if declared or not raw.isascii():
+            raw = raw.decode(declared or "utf-8").encode("utf-8", "replace")
+    except (LookupError, TypeError):
         raise InputError(f"{show(encoding)} is no encoding. Try cp1252 or utf-16.") from None
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         lenient = raw[:1_000_000].decode("utf-8", "replace")
         invalid = lenient.count("\ufffd")
         mostly_utf8 = len(re.findall("[^\0-\x7f]", lenient)) > 3 * invalid > 0
         detected = None if declared or mostly_utf8 else _code_page(raw, names)
         if detected is None:
-            line = raw.count(b"\n", 0, error.start) + 1
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
-                f"Line {line} of {file.name} is not text in the encoding {declared or 'UTF-8'}. "
+                f"Line {line} of {name} is not text in the encoding {declared or 'UTF-8'}. "
                 f"Save the file as UTF-8 CSV, or give {option('encoding')}."
             ) from None
-        text = raw.decode(detected)
-    if len(re.findall("[\1-\10\16-\31]", text[:2000])) > 20:
-        raise InputError(f"{file.name} is not a table. Save the counts as CSV, TSV or xlsx.")
-    text = text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), detected
+        raw = raw.decode(detected).encode()
+    if len(re.findall(b"[\1-\10\16-\31]", raw[:2000])) > 20:
+        raise InputError(f"{name} is not a table. Save the counts as CSV, TSV or xlsx.")
+    while raw.startswith(codecs.BOM_UTF8):
+        raw = raw[len(codecs.BOM_UTF8) :]
+    raw = raw.replace(b"\0", b"").rstrip(b"\x1a")
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return raw, detected
 
 
 def _code_page(raw: bytes, names: Sequence[str]) -> str | None:
@@ -89,73 +82,3 @@ def _decodes(raw: bytes, encoding: str) -> bool:
     except UnicodeDecodeError:
         return False
     return True
-
-
-def _widths(text: str, separator: str) -> list[int]:
-    lines = (line[0].strip(" ") for line in re.finditer("[^\n]*\n?", text))
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        return [len(row) for row in itertools.islice(filter(any, rows), _SAMPLE_ROWS)]
-    except csv.Error:
-        return []
-
-
-def _find_separator(text: str) -> str:
-    """The separator that gives most rows one and the same number of fields."""
-    best, most = _NO_SEPARATOR, 0.0
-    for separator in "\t;|, ":
-        widths = _widths(text, separator)
-        if not widths or (separator == " " and best != _NO_SEPARATOR):
-            continue
-        width, rows = collections.Counter(reversed(widths)).most_common(1)[0]
-        if separator == " " and (widths[0] == 1 or re.match(r"\s*\d{1,3} \d{3}\s", text)):
-            continue
-        if width > 1 and rows / len(widths) > most:
-            best, most = separator, rows / len(widths)
-    return best
-
-
-def split(text: str, separator: str | None, name: str) -> tuple[NDArray[Any], str]:
-    """The cells as text, a row for each record, and the separator."""
-    hint = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    if hint:
-        separator, text = separator or hint[1], text[hint.end() - 1 :]
-    if separator in ("tab", "\\t"):
-        separator = "\t"
-    if separator is not None and (
-        len(separator) != 1 or not separator.isascii() or separator in '"\n\r'
-    ):
-        raise InputError(f"The separator {show(separator)} is not one character. Try ';' or 'tab'.")
-    separator = separator or _find_separator(text)
-    width = max(_widths(text, separator), default=1)
-    check_size(name, width * (text.count("\n") + 1), "Split the file.")
-    if width == 1:
-        # This is how pandas and R keep a missing value apart from an empty line.
-        text = re.sub(r'(?m)^""$', "NA", text)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            table = pd.read_csv(
-                io.BytesIO((separator * width + "\n" + text).encode("utf-8", "replace")),
-                sep=separator,
-                header=None,
-                dtype=object,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-                names=range(width + 1),
-            )
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-        wide = re.search(r"in line (\d+), saw (\d+)", str(error))
-        if wide:
-            raise InputError(
-                f"Line {int(wide[1]) - 1} of {name} has {wide[2]} fields, more than those above. "
-                f"Quote values that hold the separator, or give {option('separator')}."
-            ) from None
-        row = re.search(r"row (\d+)", str(error))
-        where = f" on line {row[1]}" if row else ""
-        raise InputError(f"A quote{where} of {name} is never closed. Close or remove it.") from None
-    return table.to_numpy()[1:], separator

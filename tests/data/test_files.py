@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rrc_models._errors import InputError
-from rrc_models.data import records, workbooks
+from rrc_models.data import archives, workbooks
 from rrc_models.data.files import read_counts, read_covariates
 from rrc_models.data.timeline import extend
 
@@ -278,8 +278,9 @@ def test_workbook(workbook):
     counts = read_counts(workbook(data=rows))
     assert_array_equal(counts, [3, NAN, 0])
     assert counts.indexes["time"].equals(WEEKS)
-    path = workbook(notes=[["About"]], data=rows)
-    with pytest.raises(InputError, match=r"'notes', 'data'.*--sheet"):
+    assert_array_equal(read_counts(workbook(notes=[["About"]], data=rows)), [3, NAN, 0])
+    path = workbook(earlier=rows, data=rows)
+    with pytest.raises(InputError, match=r"'earlier', 'data'.*--sheet"):
         read_counts(path)
     assert list(read_covariates(path, "price", sheet="Data")["price"]) == [1.234] * 3
     with pytest.raises(InputError, match="formula in cell B3"):
@@ -295,7 +296,7 @@ def test_limits(file, workbook, monkeypatch):
         archive.writestr("padding", bytes(200_000))
     with pytest.raises(InputError, match="unpacks to"):
         read_counts(path)
-    monkeypatch.setattr(records, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="past the limit of 10"):
         read_counts(file(CLEAN))
 
