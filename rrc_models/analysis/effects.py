@@ -9,13 +9,14 @@ import xarray as xr
 
 from rrc_models._errors import FitWarning, InputError
 from rrc_models._limits import MAX_DRAWS, whole_number
+from rrc_models.data.panel import Labels
 from rrc_models.data.timeline import locate
 from rrc_models.estimation.covariance import matrix_power
 from rrc_models.estimation.fitted import Fitted, by_series, plan_in, require
 from rrc_models.estimation.parallel import map_series
 from rrc_models.estimation.plan import floored
 from rrc_models.estimation.recursion import Recursion
-from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.results import build
 from rrc_models.estimation.status import Flag
 from rrc_models.forecasting.bootstrap import refits, single
 from rrc_models.forecasting.options import Seed, generator

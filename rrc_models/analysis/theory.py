@@ -9,10 +9,11 @@ import xarray as xr
 from rrc_models._errors import InputError
 from rrc_models._limits import MAX_LAG, whole_number
 from rrc_models.analysis.diagnostics import autocorrelation
+from rrc_models.data.panel import Labels
 from rrc_models.estimation import ergodicity
 from rrc_models.estimation.fitted import Fitted
 from rrc_models.estimation.plan import Plan
-from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.results import build
 from rrc_models.forecasting.options import Seed
 from rrc_models.forecasting.simulation import parameter_values, simulate
 from rrc_models.kernels.jit import Floats

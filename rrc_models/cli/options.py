@@ -12,7 +12,7 @@ from click import option
 import rrc_models as rrc
 from rrc_models import InputError
 from rrc_models.data.paths import readable
-from rrc_models.estimation.inputs import covariate_names
+from rrc_models.estimation.given import covariate_names
 from rrc_models.spec.model import Spec
 from rrc_models.spec.terms import Term
 

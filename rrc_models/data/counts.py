@@ -1,6 +1,7 @@
-"""Whatever holds a user's counts, to one checked form."""
+"""The one door: whatever holds a user's counts, to one checked form."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models._errors import InputError
-from rrc_models.data.dates import as_labels
-from rrc_models.data.frames import from_frame, row_labels, series_labels
+from rrc_models.data.arrays import from_array, from_data_array, variable_of
+from rrc_models.data.calendars import check_weeks
+from rrc_models.data.foreign import to_pandas
+from rrc_models.data.frames import from_frame
 from rrc_models.data.gaps import check_gaps, regularise
-from rrc_models.data.grid import is_dated
+from rrc_models.data.grid import is_ordered
 from rrc_models.data.messages import show, show_some
-from rrc_models.data.panel import Panel, Source
+from rrc_models.data.panel import Labels, Panel, Reading, Source
+from rrc_models.data.roles import row_labels
 from rrc_models.data.values import Place, check_counts, check_shape, to_floats, unwrap
-
-__all__ = ["Panel", "as_counts", "to_panel"]
 
 
 def as_counts(
@@ -24,30 +26,38 @@ def as_counts(
     *,
     column: Hashable | Sequence[Hashable] = None,
     time: Hashable | Sequence[Hashable] = None,
-    series: Hashable = None,
+    series: Hashable | Sequence[Hashable] = None,
     gaps: str | None = None,
     signed: bool = False,
+    dayfirst: bool | None = None,
+    weeks: str = "iso",
 ) -> xr.DataArray:
     """Check counts and put them in time order.
 
     Parameters
     ----------
-    data : list, array, Series, DataFrame, DataArray or Dataset
-        A 2-D array is (series, time). A wide table has a column for each series; a long one
-        has a column that names the series, as statsforecast's `unique_id`, `ds`, `y`. Of a
+    data : list, array, Series, table, DataArray or Dataset
+        A table of pandas, Polars or Arrow has a column a series, a row a series, or a row a
+        count, as statsforecast's `unique_id`, `ds`, `y`. A 2-D array is (series, time). Of a
         Dataset, `observed` is taken. A Dask-backed array stays lazy, and its values unchecked.
     column : label or list of labels, optional
-        The column, columns or variable of counts.
+        The column, columns or variable of counts. Where a row is a series, it picks rows.
     time : label or pair of labels, optional
         The column or dimension of time, or two columns such as ``("year", "week")``.
         False takes the rows of a table in their order.
-    series : label, optional
-        The column or dimension that tells series apart.
+    series : label or list of labels, optional
+        The columns or dimensions that tell series apart. Several give labels such as
+        ``"north/tea"``, and each stays as a coordinate along `series`, as do the columns that
+        are constant within a series.
     gaps : {"missing", "zero", "ignore"}, optional
         What a hole in the times means: unknown counts, zeros, or time that does not count.
         Without it a hole is an error.
     signed : bool
         Allow negative integers.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is the first of February.
+    weeks : {"iso", "mmwr"}
+        The calendar of numbered weeks.
 
     Returns
     -------
@@ -60,47 +70,51 @@ def as_counts(
     array([ 3., nan,  5.])
     """
     check_gaps(gaps)
+    check_weeks(weeks)
+    reading = Reading(column, time, series, gaps, signed, dayfirst, weeks)
     if isinstance(data, xr.Dataset):
-        data, column = _variable(data, column), None
-    panel = _checked(_source(data, column, time, series, gaps, signed), gaps, signed, export=True)
-    coords: dict[str, Any] = {"time": ("time", panel.time.rename("time"), panel.time_attrs)}
-    name: Hashable = panel.name
-    attrs = {}
+        data, reading = variable_of(data, reading), replace(reading, column=None)
+    array = _through(data, reading, copy=True, lazy=True).array()
     if isinstance(data, xr.DataArray):
-        name, attrs = data.name, dict(data.attrs)
-        if panel.series is None and "series" in data.coords and data["series"].ndim == 0:
-            coords["series"] = data["series"].variable.copy()
-    if panel.series is None:
-        return xr.DataArray(panel.values[0], coords, ("time",), name, attrs)
-    coords = {"series": ("series", panel.series.rename("series")), **coords}
-    return xr.DataArray(panel.values, coords, ("series", "time"), name, attrs)
+        array.name, array.attrs = data.name, dict(data.attrs)
+    return array
 
 
-def to_panel(data: object, *, signed: bool = False) -> Panel:
-    """Check counts as `as_counts` does, and return them as plain arrays.
+def to_panel(
+    data: object,
+    *,
+    signed: bool = False,
+    inputs: Iterable[str] = (),
+    like: Labels | None = None,
+    lazy: bool = False,
+) -> Panel:
+    """Check counts as `as_counts` does, and return them as plain arrays with their labels.
 
     Parameters
     ----------
-    data : list, array, Series, DataFrame, DataArray or Dataset
-        The counts. A Dask-backed array is computed.
-    signed : bool
-        Allow negative integers.
-
-    Returns
-    -------
-    Panel
-        Its values may share the memory of `data`.
+    data, signed
+        As in `as_counts`. The panel's values may share the memory of `data`.
+    inputs
+        The names of columns that are covariates or the exposure, and so no counts.
+    like
+        The labels of earlier counts, whose keys, calendar and zone these then share.
+    lazy
+        Whether a Dask-backed array of many series stays lazy.
     """
-    if isinstance(data, xr.Dataset):
-        data = _variable(data, None)
-    return _checked(_source(data, None, None, None, None, signed), None, signed, export=False)
+    reading = Reading.after(like, signed=signed, inputs=tuple(inputs))
+    panel = _through(data, reading, copy=False, lazy=lazy)
+    single = panel.is_lazy and panel.labels.series is None
+    return _through(data, reading, copy=False, lazy=False) if single else panel
 
 
-def _checked(source: Source, gaps: str | None, signed: bool, export: bool) -> Panel:
-    """With `export`, the values are a copy or stay lazy."""
-    values, time, series, name, time_attrs = source
-    lazy = export and hasattr(values, "dask") and values.dtype.kind in "biuf"
+def _through(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
+    data = to_pandas(data)
+    source = _source(data, reading)
+    values, time, series = source.values, source.time, source.series
+    lazy = lazy and hasattr(values, "dask") and values.dtype.kind in "biuf"
     check_shape(1 if lazy else values.shape[0], values.shape[1])
+    scalars = {"series": series[0]} if source.single and series is not None else {}
+    series = None if source.single else pd.RangeIndex(len(values)) if series is None else series
     if series is not None and not series.is_unique:
         repeated = show_some(series[series.duplicated()].unique())
         raise InputError(f"These series occur more than once: {repeated}. Give each its own name.")
@@ -109,137 +123,83 @@ def _checked(source: Source, gaps: str | None, signed: bool, export: bool) -> Pa
     if lazy:
         values = values.astype(np.float64)
     else:
-        place = _place(time, series)
-        values = to_floats(np.asanyarray(values), place, copy=export)
-        check_counts(values, place, signed)
-    attrs = dict(time_attrs)
-    if gaps is not None:
-        attrs.pop("gaps", None)
-    if gaps == "ignore":
-        attrs["gaps"] = "ignore"
-    labelled = time is not None
+        place = _place(time, series, isinstance(data, pd.DataFrame) and reading.column is None)
+        values = to_floats(np.asanyarray(values), place, copy=copy)
+        check_counts(values, place, reading.signed)
+    attrs, labelled = _time_attrs(source, reading), time is not None
     if time is None:
         time = pd.RangeIndex.from_range(range(values.shape[1]))
     else:
-        values, time = regularise(values, time, "ignore" if attrs.get("gaps") == "ignore" else gaps)
-        if not lazy:
-            values = np.ascontiguousarray(values)
-    return Panel(values, time, series, None if name is None else str(name), labelled, attrs)
+        values, time = regularise(values, time, attrs.get("gaps", reading.gaps))
+        values = values if lazy else np.ascontiguousarray(values)
+    labels = Labels(
+        _called(time, "time"),
+        None if series is None else _called(series, "series"),
+        None if source.name is None else str(source.name),
+        attrs,
+        scalars,
+        source.about,
+        source.series_attrs,
+    )
+    table = data if isinstance(data, pd.DataFrame | xr.Dataset | xr.DataArray) else None
+    return Panel(values, labels, labelled, source.series is not None, table)
 
 
-def _place(time: pd.Index | None, series: pd.Index | None) -> Place:
+def _called(index: pd.Index, name: str) -> pd.Index:
+    return index if index.name == name else index.rename(name)
+
+
+def _time_attrs(source: Source, reading: Reading) -> dict[str, str]:
+    """The time's attributes, which tell later steps how it was read."""
+    attrs = dict(source.time_attrs)
+    if reading.gaps is not None:
+        attrs.pop("gaps", None)
+    attrs |= {"gaps": "ignore"} if reading.gaps == "ignore" else {}
+    return attrs | ({} if reading.weeks == "iso" else {"weeks": reading.weeks})
+
+
+def _place(time: pd.Index | None, series: pd.Index | None, guessed: bool) -> Place:
     def place(row: int, position: int) -> str:
         label = "" if time is None else f" (time {show(time[position])})"
         owner = "" if series is None else f" of series {show(series[row])}"
-        return f"at position {position}{label}{owner}"
+        hint = " (choose columns with rrc.as_counts(data, column=...))" if guessed and owner else ""
+        return f"at position {position}{label}{owner}{hint}"
 
     return place
 
 
-def _source(
-    data: Any, column: Any, time: Any, series: Any, gaps: str | None, signed: bool
-) -> Source:
+def _source(data: Any, reading: Reading) -> Source:
+    if isinstance(data, xr.Dataset):
+        data = variable_of(data, reading)
+    if (
+        isinstance(data, xr.DataArray)
+        and data.ndim == 1
+        and data.get_index(data.dims[0]).nlevels > 1
+    ):
+        data = data.to_series()
+    options = (reading.column, reading.time, reading.series)
     if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
-        data = data.to_frame("y" if data.name is None else data.name)
+        data = data.to_frame("y" if data.name in (None, *data.index.names) else data.name)
     if isinstance(data, pd.DataFrame):
-        return from_frame(data, column, time, series, gaps, signed)
-    if isinstance(data, xr.DataArray) and column is None:
-        return _from_data_array(data, time, series)
-    if column is not None or time is not None or series is not None:
+        return from_frame(data, reading)
+    if isinstance(data, xr.DataArray) and reading.column is None:
+        return from_data_array(data, reading)
+    if isinstance(data, pd.Series) and reading.time is False:
+        return Source(unwrap(data)[None], None, None, data.name, single=True)
+    if any(option is not None for option in options):
         raise InputError(
             f"column=, time= and series= name columns of a table, but the data is a "
             f"{type(data).__name__}. Leave them out, or pass a DataFrame."
         )
-    if isinstance(data, pd.Series):
-        return Source(unwrap(data)[None], row_labels(data.index), None, data.name)
-    return _from_array(data)
+    return _from_series(data, reading) if isinstance(data, pd.Series) else from_array(data)
 
 
-def _from_array(data: Any) -> Source:
-    if not isinstance(data, np.ma.MaskedArray) and not hasattr(data, "dask"):
-        data = np.asarray(data) if isinstance(data, np.ndarray) else _as_array(data)
-    if data.ndim == 1:
-        return Source(data[None])
-    if data.ndim == 2:
-        return Source(data, None, pd.RangeIndex(len(data)))
-    raise InputError(
-        f"The counts have shape {data.shape}. Pass one series, or an array of (series, time)."
-    )
-
-
-def _as_array(data: Any) -> Any:
-    if isinstance(data, str) or hasattr(data, "__fspath__"):
-        raise InputError(f"{show(str(data))} is not counts. Read a file with rrc.read_counts.")
-    if isinstance(data, Mapping | set | bytes) or hasattr(data, "columns"):
+def _from_series(data: "pd.Series[Any]", reading: Reading) -> Source:
+    time = row_labels(data.index, reading)
+    tallied = data.name == "count" and len(data) > 2 and not is_ordered(time)
+    if tallied and data.is_monotonic_decreasing:
         raise InputError(
-            f"Counts cannot be taken from a {type(data).__module__}.{type(data).__name__}. "
-            "Pass a list, an array, or a pandas Series or DataFrame."
+            f"The labels {show_some(time[:3])}, ... are no dates, and value_counts() has put them "
+            "in the order of their counts. Make them dates, or sort them and use .to_numpy()."
         )
-    if not hasattr(data, "__len__"):
-        raise InputError(f"{show(data)} is not a series. Pass a list, an array or a pandas Series.")
-    if isinstance(data, range):
-        check_shape(1, len(data))
-    try:
-        array = np.asarray(data)
-    except ValueError:
-        raise InputError(
-            "The series have different lengths. Pad them with NaN, or pass a long table."
-        ) from None
-    # NumPy turns every number into text if one value is text.
-    return np.asarray(data, dtype=object) if array.dtype.kind in "USc" else array
-
-
-def _variable(data: xr.Dataset, name: Any) -> xr.DataArray:
-    name = "observed" if name is None else name
-    if not isinstance(name, Hashable) or name not in data.data_vars:
-        raise InputError(
-            f"The dataset has no variable {show(name)}. Pass one of its variables: "
-            f"{show_some(data.data_vars)}."
-        )
-    return data[name]
-
-
-def _from_data_array(data: xr.DataArray, time: Hashable, series: Hashable) -> Source:
-    dims, coords = data.dims, data.coords.variables
-    for given in (time, series):
-        if given is not None and given not in dims:
-            raise InputError(f"There is no dimension {show(given)}. Use one of {show_some(dims)}.")
-    if len(dims) not in (1, 2):
-        raise InputError(
-            f"The counts have dimensions {dims}, but need time and at most one more. "
-            "Select from the others with .sel()."
-        )
-    if time is None:
-        time = dims[0] if len(dims) == 1 else _time_dimension(data, series)
-    labels, attrs = None, {}
-    along = coords.get(time if time in coords else "time")
-    if along is not None and along.dims == (time,):
-        labels = as_labels(along.to_index())
-        attrs = {key: text for key, text in along.attrs.items() if isinstance(text, str)}
-    values = data.variable.data
-    if len(dims) == 1:
-        own = coords.get("series")
-        name = own.values[()] if own is not None and own.ndim == 0 else data.name
-        return Source(_plain(values)[None], labels, None, name, attrs)
-    values, other = (values.T, dims[1]) if dims[0] == time else (values, dims[0])
-    names = coords[other].to_index() if other in coords else pd.RangeIndex(len(values))
-    return Source(values, labels, series_labels(names), data.name, attrs)
-
-
-def _plain(values: Any) -> Any:
-    extension = isinstance(values, pd.api.extensions.ExtensionArray)
-    return unwrap(pd.Series(values)) if extension else values
-
-
-def _time_dimension(data: xr.DataArray, series: Hashable) -> Hashable:
-    dims = data.dims
-    if series is None and "time" in dims:
-        return "time"
-    if series is not None or "series" in dims:
-        return dims[1] if dims[0] == ("series" if series is None else series) else dims[0]
-    dated = [dim for dim in dims if dim in data.indexes and is_dated(data.indexes[dim])]
-    if len(dated) == 1:
-        return dated[0]
-    if dims == ("dim_0", "dim_1"):
-        return "dim_1"
-    raise InputError(f"Which of the dimensions {dims} is time? Use rrc.as_counts(data, time=...).")
+    return Source(unwrap(data)[None], time, None, data.name, single=True)

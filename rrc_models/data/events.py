@@ -11,8 +11,10 @@ import xarray as xr
 from rrc_models._errors import InputError
 from rrc_models.data.counts import as_counts
 from rrc_models.data.dates import as_labels
-from rrc_models.data.frames import series_labels
+from rrc_models.data.foreign import to_pandas
+from rrc_models.data.keys import describe, first_rows, series_of
 from rrc_models.data.messages import show
+from rrc_models.data.timeline import in_zone
 from rrc_models.data.values import check_shape
 
 _STARTS = {"W": "W-MON", "M": "MS", "ME": "MS", "Q": "QS", "QE": "QS", "Y": "YS", "YE": "YS"}
@@ -41,8 +43,8 @@ def count_events(
     freq : str or number
         The period: a pandas frequency such as "5min", "h", "D", "W", "M", "Q" or "Y", or a width
         if the times are numbers. Weeks begin on Monday, and with "W-SUN" on Sunday.
-    series : sequence, optional
-        For each event, the series to which it belongs.
+    series : sequence or table, optional
+        For each event, the series to which it belongs; or several columns of keys.
     start, end : date or number, optional
         Times in the first and the last period; by default the first and the last event. Events
         outside these periods are left out. An `end` written as a day includes that whole day.
@@ -59,15 +61,15 @@ def count_events(
     >>> count_events(["2024-01-01 09:30", "2024-01-01 17:00", "2024-01-03 08:15"], "D").values
     array([2., 0., 1.])
     """
-    events = _moments(times, "times", dayfirst)
+    events = _moments(to_pandas(times), "times", dayfirst)
     if not len(events) and (start is None or end is None):
         raise InputError("There are no events. Give start= and end= to get a series of zeros.")
     first = events.min() if start is None else _bound(start, "start", events, dayfirst)
     last = events.max() if end is None else _bound(end, "end", events, dayfirst)
     if last < first:
         raise InputError(f"The end, {show(last)}, is before the start, {show(first)}. Swap them.")
-    owner, names = _owners(series, len(events))
-    rows = 1 if names is None else len(names)
+    owner, coords = _owners(series, len(events))
+    rows = len(coords["series"][1]) if coords else 1
     if isinstance(first, pd.Timestamp):
         edges = _date_edges(first, last, freq, rows)
     else:
@@ -79,7 +81,7 @@ def count_events(
     cells = owner[inside] * periods + np.asarray(places)[inside].astype(np.int64)
     counts = np.bincount(cells, minlength=rows * periods).reshape(rows, periods)
     array = xr.DataArray(counts, {"time": edges[:-1]}, ("series", "time"), "events")
-    return as_counts(array[0] if names is None else array.assign_coords(series=names))
+    return as_counts(array.assign_coords(coords) if coords else array[0])
 
 
 def _moments(times: Any, what: str, dayfirst: bool | None) -> pd.Index:
@@ -112,23 +114,28 @@ def _bound(value: Any, what: str, events: pd.Index, dayfirst: bool | None) -> An
         return moment
     if what == "end" and ":" not in str(value):
         moment += pd.Timedelta(days=1) - pd.Timedelta(microseconds=1)
-    zone = getattr(events, "tz", moment.tz)
-    if moment.tz is None or zone is None:
-        return moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-    return moment.tz_convert(zone)
+    return in_zone(moment, getattr(events, "tz", moment.tz))
 
 
-def _owners(series: Any, events: int) -> tuple[Any, pd.Index | None]:
+def _owners(series: Any, events: int) -> tuple[Any, dict[str, Any]]:
+    """Each event's series, in the order of their keys, and the coordinates along `series`."""
     if series is None:
-        return np.zeros(events, dtype=np.int64), None
+        return np.zeros(events, dtype=np.int64), {}
+    series = to_pandas(series)
     if not pd.api.types.is_list_like(series) or len(series) != events:
         raise InputError(f"series must be a list with one name for each of the {events:,} events.")
-    owner, names = pd.factorize(pd.Series(np.asarray(series, dtype=object)), sort=True)
-    if (owner < 0).any():
+    listed = isinstance(series, pd.DataFrame)
+    keys = series if listed else pd.DataFrame({"series": np.asarray(series, dtype=object)})
+    blank = keys.isna().all(axis=1).to_numpy()
+    if blank.any():
         raise InputError(
-            f"The series at position {int(owner.argmin())} is missing. Name or drop it."
+            f"The series at position {int(blank.argmax())} is missing. Name or drop it."
         )
-    return owner, series_labels(pd.Index(names))
+    owner, names = series_of(keys)
+    order = names.argsort()
+    described = describe(keys.iloc[first_rows(owner)[order]], list(keys.columns), listed)
+    coords = {"series": ("series", names[order], described["series_attrs"]), **described["about"]}
+    return order.argsort()[owner], coords
 
 
 def _number_edges(first: Any, last: Any, width: Any, rows: int) -> pd.Index:

@@ -39,7 +39,8 @@ def regularise(values: Any, time: pd.Index, gaps: str | None) -> tuple[Any, pd.I
     if gaps is None:
         before = int((np.diff(grid.places) > 1).argmax())
         raise _hole(grid, int(grid.places[before]), int(grid.places[before + 1]), "")
-    labels = _filled_labels(grid, time, len(values))
+    _check_fill(grid, time, len(values))
+    labels = grid.labels(np.arange(grid.size))
     source = np.full(grid.size, -1)
     source[grid.places] = np.arange(len(time))
     absent = source < 0
@@ -53,39 +54,39 @@ def regularise(values: Any, time: pd.Index, gaps: str | None) -> tuple[Any, pd.I
 def spread(
     counts: Floats, time: pd.Index, owner: Integers, series: pd.Index, gaps: str | None
 ) -> tuple[Floats, pd.Index]:
-    """Lay the rows of a long table out as (series, time); `owner` is each row's series."""
+    """Lay the rows of a long table out as (series, time); `owner` is each row's series.
+
+    With `gaps="zero"` a series exists from its first row to the table's last time.
+    """
     _check_present(time)
     places, labels = time.factorize(sort=is_ordered(time))
     grid = _grid_to_fill(labels, gaps)
     if grid is not None:
         places = grid.places[places]
-    order = np.lexsort((places, owner))
-    same_series = np.diff(owner[order]) == 0
-    steps = np.diff(places[order])
-    repeats = order[1:][same_series & (steps == 0)]
-    if repeats.size:
+    size = len(labels) if grid is None else grid.size
+    if grid is not None:
+        _check_fill(grid, labels, len(series))
+    check_shape(len(series), size)
+    present = np.zeros((len(series), size), dtype=bool)
+    present[owner, places] = True
+    if np.count_nonzero(present) < len(counts):
+        repeats = np.flatnonzero(pd.Index(owner * size + places).duplicated())
         repeats = repeats[owner[repeats] == owner[repeats[0]]]
         raise InputError(
             f"These times occur more than once in series {show(series[owner[repeats[0]]])}: "
-            f"{show_some(time[repeats].unique())}. Sum or drop the repeats."
+            f"{show_some(time[repeats].unique())}. Sum or drop the repeats, or name all the "
+            "columns that tell the series apart with series= (--series)."
         )
-    holes = np.flatnonzero(same_series & (steps > 1))
-    whole = grid or find_grid(labels)
-    if holes.size and gaps is None and whole:
-        before, after = order[holes[0]], order[holes[0] + 1]
-        where = f" of series {show(series[owner[before]])}"
-        raise _hole(whole, int(places[before]), int(places[after]), where)
-    if grid is not None:
-        labels = _filled_labels(grid, labels, len(series))
-    check_shape(len(series), len(labels))
-    values = np.full((len(series), len(labels)), np.nan)
-    if gaps == "zero":
-        starts = np.flatnonzero(np.concatenate([[True], ~same_series]))
-        ends = np.append(starts[1:], len(order)) - 1
-        for first, last in zip(order[starts], order[ends], strict=True):
-            values[owner[first], places[first] : places[last]] = 0.0
+    begun = np.logical_or.accumulate(present, axis=1)
+    if gaps is None and (whole := grid or find_grid(labels)):
+        resumed = begun[:, :-1] & ~present[:, :-1] & present[:, 1:]
+        if resumed.any():
+            s, last = np.unravel_index(resumed.argmax(), resumed.shape)
+            before = int(np.flatnonzero(present[s, :last])[-1])
+            raise _hole(whole, before, int(last) + 1, f" of series {show(series[s])}")
+    values = np.where(begun, 0.0, np.nan) if gaps == "zero" else np.full(present.shape, np.nan)
     values[owner, places] = counts
-    return values, labels
+    return values, labels if grid is None else grid.labels(np.arange(size))
 
 
 def _check_present(time: pd.Index) -> None:
@@ -122,7 +123,7 @@ def _hole(grid: Grid, before: int, after: int, where: str) -> InputError:
     )
 
 
-def _filled_labels(grid: Grid, time: pd.Index, series: int) -> pd.Index:
+def _check_fill(grid: Grid, time: pd.Index, series: int) -> None:
     widest = int(np.diff(grid.places).argmax())
     remedy = (
         f"Check the times around the widest hole, {show(time[widest])} to "
@@ -133,4 +134,3 @@ def _filled_labels(grid: Grid, time: pd.Index, series: int) -> pd.Index:
             f"Filling the holes would turn {len(time):,} times into {grid.size:,}. {remedy}"
         )
     check_shape(series, grid.size, remedy)
-    return grid.labels(np.arange(grid.size))

@@ -1,48 +1,149 @@
 """Counts as plain arrays with their labels, before and after they are checked."""
 
+import json
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import xarray as xr
 
 
 class Source(NamedTuple):
-    """Unchecked values of shape (series, time), and the labels that came with them."""
+    """Unchecked values of shape (series, time), and the labels that came with them.
+
+    Without `series`, the rows go by position; `single` says that there is no series axis at all.
+    `about` has the coordinates that describe the series.
+    """
 
     values: Any
     time: pd.Index | None = None
     series: pd.Index | None = None
     name: Hashable = None
     time_attrs: Mapping[str, str] = {}
+    about: Mapping[str, xr.Variable] = {}
+    series_attrs: Mapping[str, str] = {}
+    single: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """What the series and the times of counts, or of a result, are called.
+
+    `about` has the users' own coordinates, along `series` or scalar; see `keys.key_coords`.
+    """
+
+    time: pd.Index
+    series: pd.Index | None = None
+    name: Hashable = None
+    time_attrs: Mapping[str, Any] = field(default_factory=dict)
+    scalars: Mapping[str, Any] = field(default_factory=dict)
+    about: Mapping[str, xr.Variable] = field(default_factory=dict)
+    series_attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> Self:
+        """Return the labels of an earlier result, to carry on to the next."""
+        coords = result.coords.variables
+        return cls(
+            result.get_index("time"),
+            result.get_index("series") if "series" in result.dims else None,
+            result.attrs.get("name"),
+            result.variables["time"].attrs if "time" in coords else {},
+            {
+                name: coords[name].values[()]
+                for name in ("series", "model", "spec")
+                if name in coords and coords[name].ndim == 0
+            },
+            {str(name): x.compute() for name, x in coords.items() if "column" in x.attrs},
+            coords["series"].attrs if "series" in coords else {},
+        )
+
+    def at(self, time: pd.Index) -> Self:
+        """Return the same labels with other times."""
+        return replace(self, time=time)
+
+    @property
+    def known_series(self) -> pd.Index | None:
+        """The series' labels, also of a single one that was selected from a panel."""
+        if self.series is None and "series" in self.scalars:
+            return pd.Index([self.scalars["series"]])
+        return self.series
+
+    @property
+    def key_columns(self) -> list[str]:
+        """The columns that told the series apart in the table that they came from."""
+        return list(json.loads(self.series_attrs.get("keys", "[]")))
+
+    def keys(self, count: int) -> list[str]:
+        """Return a text for each series, the same alone as in a panel."""
+        if self.series is not None:
+            return [str(label) for label in self.series]
+        return [str(self.scalars.get("series", ""))] * count
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One or many series of counts on one time axis.
+    """One or many series of checked counts on one time axis.
 
     Attributes
     ----------
     values : numpy.ndarray
-        C-contiguous float64 of shape (series, time), NaN where missing. It may be the
-        caller's memory: never write to it.
-    time : pandas.Index
-        The time labels, or the positions from 0.
-    series : pandas.Index or None
-        The series' labels; None for a single series.
-    name : str or None
-        The name of a single series, or of the counted quantity.
-    labelled : bool
-        Whether the input had time labels of its own.
-    time_attrs : dict
-        Attributes of the time coordinate, such as ``{"gaps": "ignore"}``.
+        C-contiguous float64 of shape (series, time), NaN where missing; or a Dask array, which
+        is unchecked. It may be the caller's memory: never write to it.
+    labels : Labels
+        Positions from 0 stand in for labels that the input lacked.
+    labelled, named : bool
+        Whether the input had labels of its own for its times, and for its series.
+    table : DataFrame, DataArray, Dataset or None
+        What the counts came in, if it may hold covariates too.
     """
 
-    values: NDArray[np.float64]
-    time: pd.Index
-    series: pd.Index | None
-    name: str | None
-    labelled: bool
-    time_attrs: dict[str, str]
+    values: Any
+    labels: Labels
+    labelled: bool = True
+    named: bool = True
+    table: Any = None
+
+    @property
+    def is_lazy(self) -> bool:
+        return hasattr(self.values, "dask")
+
+    def array(self) -> xr.DataArray:
+        """Return the counts with dimensions (time) or (series, time)."""
+        labels = self.labels
+        coords: dict[str, Any] = {"time": ("time", labels.time, labels.time_attrs), **labels.about}
+        if labels.series is not None:
+            coords = {"series": ("series", labels.series, labels.series_attrs), **coords}
+            return xr.DataArray(self.values, coords, ("series", "time"), labels.name)
+        if "series" in labels.scalars:
+            label = labels.scalars["series"]
+            scalar = np.array(label, dtype=object if isinstance(label, str) else None)
+            coords["series"] = xr.Variable((), scalar, labels.series_attrs)
+        return xr.DataArray(self.values[0], coords, ("time",), labels.name)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a table: the options of `as_counts`, and what the caller knows already.
+
+    `inputs` are columns that a model takes as covariates or exposure, and `like` are the labels of
+    the earlier counts that these go with.
+    """
+
+    column: Any = None
+    time: Any = None
+    series: Any = None
+    gaps: str | None = None
+    signed: bool = False
+    dayfirst: bool | None = None
+    weeks: str = "iso"
+    inputs: tuple[str, ...] = ()
+    like: Labels | None = None
+
+    @classmethod
+    def after(cls, like: Labels | None, **options: Any) -> Self:
+        """Return the reading of data that go with earlier counts, and so share their calendar."""
+        attrs = {} if like is None else like.time_attrs
+        return cls(gaps=attrs.get("gaps"), weeks=attrs.get("weeks", "iso"), like=like, **options)

@@ -31,9 +31,9 @@ def to_long(dataset: xr.Dataset) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The columns `unique_id` (with series), `model` (with models) and `ds`, then one for each
-        variable over time, and one for each quantile, such as `q0.05`. A backtest has `origin`
-        and `horizon` in place of `ds`.
+        The columns `unique_id` (with series), the series' keys and other coordinates, `model` (with
+        models) and `ds`, then one for each variable over time, and one for each quantile, such as
+        `q0.05`. A backtest has `origin` and `horizon` in place of `ds`.
     """
     if not isinstance(dataset, xr.Dataset) or not _TIMES & set(dataset.dims):
         raise InputError("to_long needs a result with a time dimension, such as a fit or forecast.")
@@ -54,6 +54,13 @@ def to_long(dataset: xr.Dataset) -> pd.DataFrame:
             columns[key] = dataset.get_index(dim).take(places)
         elif dim in dataset.coords and dataset[dim].ndim == 0:
             columns[key] = dataset[dim].values[()]
+        if dim == "series":
+            for name, x in dataset.coords.variables.items():
+                if "column" in x.attrs:
+                    taken = {*columns, *chosen, *(_KEYS[d] for d in dataset.coords if d in _KEYS)}
+                    label = name if x.attrs["column"] in taken else x.attrs["column"]
+                    label = f"{label}_" if label in taken else label
+                    columns[str(label)] = x.set_dims(sizes).values.ravel()
     for name in chosen:
         columns[name] = computed[name].variable.set_dims(sizes).values.ravel()
     return pd.DataFrame(columns)

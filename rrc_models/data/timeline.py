@@ -1,4 +1,4 @@
-"""Time labels past the end of a series: continuing them, finding one, and joining later counts."""
+"""Time labels past the end of a series: continuing them, and finding one."""
 
 import datetime
 import numbers
@@ -9,18 +9,16 @@ import pandas as pd
 
 from rrc_models._errors import InputError
 from rrc_models._limits import MAX_HORIZON, MAX_LENGTH, whole_number
+from rrc_models.data.dates import column_labels
 from rrc_models.data.grid import (
     Grid,
     find_grid,
     from_wall_clock,
-    is_dated,
     is_numeric,
-    is_ordered,
     wall_clock,
     weekday,
 )
 from rrc_models.data.messages import show
-from rrc_models.data.panel import Panel
 
 _OUT_OF_RANGE = (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta)
 
@@ -99,7 +97,7 @@ def _follow_timetable(time: pd.DatetimeIndex, steps: int, grid: Grid | None) -> 
     return from_wall_clock(weeks * 7 - 3 + slots[slot] // day, clock, time)
 
 
-def locate(time: pd.Index, at: object) -> int:
+def locate(time: pd.Index, at: object, weeks: str = "iso") -> int:
     """Return the position of a label, which may lie after the end.
 
     Parameters
@@ -110,6 +108,8 @@ def locate(time: pd.Index, at: object) -> int:
         A date between labels belongs to the period that holds it. A label opens its period,
         but monthly labels stand for their calendar month and month ends close theirs. A number
         is a label of a numeric index, and a position otherwise.
+    weeks : str
+        The calendar of a label such as "2024-W05".
 
     Returns
     -------
@@ -121,9 +121,9 @@ def locate(time: pd.Index, at: object) -> int:
     if isinstance(at, numbers.Real) and not isinstance(at, np.timedelta64):
         return whole_number("A position in time", at, 0, MAX_LENGTH + MAX_HORIZON)
     if isinstance(time, pd.PeriodIndex):
-        return _search(time, _as_moment(at, None).to_period(time.freqstr), at)
+        return _search(time, as_moment(at, None, weeks).to_period(time.freqstr), at)
     if isinstance(time, pd.DatetimeIndex):
-        return _locate_date(time, _as_moment(at, time.tz), at)
+        return _locate_date(time, as_moment(at, time.tz, weeks), at)
     if isinstance(time, pd.TimedeltaIndex) and isinstance(at, datetime.timedelta | np.timedelta64):
         return _search(time, pd.Timedelta(at), at)
     position = int(time.get_indexer(pd.Index([at]))[0])
@@ -132,11 +132,21 @@ def locate(time: pd.Index, at: object) -> int:
     return position
 
 
+def are_years(time: Any) -> bool:
+    """Whether labels are numbers that could be years, whole or fractional."""
+    return bool(time.dtype.kind in "iuf" and len(time) and 1500 <= time.min() <= time.max() <= 2200)
+
+
 def _as_number(time: pd.Index, at: Any) -> float:
     try:
         number = float(at)
     except (TypeError, ValueError):
         number = np.nan
+        if are_years(time):
+            day = as_moment(at, None)
+            by_month = day.day == 1 and np.allclose(12 * time.to_numpy() % 1 % 0.99, 0, atol=0.02)
+            part = (day.month - 1) / 12 if by_month else (day.dayofyear - 1) / 365.25
+            number = day.year + part
     if isinstance(at, bool | np.datetime64) or not np.isfinite(number):
         raise InputError(
             f"The time {show(at)} is not a number, but the counts are labelled {show(time[0])} "
@@ -147,18 +157,22 @@ def _as_number(time: pd.Index, at: Any) -> float:
     return number
 
 
-def _as_moment(at: Any, zone: datetime.tzinfo | None) -> pd.Timestamp:
-    moment: Any = at.start_time if isinstance(at, pd.Period) else at
+def as_moment(at: Any, zone: datetime.tzinfo | None, weeks: str = "iso") -> pd.Timestamp:
+    """Return one date, written in any way, in a zone. A bare year stands for its first day."""
+    year = isinstance(at, str) and at.strip().isdigit() and len(at.strip()) == 4
+    cells = pd.Index([f"{at.strip()}-01-01" if year else at], name="date", dtype=object)
     try:
-        if isinstance(at, str) and not at.strip()[:4].isdigit():
-            raise ValueError(at)
-        if isinstance(at, str) and "W" in at:
-            moment = datetime.date.fromisoformat(at.strip())
-        moment = pd.Timestamp(moment)
-    except (TypeError, ValueError):
+        moment = column_labels(cells, None, lambda _: "given as a time", weeks)[0]
+    except InputError:
         moment = None
+    moment = moment.start_time if isinstance(moment, pd.Period) else moment
     if not isinstance(moment, pd.Timestamp):
         raise InputError(f"{show(at)} is not a date. Write it year first, as '1983-02-01'.")
+    return in_zone(moment, zone)
+
+
+def in_zone(moment: pd.Timestamp, zone: datetime.tzinfo | None) -> pd.Timestamp:
+    """Return the same instant in a zone; if either lacks a zone, the same time on the clock."""
     if moment.tz is None or zone is None:
         return moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
     return moment.tz_convert(zone)
@@ -195,78 +209,3 @@ def _search(time: pd.Index, key: Any, at: object) -> int:
             f"The time {show(at)} is before the first label, {show(time[0])}. Give a later time."
         )
     return position
-
-
-def join(time: pd.Index, later: Panel) -> pd.Index:
-    """Return the labels of counts that must follow straight after `time`.
-
-    Parameters
-    ----------
-    time : pandas.Index
-        The labels so far.
-    later : Panel
-        The later counts. Without labels of their own, they get the next ones.
-
-    Returns
-    -------
-    pandas.Index
-        One label for each later count.
-
-    Raises
-    ------
-    InputError
-        If the later labels overlap `time`, leave a hole, or step differently.
-    """
-    labels, steps = later.time, len(later.time)
-    if not later.labelled or (_counts_from(time, 0) and not is_numeric(labels)):
-        return extend(time, steps)
-    if not is_numeric(time) and _counts_from(labels, len(time)):
-        return extend(time, steps)
-    labels = _of_same_kind(time, labels)
-    overlaps = labels[0] <= time[-1] if is_ordered(time) else labels.isin(time).any()
-    if overlaps:
-        raise InputError(
-            f"The later counts start at {show(labels[0])} and overlap the earlier ones, which end "
-            f"at {show(time[-1])}. Pass only the counts after that."
-        )
-    grid = find_grid(time)
-    if later.time_attrs.get("gaps") == "ignore" or not (grid and grid.complete):
-        return labels
-    expected = extend(time, steps)
-    if expected.dtype.kind == "f":
-        differs = np.abs(expected.to_numpy() - labels.to_numpy()) > 0.1 * (expected[0] - time[-1])
-    else:
-        differs = np.asarray(expected != labels)
-    if differs[0]:
-        raise InputError(
-            f"The later counts start at {show(labels[0])}, but the label after {show(time[-1])} "
-            f"is {show(expected[0])}. Start them there, with NaN for counts that are unknown."
-        )
-    if differs.any():
-        first = int(differs.argmax())
-        raise InputError(
-            f"The later counts have {show(labels[first])} where {show(expected[first])} is due. "
-            "Give them the frequency of the earlier counts, with NaN for those that are unknown."
-        )
-    return labels
-
-
-def _counts_from(time: pd.Index, start: int) -> bool:
-    return time.dtype.kind in "iu" and time.equals(pd.RangeIndex(start, start + len(time)))
-
-
-def _of_same_kind(time: pd.Index, labels: pd.Index) -> pd.Index:
-    if isinstance(time, pd.PeriodIndex) and isinstance(labels, pd.DatetimeIndex):
-        labels = labels.tz_localize(None).to_period(time.freqstr)
-    if isinstance(time, pd.DatetimeIndex) and isinstance(labels, pd.DatetimeIndex):
-        if (time.tz is None) == (labels.tz is None):
-            return labels if time.tz is None else labels.tz_convert(time.tz)
-    elif is_dated(time) or is_dated(labels):
-        if time.dtype == labels.dtype:
-            return labels
-    elif is_numeric(time) == is_numeric(labels) and is_ordered(time) == is_ordered(labels):
-        return labels
-    raise InputError(
-        f"The later counts have labels of type {labels.dtype} (from {show(labels[0])}), the earlier"
-        f" ones of type {time.dtype}. Label them alike, or pass the later counts as a plain array."
-    )

@@ -72,6 +72,16 @@ def to_floats(raw: NDArray[Any], place: Place, copy: bool = False) -> Floats:
     return values
 
 
+def frame_floats(frame: pd.DataFrame, place: Place) -> NDArray[Any]:
+    """A table's numbers as (column, row), without a copy where they are of one plain type."""
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(frame.dtypes)):
+        return np.asarray(frame.to_numpy().T)
+    values = np.empty(frame.shape[::-1])
+    for at, (_, cells) in enumerate(frame.items()):
+        values[at] = to_floats(unwrap(cells)[None], lambda _, row: place(at, row))[0]  # noqa: B023
+    return values
+
+
 def check_counts(values: Floats, place: Place, signed: bool) -> None:
     """Refuse the first value of a C-ordered (series, time) array that is not a count or NaN."""
     flat = values.reshape(-1)

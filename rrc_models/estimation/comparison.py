@@ -11,13 +11,13 @@ import xarray as xr
 
 from rrc_models._errors import InputError
 from rrc_models._limits import whole_number
-from rrc_models.data.counts import as_counts, to_panel
+from rrc_models.data.counts import to_panel
 from rrc_models.estimation import lazy
 from rrc_models.estimation.estimator import Estimator, plan_of, warn_of_fallbacks
 from rrc_models.estimation.fitted import plan_in, stack_models
+from rrc_models.estimation.given import covariate_names, input_columns, read_given, with_future
 from rrc_models.estimation.parallel import progress_bar
 from rrc_models.estimation.recursion import used_terms
-from rrc_models.estimation.results import Labels
 from rrc_models.estimation.status import is_fallback
 from rrc_models.spec.model import Covariance, Method, ModelSpec, SpaceName, Spec
 from rrc_models.spec.values import one_of
@@ -113,14 +113,17 @@ def compare(
             f"{criterion} cannot rank likelihood fits with others. Use gaussian_{criterion}."
         )
     signed = any(spec.signed for spec in specs.values())
-    options = {"covariates": covariates, "exposure": exposure}
-    if lazy.is_lazy(counts):
+    names = covariate_names(*specs.values())
+    panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
+    inputs, labels = (
+        read_given(names, covariates, exposure, panel.labels, panel.table),
+        panel.labels,
+    )
+    if panel.is_lazy:
         settings = {"criterion": criterion, "covariance": covariance, "space": space, "skip": skip}
-        on_chunk = functools.partial(compare, given, method=method, **settings, **options)  # type: ignore[arg-type]
-        return lazy.map_chunks(on_chunk, as_counts(counts, signed=signed))
+        on_chunk = functools.partial(compare, given, method=method, **settings, **inputs)  # type: ignore[arg-type]
+        return lazy.map_chunks(on_chunk, panel.array())
 
-    panel = to_panel(counts, signed=signed)
-    labels = Labels.of_panel(panel, counts)
     estimators: dict[str, Estimator] = {}
     errors: dict[str, Exception] = {}
     for name, model in given.items():
@@ -134,7 +137,7 @@ def compare(
             errors[name] = error
     if skip is None:  # A model too long for the series must not take the others' sample with it.
         plans = [plan_of(estimator._json) for estimator in estimators.values()]
-        row = panel.values[:1] if panel.series is None else np.zeros((1, len(panel.time)))
+        row = panel.values[:1] if labels.series is None else np.zeros((1, len(labels.time)))
         skips = [x.skip for x in plans if used_terms(row, x.skip).sum() >= x.least_terms]
         skip = max(skips, default=None)
     fits = {}
@@ -142,15 +145,13 @@ def compare(
         try:
             own = plan_of(estimator._json)
             fits_alone = (
-                panel.series is not None
+                labels.series is not None
                 or used_terms(panel.values, own.skip).sum() >= own.least_terms
             )
             common = attrs.evolve(estimator, skip=skip) if fits_alone else estimator
             if signed and not common.spec.signed:
-                to_panel(counts)
-            fits[name] = common._fit_panel(
-                panel, labels, n_jobs=n_jobs, progress=progress, **options
-            )
+                to_panel(panel.array())
+            fits[name] = common._fit_panel(panel, inputs, n_jobs, progress)
         except Exception as error:  # A user's own part may raise anything.
             errors[name] = error
     if not fits:
@@ -158,9 +159,9 @@ def compare(
     like = next(iter(fits.values()))
     rows = {x: fits[x] if x in fits else _failure(specs[x], errors[x], like) for x in given}
     table = rank(stack_models(rows), criterion)
-    if panel.series is not None:
+    if labels.series is not None:
         warn_of_fallbacks(table["status"].to_numpy())
-    return table
+    return with_future(table, inputs, panel.table)
 
 
 def select_order(

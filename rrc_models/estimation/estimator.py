@@ -15,15 +15,24 @@ import xarray as xr
 
 from rrc_models._errors import FitWarning, InputError
 from rrc_models._limits import MAX_LENGTH, check_size, whole_number
-from rrc_models.data.counts import as_counts, to_panel
-from rrc_models.data.panel import Panel
+from rrc_models.data.aligning import align, read_input
+from rrc_models.data.counts import to_panel
+from rrc_models.data.matching import find_series
+from rrc_models.data.panel import Labels, Panel, Source
 from rrc_models.estimation import lazy
 from rrc_models.estimation.block import Arrays, fit_block
-from rrc_models.estimation.inputs import Inputs, align, check_design, design, gather, of_series
+from rrc_models.estimation.given import (
+    Given,
+    covariate_names,
+    input_columns,
+    read_given,
+    with_future,
+)
+from rrc_models.estimation.inputs import Inputs, check_design, design, gather, of_series
 from rrc_models.estimation.parallel import in_worker, map_series
 from rrc_models.estimation.plan import Plan
 from rrc_models.estimation.recursion import spans, used_terms
-from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.results import build
 from rrc_models.estimation.status import is_fallback
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec import serial
@@ -51,8 +60,8 @@ def input_variables(
 ) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
     """Return the variables and the index that keep covariates and exposure in a result."""
 
-    def variable(values: Floats, *dims: str) -> xr.Variable:
-        if (len(values) == 1 and not in_worker.get()) or labels.series is None:
+    def variable(kind: str, values: Floats, *dims: str) -> xr.Variable:
+        if kind not in inputs.by_series or labels.series is None:
             return xr.Variable(("time", *dims), values[0].copy())
         shape = (len(labels.series), *values.shape[1:])
         return xr.Variable(("series", "time", *dims), np.broadcast_to(values, shape).copy())
@@ -60,9 +69,9 @@ def input_variables(
     variables = {}
     if inputs.covariates:
         stacked = np.stack(np.broadcast_arrays(*inputs.covariates.values()), axis=2)
-        variables["covariates"] = variable(stacked, "covariate")
+        variables["covariates"] = variable("covariates", stacked, "covariate")
     if inputs.exposure is not None:
-        variables["exposure"] = variable(inputs.exposure)
+        variables["exposure"] = variable("exposure", inputs.exposure)
     names = (
         {"covariate": pd.Index(list(inputs.covariates), dtype=object)} if inputs.covariates else {}
     )
@@ -150,9 +159,11 @@ class Estimator(Part):
             Positive weights by time, with `method="ols"`: the paper's WLS. Each may depend only
             on the past.
         covariates
-            A table or a dict with a column for each `Covariate`, aligned by time.
+            A table or a dict with a column for each `Covariate`, aligned by time and series. By
+            default they are columns of the counts' own table, whose future rows the fit keeps.
         exposure
-            The size of the population at risk by time, with the `Log` link.
+            The size of the population at risk, with the `Log` link: by time, by series or by
+            both, or the name of a column.
         start
             An earlier fit, or values of all parameters. The search then starts there alone, which
             is quick but finds only the nearest optimum.
@@ -174,49 +185,44 @@ class Estimator(Part):
         >>> int(fit.nobs)
         652
         """
-        options = {
-            "weights": weights,
-            "covariates": covariates,
-            "exposure": exposure,
-            "start": start,
-        }
-        if lazy.is_lazy(counts):
-            lazy_counts = as_counts(counts, signed=self.spec.signed)
-            return lazy.map_chunks(functools.partial(self.fit, **options), lazy_counts)
-        panel = to_panel(counts, signed=self.spec.signed)
-        labels = Labels.of_panel(panel, counts)
-        fit = self._fit_panel(panel, labels, n_jobs=n_jobs, progress=progress, **options)
-        if panel.series is not None:
+        names = covariate_names(self.spec)
+        columns = input_columns(names, exposure)
+        panel = to_panel(counts, signed=self.spec.signed, inputs=columns, lazy=True)
+        given = read_given(names, covariates, exposure, panel.labels, panel.table)
+        if weights is not None:
+            weights = read_input("weights", weights, panel.labels)
+        if panel.is_lazy:
+            again = functools.partial(self.fit, weights=weights, start=start, **given)
+            return lazy.map_chunks(again, panel.array())
+        fit = self._fit_panel(panel, given, n_jobs, progress, weights, start)
+        if panel.labels.series is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
-        return fit
+        return with_future(fit, given, panel.table)
 
     def _fit_panel(
         self,
         panel: Panel,
-        labels: Labels,
-        *,
+        given: Given,
         n_jobs: int | None,
         progress: bool,
-        covariates: Any,
-        exposure: Any,
-        weights: Any = None,
+        weights: Source | None = None,
         start: Any = None,
         lenient: bool = False,
     ) -> xr.Dataset:
         """With `lenient`, a single series that is too short falls back, as one of many does."""
-        plan, values = plan_of(self._json), panel.values
-        inputs = gather(self.spec, panel.time, panel.series, covariates, exposure)
-        weights = None if weights is None else self._weights(weights, values, labels)
+        plan, values, labels = plan_of(self._json), panel.values, panel.labels
+        inputs = gather(self.spec, labels, given)
+        weight = None if weights is None else self._weights(weights, values, labels)
         start = None if start is None else _start(plan, start, labels, len(values))
         if not lenient:
             _check_sample(plan, values, inputs, labels)
-        arrays = fit_arrays(plan, values, inputs, weights, start, n_jobs, progress)
+        arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress)
         return fit_dataset(self._json, arrays, inputs, labels)
 
-    def _weights(self, weights: Any, values: Floats, labels: Labels) -> Floats:
+    def _weights(self, weights: Source, values: Floats, labels: Labels) -> Floats:
         if self.method != "ols":
             raise InputError(f'weights= needs method="ols"; {self.method!r} chooses its own.')
-        aligned = align("weights", weights, labels.time, labels.series)
+        aligned = align("weights", weights, labels)
         wrong = used_terms(values, plan_of(self._json).skip) & ~(
             np.isfinite(aligned) & (aligned > 0)
         )
@@ -234,7 +240,11 @@ def _start(plan: Plan, start: Any, labels: Labels, count: int) -> Floats:
     if isinstance(start, xr.Dataset):
         estimate = start["estimate"].reindex(parameter=names)
         if "series" in estimate.dims:
-            estimate = estimate.sel(series=labels.series).transpose("series", "parameter")
+            known = labels.known_series
+            places = [-1] if known is None else find_series(known, start.get_index("series"))
+            if -1 in places:
+                raise InputError("start lacks some of the counts' series. Give a fit of them all.")
+            estimate = estimate.isel(series=places).transpose("series", "parameter")
         values = estimate.to_numpy()
     else:
         values = np.array(
@@ -258,13 +268,12 @@ def _check_sample(plan: Plan, values: Floats, inputs: Inputs, labels: Labels) ->
             f"model needs at least {plan.skip + plan.least_terms} ({plan.skip} to start and "
             f"{plan.least_terms} in the sums). Give more counts, or use a lower order."
         )
-    if columns and len(values):
+    if columns and (single or "covariates" not in inputs.by_series):
         span = spans(~np.isnan(values[:1])) if single else np.zeros((1, 2), dtype=np.int64)
         if single:
             inputs.require(span[:, 0], span[:, 1])
         shared = design(plan.spec, inputs, span[:, 0])
-        if len(shared) == 1 and (single or not in_worker.get()):
-            check_design(plan.spec, shared[0][:, used & np.isfinite(shared[0]).all(axis=0)])
+        check_design(plan.spec, shared[0][:, used & np.isfinite(shared[0]).all(axis=0)])
 
 
 def fit_arrays(

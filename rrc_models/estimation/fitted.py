@@ -9,12 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models._errors import InputError
+from rrc_models.data.panel import Labels
 from rrc_models.estimation.estimator import plan_of
-from rrc_models.estimation.inputs import Inputs, covariate_names, gather
+from rrc_models.estimation.given import Given, covariate_names, read_given
+from rrc_models.estimation.inputs import Inputs, gather
 from rrc_models.estimation.moments import conditional_moments
 from rrc_models.estimation.plan import Plan
 from rrc_models.estimation.recursion import Sample, lay_out
-from rrc_models.estimation.results import Labels
 from rrc_models.kernels.jit import Floats, Ints
 
 
@@ -44,6 +45,16 @@ def by_series(result: xr.Dataset, name: str, *dims: str) -> Any:
 def plan_in(result: xr.Dataset) -> Plan:
     """Return the plan that made a result of one model."""
     return plan_of(str(result.variables["spec"].to_numpy().flat[0]))
+
+
+def given_after(fit: xr.Dataset, covariates: Any, exposure: Any, table: Any = None) -> Given:
+    """Return the covariates and the exposure for the times after a fit of any number of models."""
+    return read_given(covariates_in(fit), covariates, exposure, Labels.of(fit), table, fit)
+
+
+def covariates_in(fit: xr.Dataset) -> list[str]:
+    """Return the names of the covariates that a fit's models use."""
+    return list(fit.get_index("covariate")) if "covariate" in fit.dims else []
 
 
 @dataclass(frozen=True)
@@ -83,7 +94,12 @@ class Fitted:
             covariates[name] = by_series(fit, "covariates", "time", "covariate")[:, :, column]
         exposure = by_series(fit, "exposure", "time") if "exposure" in fit else None
         values = by_series(fit, "observed", "time").astype(float, copy=False)
-        inputs = Inputs(labels.time, covariates, exposure)
+        own = frozenset(
+            x for x in ("covariates", "exposure") if x in fit and "series" in fit[x].dims
+        )
+        inputs = Inputs(
+            labels.time, covariates, exposure, own, labels.time_attrs.get("weeks", "iso")
+        )
         fitted = cls(
             text, plan.inner(estimate), values, inputs, by_series(fit, "initial_level"), labels
         )
@@ -133,15 +149,16 @@ class Fitted:
         mean, variance = conditional_moments(self.plan, sample, self.theta)
         return sample.blank_before_start(mean), sample.blank_before_start(variance)
 
-    def followed_by(self, values: Floats, time: pd.Index, covariates: Any, exposure: Any) -> Self:
+    def followed_by(self, values: Floats, time: pd.Index, given: Given) -> Self:
         """Return the fit with later counts, which may all be missing, and their inputs."""
+        exposure = given["exposure"]
         if (exposure is None) != (self.inputs.exposure is None):
             raise InputError(
                 f"The fit has an exposure, so pass exposure= from time {time[0]} to {time[-1]}."
                 if exposure is None
                 else "The model was fitted without exposure=, so it takes none now."
             )
-        later = gather(self.plan.spec, time, self.labels.series, covariates, exposure)
+        later = gather(self.plan.spec, self.labels.at(time), given)
         inputs = self.inputs.then(later)
         joined = np.hstack([self.values, values])
         return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from rrc_models.estimation.parallel import in_worker
 from rrc_models.estimation.status import LONGEST_STATUS
+from rrc_models.spec import serial
 
 
 def is_lazy(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
@@ -26,30 +27,44 @@ def _without_series(data: Any) -> Any:
     return empty.assign(blank).compute()
 
 
-def _by_series(data: Any, series: Any, chunks: tuple[int, ...]) -> Any:
-    """Chunk the variables that have series, and leave the others and all labels in memory."""
+def _by_series(data: Any, chunks: tuple[int, ...]) -> Any:
+    """Chunk the variables that have series, and hold the others and all labels in memory."""
+    data = data.assign_coords(
+        {k: x.compute() for k, x in data.coords.variables.items() if x.chunks}
+    )
     if isinstance(data, xr.Dataset):
-        own = {
-            k: _by_series(x, series, chunks).variable for k, x in data.items() if "series" in x.dims
-        }
-        return data.assign(own).assign_coords(series=series)
+        return data.assign(
+            {
+                k: _by_series(x, chunks).variable if "series" in x.dims else x.variable.compute()
+                for k, x in data.items()
+            }
+        )
     variable = data.variable.chunk({dim: chunks if dim == "series" else -1 for dim in data.dims})
-    return data.copy(data=variable.data).assign_coords(series=series)
+    return data.copy(data=variable.data)
 
 
 class _OnChunk:
-    def __init__(self, function: Callable[..., xr.Dataset]) -> None:
+    """The work on one chunk. It carries the user's own parts, which another process lacks."""
+
+    def __init__(self, function: Callable[..., xr.Dataset], inputs: list[Any]) -> None:
         self.function = function
+        specs = (x["spec"].to_numpy().flat for x in inputs if "spec" in x.coords)
+        self.parts = serial.local_parts(str(text) for texts in specs for text in texts)
 
     def __call__(self, *chunks: Any) -> xr.Dataset:
+        serial.remember(self.parts)
         token = in_worker.set(True)  # The scheduler has the threads, and shows the progress.
         try:
-            result = self.function(*chunks)
+            result = self.function(*(x.rename({f"time_{i}": "time"}) for i, x in enumerate(chunks)))
         finally:
             in_worker.reset(token)
         if "status" in result:  # A store must know the width of a text before it is computed.
             result["status"] = result["status"].astype(f"<U{LONGEST_STATUS}")
-        return result
+        return result.drop_vars(_about_series(result))
+
+
+def _about_series(data: Any) -> list[Any]:
+    return [k for k, x in data.coords.items() if "series" in x.dims and k != "series"]
 
 
 def map_chunks(function: Callable[..., xr.Dataset], *inputs: Any) -> xr.Dataset:
@@ -59,12 +74,10 @@ def map_chunks(function: Callable[..., xr.Dataset], *inputs: Any) -> xr.Dataset:
     """
     import dask.array
 
-    lead = next(data for data in inputs if is_lazy(data))
-    chunks = lead.unify_chunks().chunksizes["series"]
-    series = lead.get_index("series")
-    # map_blocks aligns its inputs, so each gets its own names for the other dimensions.
-    prepared = [_by_series(data, series, chunks) for data in inputs]
-    on_chunk = _OnChunk(function)
+    chunks = next(filter(is_lazy, inputs)).unify_chunks().chunksizes["series"]
+    # map_blocks aligns its inputs, so each gets its own name for time.
+    prepared = [_by_series(x, chunks).rename(time=f"time_{i}") for i, x in enumerate(inputs)]
+    on_chunk = _OnChunk(function, prepared)
     empty = on_chunk(*map(_without_series, prepared))
     variables = {}
     for name, x in empty.data_vars.items():
@@ -72,18 +85,12 @@ def map_chunks(function: Callable[..., xr.Dataset], *inputs: Any) -> xr.Dataset:
         shape = tuple(map(sum, layout))
         variables[name] = xr.Variable(x.dims, dask.array.empty(shape, chunks=layout, dtype=x.dtype))
     coords = {name: x for name, x in empty.coords.items() if "series" not in x.dims}
-    template = xr.Dataset(variables, coords | {"series": series}, empty.attrs)
-    renamed = [data.rename(time=f"time_{i}") for i, data in enumerate(prepared)]
-    result = xr.map_blocks(_Renaming(on_chunk), renamed[0], args=renamed[1:], template=template)
-    # Labels such as the spec are known already, and reading them must compute nothing.
-    return result.assign_coords(
-        {k: x.variable for k, x in coords.items() if k not in result.indexes}
+    template = xr.Dataset(
+        variables, coords | {"series": prepared[0]["series"].variable}, empty.attrs
     )
-
-
-class _Renaming:
-    def __init__(self, function: _OnChunk) -> None:
-        self.function = function
-
-    def __call__(self, *chunks: Any) -> xr.Dataset:
-        return self.function(*(x.rename({f"time_{i}": "time"}) for i, x in enumerate(chunks)))
+    result = xr.map_blocks(on_chunk, prepared[0], args=prepared[1:], template=template)
+    # Labels such as the spec are known already, and reading them must compute nothing.
+    known = coords | {k: x for k, x in prepared[0].coords.items() if "column" in x.attrs}
+    return result.assign_coords(
+        {k: x.variable for k, x in known.items() if k not in result.indexes}
+    )

@@ -2,8 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.indexes import PandasIndex
 
-from rrc_models.data.panel import Panel
+from rrc_models.data.panel import Labels
 from rrc_models.data.storage import FORMAT_VERSION
 
 # The dimensions after `series`. Any other variable has `time` if it has one more, else none.
@@ -30,51 +29,6 @@ _DIMS = {
     "component_weight": ("time", "component"),
     "innovation_pmf": ("zeta",),
 }
-
-
-@dataclass(frozen=True)
-class Labels:
-    """What a result's series and times are called."""
-
-    time: pd.Index
-    series: pd.Index | None = None
-    name: Hashable = None
-    time_attrs: Mapping[str, Any] = field(default_factory=dict)
-    scalars: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of_panel(cls, panel: Panel, counts: object = None) -> Self:
-        scalars = (
-            _scalars(counts, ("series",)) if isinstance(counts, xr.DataArray | xr.Dataset) else {}
-        )
-        return cls(panel.time, panel.series, panel.name, panel.time_attrs, scalars)
-
-    @classmethod
-    def of(cls, result: xr.Dataset) -> Self:
-        """Return the labels of an earlier result, to carry on to the next."""
-        series = result.get_index("series") if "series" in result.dims else None
-        return cls(
-            result.get_index("time"),
-            series,
-            result.attrs.get("name"),
-            result["time"].attrs,
-            _scalars(result, ("series", "model", "spec")),
-        )
-
-    def at(self, time: pd.Index) -> Self:
-        """Return the same labels with other times."""
-        return replace(self, time=time)
-
-    def keys(self, count: int) -> list[str]:
-        """Return a text for each series, the same alone as in a panel."""
-        if self.series is not None:
-            return [str(label) for label in self.series]
-        return [str(self.scalars.get("series", ""))] * count
-
-
-def _scalars(data: xr.Dataset | xr.DataArray, names: tuple[str, ...]) -> dict[str, Any]:
-    found = {name: data.coords[name] for name in names if name in data.coords}
-    return {name: value.values[()] for name, value in found.items() if value.ndim == 0}
 
 
 def _scalar(value: Any) -> xr.Variable:
@@ -129,6 +83,9 @@ def build(
     if "time" in built:
         variables["time"].attrs = dict(labels.time_attrs)
     variables.update({name: _scalar(x) for name, x in {**labels.scalars, **scalars}.items()})
+    if "series" in variables and labels.series_attrs:
+        variables["series"].attrs = dict(labels.series_attrs)
+    variables.update({name: x.copy() for name, x in labels.about.items()})
     attrs: dict[str, Any] = {"format_version": FORMAT_VERSION}
     if labels.name is not None:
         attrs["name"] = str(labels.name)

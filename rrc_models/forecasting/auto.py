@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models.data.counts import as_counts, to_panel
+from rrc_models.data.counts import to_panel
 from rrc_models.data.panel import Panel
 from rrc_models.estimation import lazy
 from rrc_models.estimation.block import evaluate_block
 from rrc_models.estimation.estimator import Estimator, fit_dataset, plan_of, warn_of_fallbacks
 from rrc_models.estimation.fitted import Fitted, by_series, require, stack_models
+from rrc_models.estimation.given import Given, covariate_names, read_given, with_future
 from rrc_models.estimation.parallel import map_series, progress_bar
 from rrc_models.estimation.recursion import spans
-from rrc_models.estimation.results import Labels
 from rrc_models.estimation.status import is_fallback
 from rrc_models.forecasting.members import moved_on
 from rrc_models.forecasting.runaway import stays_in_range
@@ -100,20 +100,25 @@ def _prior(specs: dict[str, ModelSpec], fits: dict[str, xr.Dataset], values: Flo
 
 
 def _ensemble(
-    specs: dict[str, ModelSpec], panel: Panel, labels: Labels, start: Any, **options: Any
+    specs: dict[str, ModelSpec],
+    panel: Panel,
+    given: Given,
+    start: Any,
+    n_jobs: int | None,
+    progress: bool,
 ) -> xr.Dataset:
     fits = {}
-    for name, spec in progress_bar(specs.items(), len(specs), "auto", options["progress"]):
+    for name, spec in progress_bar(specs.items(), len(specs), "auto", progress):
         earlier = None if start is None else start.sel(model=name)
         # These spaces bound the expected future mean by the recursion run without new counts.
         space: SpaceName = "nonnegative" if isinstance(spec.link, Log) else "absolute"
         fits[name] = Estimator(spec, "ml", space=space, skip=_SKIP)._fit_panel(
-            panel, labels, start=earlier, exposure=None, lenient=True, **options
+            panel, given, n_jobs, progress, start=earlier, lenient=True
         )
     prior = _prior(specs, fits, panel.values).T
-    fits[_WIDE] = _widened(fits["laplace"], specs["laplace"], options["n_jobs"])
+    fits[_WIDE] = _widened(fits["laplace"], specs["laplace"], n_jobs)
     table = stack_models(fits, criterion="bic", **_ADAPTATION)
-    weight = ("model", prior[:, 0]) if labels.series is None else (("model", "series"), prior)
+    weight = ("model", prior[:, 0]) if panel.labels.series is None else (("model", "series"), prior)
     table = table.assign(prior_weight=weight, weight=weight)
     return moved_on(table, 0)
 
@@ -161,16 +166,17 @@ def auto(
     (8,)
     """
     specs = _specs(period, terms)
-    if lazy.is_lazy(counts):
-        own = specs["laplace"].terms
-        again = functools.partial(
-            auto, period=period, terms=own, covariates=covariates, start=start
-        )
-        return lazy.map_chunks(again, as_counts(counts))
     if start is not None:
         require(start, "an earlier result of auto", "prior_weight")
-    panel = to_panel(counts)
-    options = {"covariates": covariates, "n_jobs": n_jobs, "progress": progress}
-    ensemble = _ensemble(specs, panel, Labels.of_panel(panel, counts), start, **options)
+    names = covariate_names(*specs.values())
+    panel = to_panel(counts, inputs=names, lazy=True)
+    given = read_given(names, covariates, None, panel.labels, panel.table)
+    if panel.is_lazy:
+        own = specs["laplace"].terms
+        again = functools.partial(
+            auto, period=period, terms=own, covariates=given["covariates"], start=start
+        )
+        return lazy.map_chunks(again, panel.array())
+    ensemble = _ensemble(specs, panel, given, start, n_jobs, progress)
     warn_of_fallbacks(np.atleast_1d(ensemble["status"].sel(model="laplace").to_numpy()))
-    return ensemble
+    return with_future(ensemble, given, panel.table)

@@ -5,20 +5,24 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from rrc_models._errors import InputError
 from rrc_models._limits import MAX_HORIZON, check_size, whole_number
-from rrc_models.data.counts import as_counts
+from rrc_models.data.aligning import align
+from rrc_models.data.counts import to_panel
+from rrc_models.data.panel import Labels, Source
 from rrc_models.estimation import lazy
 from rrc_models.estimation.comparison import named
-from rrc_models.estimation.estimator import Estimator, quietly, warn_of_fallbacks
+from rrc_models.estimation.estimator import Estimator, plan_of, quietly, warn_of_fallbacks
 from rrc_models.estimation.fitted import by_series, stack_models
-from rrc_models.estimation.inputs import align, columns_of, covariate_names
+from rrc_models.estimation.given import Given, covariate_names, input_columns, read_given
+from rrc_models.estimation.inputs import effect_of
 from rrc_models.estimation.parallel import progress_bar
-from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.results import build
 from rrc_models.forecasting.auto import auto
 from rrc_models.forecasting.baselines import baseline
 from rrc_models.forecasting.forecast import forecast
@@ -29,7 +33,10 @@ from rrc_models.forecasting.predictive import laws_of
 from rrc_models.forecasting.scores import score
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.model import Method, Spec
+from rrc_models.spec.terms import Covariate, Intervention
 from rrc_models.spec.values import one_of
+
+_FADED = 0.01  # of an intervention's first effect
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class _Protocol:
     horizons: list[int]
     refit_every: int
     window: int | None
-    inputs: dict[str, Any]
+    inputs: Given
     seed: int
     draws: int
     progress: bool
@@ -97,41 +104,62 @@ def _roll(
 
 
 def _fitter(
-    model: Any, method: Method, period: float | None, n_jobs: int | None
+    model: Any, method: Method, period: float | None, n_jobs: int | None, labels: Labels
 ) -> Callable[..., xr.Dataset]:
-    options: dict[str, Any] = {"n_jobs": n_jobs, "progress": False}
     if model is auto or (isinstance(model, str) and model == "auto"):
         return lambda counts, start, **_: auto(
             counts, period, start=start, n_jobs=n_jobs, progress=False
         )
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
-    return functools.partial(
-        (model.compile(method) if isinstance(model, Spec) else model).fit, **options
-    )
+    estimator = model.compile(method) if isinstance(model, Spec) else model
+    effects = _effects([estimator.spec], labels)
+
+    def fit(counts: xr.DataArray, **options: Any) -> xr.Dataset:
+        window = labels.time.get_indexer(counts.get_index("time"))
+        own = _for_window(estimator, {label: x[window] for label, x in effects.items()})
+        return own.fit(counts, n_jobs=n_jobs, progress=False, **options)
+
+    return fit
 
 
-def _labelled_inputs(
-    specs: Iterable[Spec], labels: Labels, covariates: Any, exposure: Any
-) -> dict[str, Any]:
-    """Label covariates and exposure by time, so that every window finds its own."""
+def _effects(specs: Iterable[Spec], labels: Labels) -> dict[str, Floats]:
+    """Return each intervention's column on the whole time axis, where its time is meant."""
+    terms = (term for spec in specs for term in spec.terms if isinstance(term, Intervention))
+    weeks = labels.time_attrs.get("weeks", "iso")
+    return {term.labels[0]: effect_of(term, labels.time, weeks) for term in terms}
 
-    def labelled(name: str, data: Any) -> Any:
-        values = align(name, data, labels.time, labels.series)
-        return (
-            pd.Series(values[0], labels.time)
-            if len(values) == 1
-            else pd.DataFrame(values.T, labels.time, labels.series)
+
+def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
+    """Make the interventions covariates, and hold at 0 those that a window cannot show.
+
+    One that lies ahead is unknown yet; one that lies behind has faded, or is part of the level.
+    """
+    spec, skip = estimator.spec, plan_of(estimator._json).skip
+    if not effects:
+        return estimator
+    terms = [Covariate(x.labels[0]) if isinstance(x, Intervention) else x for x in spec.terms]
+    unseen = {
+        label: 0.0 for label, x in effects.items() if x[skip:].size and np.ptp(x[skip:]) < _FADED
+    }
+    return attrs.evolve(estimator, spec=spec.replace(terms=terms, fixed=unseen | dict(spec.fixed)))
+
+
+def _pinned(given: Given, specs: Iterable[Spec], labels: Labels) -> Given:
+    """Label covariates, interventions and exposure by time, so that every window finds its own."""
+
+    def pinned(what: str, source: Source) -> Source:
+        return source._replace(
+            values=align(what, source, labels),
+            time=labels.time,
+            series=None if source.single else labels.known_series,
         )
 
-    names = covariate_names(*specs)
-    columns = columns_of(covariates, names) if names else {}
-    return {
-        "covariates": {
-            x: labelled(f"The covariate {x!r}", columns[x]) for x in names if x in columns
-        },
-        "exposure": None if exposure is None else labelled("exposure", exposure),
-    }
+    covariates = {x: pinned(f"The covariate {x!r}", own) for x, own in given["covariates"].items()}
+    for label, column in _effects(specs, labels).items():
+        covariates[label] = Source(column[None], labels.time, single=True)
+    exposure = given["exposure"]
+    return {"covariates": covariates, "exposure": exposure and pinned("exposure", exposure)}
 
 
 def backtest(
@@ -203,21 +231,22 @@ def backtest(
     arguments = dict(locals())
     one_of("window", window, ("expanding", "rolling"))
     given = named({"model": models} if isinstance(models, Spec | Estimator) else models)
-    fitters = {name: _fitter(model, method, period, n_jobs) for name, model in given.items()}
     specs = {
         name: x.spec if isinstance(x, Estimator) else x
         for name, x in given.items()
         if isinstance(x, Spec | Estimator)
     }
     signed = any(spec.signed for spec in specs.values())
-    array = as_counts(counts, signed=signed)
-    if lazy.is_lazy(array):
+    names = covariate_names(*specs.values())
+    panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
+    array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
+    inputs = read_given(names, covariates, exposure, labels, panel.table)
+    fitters = {name: _fitter(x, method, period, n_jobs, labels) for name, x in given.items()}
+    if panel.is_lazy:
         del arguments["counts"], arguments["models"]
-        arguments["seed"] = root_seed(seed)
+        arguments |= {"seed": root_seed(seed), **inputs}
         return lazy.map_chunks(functools.partial(backtest, given, **arguments), array)
 
-    dataset = array.to_dataset(name="observed")
-    n, labels = array.sizes["time"], Labels.of(dataset)
     leads = (
         horizon
         if isinstance(horizon, Iterable)
@@ -235,7 +264,7 @@ def backtest(
             "after it. Lower initial or horizon."
         )
     sizes = range(first, n - horizons[-1] + 1, whole_number("step", step, 1, n))
-    values = by_series(dataset, "observed", "time")
+    values = panel.values
     check_size(
         "The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial."
     )
@@ -245,7 +274,7 @@ def backtest(
         horizons,
         len(sizes) if refit_every is None else whole_number("refit_every", refit_every, 1, 10**9),
         first if window == "rolling" else None,
-        _labelled_inputs(specs.values(), labels, covariates, exposure),
+        _pinned(inputs, specs.values(), labels),
         root_seed(seed),
         draws,
         progress,

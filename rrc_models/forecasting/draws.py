@@ -9,6 +9,7 @@ import xarray as xr
 from rrc_models._errors import InputError
 from rrc_models.data.timeline import extend
 from rrc_models.estimation.fitted import Fitted, by_series
+from rrc_models.estimation.given import Given
 from rrc_models.estimation.plan import Plan
 from rrc_models.forecasting.families import MATCHED, SIGNED
 from rrc_models.forecasting.walking import Tracks
@@ -63,12 +64,12 @@ def one_step_counts(many: Fitted, rng: np.random.Generator) -> Floats:
 
 
 def future_counts(
-    many: Fitted, horizon: int, covariates: Any, exposure: Any, rng: np.random.Generator
+    many: Fitted, horizon: int, given: Given, rng: np.random.Generator
 ) -> tuple[Floats, Any]:
     """Return (draw, time), a path for each draw of the parameters, and its times."""
     count, n = many.values.shape
     time = extend(many.labels.time, horizon)
-    longer = many.followed_by(np.full((count, horizon), np.nan), time, covariates, exposure)
+    longer = many.followed_by(np.full((count, horizon), np.nan), time, given)
     first = int(np.flatnonzero(~np.isnan(many.values[0]))[-1]) + 1
     longer.inputs.require(np.array([first]), np.array([n + horizon]))
     tracks = Tracks.of(longer)

@@ -14,7 +14,8 @@ from rrc_models.data.timeline import extend
 from rrc_models.estimation import lazy
 from rrc_models.estimation.block import Arrays
 from rrc_models.estimation.ergodicity import unconstrained
-from rrc_models.estimation.fitted import Fitted, each_model, require
+from rrc_models.estimation.fitted import Fitted, each_model, given_after, require
+from rrc_models.estimation.given import Given
 from rrc_models.estimation.parallel import map_series
 from rrc_models.estimation.results import build
 from rrc_models.forecasting.families import MATCHED, SIGNED
@@ -193,7 +194,8 @@ def forecast(
         Forecast the running total from the first step on, such as demand over a lead time. The
         last time then holds the law of the total over the horizon.
     covariates, exposure
-        Their future values, if the model has any.
+        Their future values, if the model has any. By default those in the future rows of the
+        table that was fitted.
     law
         `"native"` uses the law of zeta from `fit_innovation` in place of the matched law.
     n_jobs, progress
@@ -228,24 +230,22 @@ def forecast(
     )
     check_paths(horizon, draws, "Use fewer draws or a shorter horizon.")
     request = _Request(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
-    run = functools.partial(_forecast, request, covariates, exposure, law, n_jobs, progress)
+    given = given_after(fit, covariates, exposure)
+    run = functools.partial(_forecast, request, given, law, n_jobs, progress)
     result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
     return result.isel(draw=slice(kept)) if kept else result
 
 
 def _forecast(
     request: _Request,
-    covariates: Any,
-    exposure: Any,
+    given: Given,
     law: LawName,
     n_jobs: int | None,
     progress: bool,
     fit: xr.Dataset,
 ) -> xr.Dataset:
     if is_comparison(fit):
-        return each_model(
-            functools.partial(_forecast, request, covariates, exposure, law, n_jobs, progress), fit
-        )
+        return each_model(functools.partial(_forecast, request, given, law, n_jobs, progress), fit)
     native = native_parts(fit, law) if law != "matched" else None
     (fits, weight), labels = members(fit), mixed_labels(fit)
     count, h = len(weight), request.horizon
@@ -255,7 +255,7 @@ def _forecast(
         "Forecast fewer series at a time.",
     )
     time, unknown = extend(labels.time, h), np.full((count, h), np.nan)
-    models = [Fitted.of(one).followed_by(unknown, time, covariates, exposure) for one in fits]
+    models = [Fitted.of(one).followed_by(unknown, time, given) for one in fits]
     for model in models:
         model.inputs.require(
             np.isnan(model.values).argmin(axis=1), np.full(count, model.values.shape[1])
@@ -281,4 +281,4 @@ def _forecast(
         "history_time": labels.time[-_HISTORY:].rename(None),
     }
     result = build(arrays, labels.at(time), indexes, None, **scalars)
-    return result.assign_attrs(cumulative=1) if request.cumulative else result
+    return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result

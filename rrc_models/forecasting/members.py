@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from rrc_models._errors import InputError
+from rrc_models.data.panel import Labels
 from rrc_models.estimation.fitted import by_series, plan_in, require, working_models
 from rrc_models.estimation.moments import time_variables
 from rrc_models.estimation.parallel import map_series
-from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.results import build
 from rrc_models.forecasting.families import MATCHED
 from rrc_models.forecasting.mixture import pooled
 from rrc_models.kernels.jit import Floats

@@ -6,20 +6,22 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from rrc_models._errors import InputError
-from rrc_models.data.counts import as_counts, to_panel
-from rrc_models.data.timeline import join
+from rrc_models.data.counts import to_panel
+from rrc_models.data.matching import in_order_of, join
+from rrc_models.data.panel import Labels, Panel
 from rrc_models.estimation import lazy
-from rrc_models.estimation.estimator import input_variables
+from rrc_models.estimation.estimator import input_variables, plan_of
 from rrc_models.estimation.fitted import (
     Fitted,
     by_series,
+    covariates_in,
     each_model,
-    plan_in,
+    given_after,
     require,
     stack_models,
     working_models,
 )
+from rrc_models.estimation.given import Given, input_columns, with_future
 from rrc_models.estimation.moments import time_variables
 from rrc_models.estimation.parallel import map_series
 from rrc_models.estimation.recursion import spans
@@ -38,33 +40,23 @@ from rrc_models.kernels.jit import Floats
 LawName = Literal["matched", "native"]
 
 
-def _later_values(fitted: Fitted, later: Any) -> tuple[Floats, Any]:
-    """Return later counts in the order of the fit's series, and their times."""
-    panel, series = to_panel(later, signed=fitted.plan.spec.signed), fitted.labels.series
-    values = panel.values
-    if series is None and len(values) != 1:
-        raise InputError(f"The fit is of one series, but the later counts have {len(values)}.")
-    if series is not None:
-        given = panel.series
-        if isinstance(later, np.ndarray | list) and len(values) == len(series):
-            given = series
-        if given is None or len(given.difference(series)):
-            found = (
-                "one unnamed series"
-                if given is None
-                else f"the series {given.difference(series)[0]!r}"
-            )
-            raise InputError(f"The later counts have {found}, which is not among the fit's series.")
-        places = given.get_indexer(series)
-        values = np.where(places[:, None] >= 0, values[places], np.nan)
-    return values, join(fitted.labels.time, panel)
+def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tuple[Panel, Given]:
+    """Return later counts under the fit's series and at the times that follow it, with inputs."""
+    require(fit, "a fit", "estimate", "spec")
+    labels, columns = Labels.of(fit), input_columns(covariates_in(fit), exposure)
+    signed = any(plan_of(str(text)).spec.signed for text in fit["spec"].to_numpy().flat)
+    panel = to_panel(counts, signed=signed, inputs=columns, like=labels, lazy="series" in fit.dims)
+    values = in_order_of(labels, panel, "The later counts")
+    later = Panel(values, labels.at(join(labels.time, panel)), table=panel.table)
+    return later, given_after(fit, covariates, exposure, panel.table)
 
 
-def _extended(
-    fitted: Fitted, values: Floats, time: Any, covariates: Any, exposure: Any
-) -> tuple[Fitted, Floats, Floats]:
+def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Floats, Floats]:
     """Return the fit with the later counts, and its moments at their times."""
-    longer, n = fitted.followed_by(values, time, covariates, exposure), len(fitted.labels.time)
+    values, time = later.values, later.labels.time
+    if not fitted.plan.spec.signed:
+        to_panel(values)  # A comparison may hold signed models too, which let negative values in.
+    longer, n = fitted.followed_by(values, time, given), len(fitted.labels.time)
     if longer.inputs.covariates or longer.inputs.exposure is not None:
         start, stop = spans(~np.isnan(longer.values)).T
         longer.inputs.require(
@@ -79,11 +71,8 @@ def _extended(
     return longer, moments["mean"], moments["variance"]
 
 
-def _lazily(function: Any, fit: xr.Dataset, later: Any, **options: Any) -> xr.Dataset:
-    counts = as_counts(later, signed=plan_in(fit).spec.signed).reindex(
-        series=fit.get_index("series")
-    )
-    return lazy.map_chunks(functools.partial(function, **options), fit, counts)
+def _lazily(function: Any, fit: xr.Dataset, later: Panel, **options: Any) -> xr.Dataset:
+    return lazy.map_chunks(functools.partial(function, **options), fit, later.array())
 
 
 def predict(
@@ -122,17 +111,19 @@ def predict(
     >>> rrc.predict(fit, strikes[600:]).sizes["time"]
     54
     """
-    require(fit, "a fit", "estimate", "spec")
-    options: dict[str, Any] = {"covariates": covariates, "exposure": exposure, "law": law}
-    if lazy.is_lazy(fit) or lazy.is_lazy(later_counts):
-        return _lazily(predict, fit, later_counts, **options)
+    later, given = _later(fit, later_counts, covariates, exposure)
+    if lazy.is_lazy(fit) or later.is_lazy:
+        return _lazily(predict, fit, later, law=law, **given)
+    return _predict(later, given, law, fit)
+
+
+def _predict(later: Panel, given: Given, law: LawName, fit: xr.Dataset) -> xr.Dataset:
     if is_comparison(fit):
-        return each_model(lambda one: predict(one, later_counts, **options), fit)
+        return each_model(functools.partial(_predict, later, given, law), fit)
     native = native_parts(fit, law)
     fits, weight = members(fit)
-    fitted = [Fitted.of(one) for one in fits]
-    values, time = _later_values(fitted[0], later_counts)
-    results = [_extended(one, values, time, covariates, exposure) for one in fitted]
+    values, time = later.values.copy(), later.labels.time
+    results = [_extended(Fitted.of(one), later, given) for one in fits]
     means, variances = [x[1] for x in results], [x[2] for x in results]
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
@@ -157,23 +148,20 @@ def update(
     criteria stay those of the first sample, and the weights of `auto` follow the new counts. To
     estimate again quickly, use `fit(..., start=fit)`.
     """
-    require(fit, "a fit", "estimate", "spec")
-    options: dict[str, Any] = {"covariates": covariates, "exposure": exposure}
-    if lazy.is_lazy(fit) or lazy.is_lazy(later_counts):
-        return _lazily(update, fit, later_counts, **options)
+    later, given = _later(fit, later_counts, covariates, exposure)
+    if lazy.is_lazy(fit) or later.is_lazy:
+        return _lazily(update, fit, later, **given)
     if "model" in fit.dims:
-        grown = {
-            x: _time_part(one, later_counts, **options) for x, one in working_models(fit).items()
-        }
+        grown = {x: _time_part(one, later, given) for x, one in working_models(fit).items()}
         timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
     else:
-        timed = _time_part(fit, later_counts, **options)
-    return moved_on(fit.drop_dims("time").assign(timed.data_vars), fit.sizes["time"])
+        timed = _time_part(fit, later, given)
+    moved = moved_on(fit.drop_dims("time").assign(timed.data_vars), fit.sizes["time"])
+    return with_future(moved, given, later.table)
 
 
-def _time_part(fit: xr.Dataset, later: Any, covariates: Any, exposure: Any) -> xr.Dataset:
-    fitted = Fitted.of(fit)
-    longer, *moments = _extended(fitted, *_later_values(fitted, later), covariates, exposure)
+def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
+    longer, *moments = _extended(Fitted.of(fit), later, given)
     earlier = (by_series(fit, name, "time") for name in ("cond_mean", "cond_variance"))
     mean, variance = (np.hstack(pair) for pair in zip(earlier, moments, strict=True))
     shared, indexes = input_variables(longer.inputs, longer.labels)

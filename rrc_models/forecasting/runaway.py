@@ -7,8 +7,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rrc_models._errors import FitWarning, InputError
+from rrc_models.data.panel import Source
 from rrc_models.data.timeline import extend
 from rrc_models.estimation.fitted import Fitted
+from rrc_models.estimation.given import Given
 from rrc_models.estimation.parallel import in_worker, map_series
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.bridge import conditional_variance
@@ -40,8 +42,9 @@ def stays_in_range(fit: xr.Dataset) -> NDArray[np.bool_]:
         time = extend(fitted.labels.time, _STEPS)
     except InputError:  # Times that cannot be continued have no forecast.
         return np.asarray(tame)
-    held = {name: x[:, -1:].repeat(_STEPS, axis=1) for name, x in fitted.inputs.covariates.items()}
-    longer = fitted.followed_by(np.full((len(far), _STEPS), np.nan), time, held, None)
+    held = {name: Source(x[:, -1]) for name, x in fitted.inputs.covariates.items()}
+    given: Given = {"covariates": held, "exposure": None}
+    longer = fitted.followed_by(np.full((len(far), _STEPS), np.nan), time, given)
 
     def work(rows: slice) -> dict[str, Floats]:
         return {"highest": np.fmax.reduce(longer.take(rows).moments()[0][:, n:], axis=1)}

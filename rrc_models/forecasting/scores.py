@@ -8,15 +8,16 @@ import numpy as np
 import xarray as xr
 
 from rrc_models._errors import InputError
-from rrc_models.data.counts import to_panel
+from rrc_models.data.panel import Labels
 from rrc_models.estimation import lazy
 from rrc_models.estimation.block import Arrays
 from rrc_models.estimation.fitted import by_series, each_model, require
 from rrc_models.estimation.parallel import map_series
 from rrc_models.estimation.plan import LEAST_VARIANCE
-from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.results import build
 from rrc_models.forecasting.members import blend, is_comparison
 from rrc_models.forecasting.mixture import Laws
+from rrc_models.forecasting.observed import by_time, with_observed
 from rrc_models.forecasting.options import Seed, probabilities, root_seed, series_generator
 from rrc_models.forecasting.prediction import LawName, predict
 from rrc_models.forecasting.predictive import laws_of
@@ -41,15 +42,15 @@ def _by_law(
     """Apply a function of flattened laws to any result, and give each output series and times."""
     require(result, "a prediction or a forecast", "cond_mean", "cond_variance")
     again = functools.partial(_by_law, compute, law, label)
+    if "time" not in result.dims:  # One time was selected.
+        require(result, "a result by time", "time")
+        return again(by_time(result)).isel(time=0)
     if lazy.is_lazy(result):
         return lazy.map_chunks(again, result)
     if is_comparison(result):
         return each_model(again, result)
     result = blend(result)
     result = result.drop_dims("history_time", errors="ignore")
-    if "time" not in result.dims:  # One time was selected.
-        require(result, "a result by time", "time")
-        return again(result.expand_dims("time")).isel(time=0)
     n, count = result.sizes["time"], result.sizes.get("series", 1)
 
     def work(rows: slice) -> Arrays:
@@ -90,38 +91,6 @@ def _scores(level: float, root: int, laws: Laws, result: xr.Dataset) -> Arrays:
         "pit_lower": below,
         "pit_upper": upto,
     }
-
-
-def with_observed(result: xr.Dataset, observed: Any) -> xr.Dataset:
-    """Return a forecast with the counts that came, aligned by their labels if they have any."""
-    panel, time = to_panel(observed, signed=True), result.get_index("time")
-    counts = xr.DataArray(panel.values, dims=("series", "time"))
-    if (
-        "series" in result.dims
-        and panel.series is not None
-        and not isinstance(observed, np.ndarray | list)
-    ):
-        counts = counts.assign_coords(series=panel.series).reindex(
-            series=result.get_index("series")
-        )
-    if panel.labelled and panel.time.isin(time).any():
-        counts = counts.assign_coords(time=panel.time).reindex(time=time)
-    elif panel.labelled and panel.time.dtype == time.dtype:
-        raise InputError(
-            f"None of the observed counts is at the forecast's times, {time[0]} to {time[-1]}."
-        )
-    wanted = (result.sizes.get("series", 1), len(time))
-    if counts.shape != wanted:
-        raise InputError(
-            f"The observed counts have shape {counts.shape}; "
-            f"the forecast has {wanted} (series, time)."
-        )
-    values = (
-        counts.to_numpy().cumsum(axis=1) if result.attrs.get("cumulative") else counts.to_numpy()
-    )
-    return result.assign(
-        observed=(("series", "time"), values) if "series" in result.dims else ("time", values[0])
-    )
 
 
 def score(

@@ -9,12 +9,18 @@ import xarray as xr
 
 from rrc_models._errors import InputError
 from rrc_models._limits import MAX_LENGTH, whole_number
+from rrc_models.data.dates import as_labels
+from rrc_models.data.foreign import to_pandas
+from rrc_models.data.grid import is_ordered
+from rrc_models.data.panel import Labels, Reading
+from rrc_models.data.roles import find_roles
 from rrc_models.data.timeline import extend
 from rrc_models.estimation.estimator import plan_of
 from rrc_models.estimation.fitted import Fitted
+from rrc_models.estimation.given import covariate_names, read_given
 from rrc_models.estimation.inputs import Inputs, design, gather
 from rrc_models.estimation.plan import Plan
-from rrc_models.estimation.results import Labels, build
+from rrc_models.estimation.results import build
 from rrc_models.forecasting.families import MATCHED, SIGNED
 from rrc_models.forecasting.options import Seed, generator
 from rrc_models.forecasting.walking import Origin, Shocks, check_paths, driving, history_length
@@ -105,16 +111,24 @@ def _innovation(innovation: Any, signed: bool) -> tuple[Shocks, float]:
     return sampler, variance
 
 
-def _time_axis(n: int | None, time: Any, *labelled: Any) -> pd.Index:
+def _time_axis(n: int | None, time: Any, names: list[str], *labelled: Any) -> pd.Index:
     """Return the given times, or those of the covariates if there are n, or the positions."""
     if time is not None:
-        index = pd.Index(np.asarray(time) if isinstance(time, xr.DataArray) else time)
+        time = time.to_index() if isinstance(time, xr.DataArray) else to_pandas(time)
+        index = as_labels(pd.Index(time))
         n = len(index) if n is None else whole_number("n", n, 1, MAX_LENGTH)
         return index[:n] if n <= len(index) else index.append(extend(index, n - len(index)))
     for data in labelled:
-        for part in data.values() if isinstance(data, dict) else [data]:
+        for part in map(to_pandas, data.values() if isinstance(data, dict) else [data]):
             if isinstance(part, pd.Series | pd.DataFrame) and n in (None, len(part)):
-                return part.index
+                found = find_roles(pd.DataFrame(part), Reading(inputs=tuple(names))).time
+                return (
+                    part.index
+                    if found is None
+                    else found.sort_values()
+                    if is_ordered(found)
+                    else found
+                )
     return pd.RangeIndex(whole_number("n", n, 1, MAX_LENGTH))
 
 
@@ -224,9 +238,12 @@ def simulate(
 
     burn_in = whole_number("burn_in", burn_in, 0, MAX_LENGTH)
     count = 1 if series is None else whole_number("series", series, 1, MAX_LENGTH)
-    index = _time_axis(n, time, covariates, exposure)
+    names = covariate_names(spec)
+    index = _time_axis(n, time, names, covariates, exposure)
     check_paths(len(index) + burn_in, count, "Simulate fewer series at a time.")
-    steps = _driving(plan, theta, gather(spec, index, None, covariates, exposure))
+    labels = Labels(index)
+    inputs = gather(spec, labels, read_given(names, covariates, exposure, labels))
+    steps = _driving(plan, theta, inputs)
     origin = resting_origin(plan, theta, np.pad(steps, ((0, 0), (burn_in, 0)), mode="edge"))
     out = origin.walk(generator(seed), count, shocks)
     if not (np.abs(out[1]).max() < LARGEST_MEAN and np.abs(out[0]).max() < 2.0**53):

@@ -9,7 +9,7 @@ import xarray as xr
 
 from rrc_models._errors import FitWarning
 from rrc_models._limits import MAX_DRAWS, MAX_HORIZON, check_size, whole_number
-from rrc_models.estimation.fitted import Fitted, require, working_models
+from rrc_models.estimation.fitted import Fitted, given_after, require, working_models
 from rrc_models.forecasting import draws as sampling
 from rrc_models.forecasting.bootstrap import refits, single
 from rrc_models.forecasting.options import Seed, root_seed, series_generator
@@ -127,7 +127,8 @@ def to_arviz(
         "posterior_predictive": _by_time(replicas.reshape(*shape, -1), time, *_SAMPLE),
     }
     if steps:
-        paths, future = sampling.future_counts(many, steps, covariates, exposure, rng)
+        given = given_after(fit, covariates, exposure)
+        paths, future = sampling.future_counts(many, steps, given, rng)
         groups["predictions"] = _by_time(paths.reshape(*shape, -1), future, *_SAMPLE)
     attrs = {"inference_library": "rrc_models", "draws_from": draws_from, "note": _NOTE}
     attrs |= {"spec": fitted.text, "status": status}

@@ -10,7 +10,9 @@ from matplotlib.colors import to_rgb
 from rrc_models._errors import InputError
 from rrc_models._limits import MAX_LAG, whole_number
 from rrc_models.analysis.diagnostics import autocorrelation
-from rrc_models.data.counts import as_counts
+from rrc_models.data.counts import as_counts, to_panel
+from rrc_models.data.matching import comparable, in_order_of
+from rrc_models.data.panel import Labels
 from rrc_models.data.timeline import extend
 from rrc_models.estimation.fitted import require, working_models
 from rrc_models.forecasting.forecast import forecast
@@ -162,15 +164,22 @@ def plot_forecast(
     last = max(6 * h, 40) if last is None else whole_number("last", last, 0, 10**9)
     past = xr.DataArray(np.empty(0), {"time": future[:0]})
     if history is not None:
-        history = _first_model(history)
-        if "series" in result.coords and "series" in getattr(history, "dims", ()):
-            history = history.sel(series=result["series"].item())
-        past = _counts(history)
+        own, panel = (
+            Labels.of(result),
+            to_panel(_first_model(history), signed=True, like=Labels.of(result)),
+        )
+        pair = comparable(future, panel.labels.time)
+        if pair is None:
+            raise InputError(
+                "The history's times are not of the forecast's kind. Pass the fit itself."
+            )
+        future = pair[0]
+        past = xr.DataArray(
+            in_order_of(own, panel, "The earlier counts")[0], {"time": pair[1].rename("time")}
+        )
     elif "history" in result:
         past = result["history"].rename(history_time="time")
     past = past[max(len(past) - last, 0) : 0 if result.attrs.get("cumulative") else None]
-    if len(past) and past.get_index("time").dtype.kind != future.dtype.kind:
-        raise InputError("The history's times are not of the forecast's kind. Pass the fit itself.")
     ax, time = canvas.single_axes(ax, (9, 3.6)), past.get_index("time").append(future)
     time = time if len(time) > 1 else time.append(extend(time, 1))
     x = canvas.time_axis(ax, time, result["time"].attrs.get("gaps") == "ignore")

@@ -42,7 +42,7 @@ def test_one_series_without_labels(data):
     assert_array_equal(counts, [3, NAN, 5])
     assert_array_equal(counts["time"], [0, 1, 2])
     assert_array_equal(panel.values, [[3, NAN, 5]])
-    assert panel.series is None and not panel.labelled
+    assert panel.labels.series is None and not panel.labelled
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_gaps():
     assert_array_equal(as_counts(HOLED, gaps="missing"), [1, 2, NAN, 3])
     assert_array_equal(as_counts(HOLED, gaps="zero"), [1, 2, 0, 3])
     ignored = as_counts(HOLED, gaps="ignore")
-    assert to_panel(ignored[:3]).time_attrs == {"gaps": "ignore"}
+    assert to_panel(ignored[:3]).labels.time_attrs == {"gaps": "ignore"}
     xr.testing.assert_identical(as_counts(ignored), ignored)
     assert_array_equal(as_counts(ignored, gaps="zero"), [1, 2, 0, 3])
     with pytest.raises(InputError, match="gaps must be"):
@@ -150,7 +150,7 @@ def test_series_of_a_long_table_have_their_own_spans():
     with pytest.raises(InputError, match="of series 'a' have a hole: 3"):
         as_counts(table, series="shop")
     filled = as_counts(table, series="shop", gaps="zero")
-    assert_array_equal(filled, [[1, 2, 0, 3, NAN], [NAN, NAN, NAN, 4, 5]])
+    assert_array_equal(filled, [[1, 2, 0, 3, 0], [NAN, NAN, NAN, 4, 5]])
     apart = as_counts(table.drop(index=2), series="shop", time="t", column="n")
     assert_array_equal(apart, [[1, 2, NAN, NAN, NAN], [NAN, NAN, NAN, 4, 5]])
 
@@ -168,7 +168,7 @@ def test_labels_are_kept():
 
 def test_one_series_of_a_panel_keeps_its_name():
     one = as_counts(pd.DataFrame({"a": [1], "b": [2]})).sel(series="b")
-    assert as_counts(one)["series"].item() == "b" == to_panel(one).name
+    assert as_counts(one)["series"].item() == "b" == to_panel(one).labels.name
 
 
 def test_a_dask_array_stays_lazy():

@@ -6,7 +6,8 @@ import pytest
 
 from rrc_models._errors import InputError
 from rrc_models.data.counts import as_counts, to_panel
-from rrc_models.data.timeline import extend, join, locate
+from rrc_models.data.matching import join
+from rrc_models.data.timeline import extend, locate
 
 MONTHS = pd.date_range("2020-01-01", periods=12, freq="MS")
 TRADING = pd.DatetimeIndex(
@@ -123,7 +124,7 @@ def test_join():
         (MONTHS[5:], "overlap"),
         (MONTHS[7:], "the label after 2020-06-01 is 2020-07-01"),
         (pd.date_range("2020-07-01", periods=3), "2020-07-02 where 2020-08-01 is due"),
-        (MONTHS[6:].tz_localize("UTC"), "Label them alike"),
+        (MONTHS[6:].tz_localize("UTC").tz_convert("Asia/Tokyo"), "Label them alike"),
     ],
 )
 def test_join_refuses(time, message):
