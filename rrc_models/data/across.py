@@ -1,5 +1,6 @@
 """Tables whose columns are times: a row a series, or a row a year and a column a month."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,7 +11,7 @@ from rrc_models._errors import InputError
 from rrc_models.data.calendars import MONTHS, plain_name, role
 from rrc_models.data.columns import find_all, header_times, is_list, named, time_labels
 from rrc_models.data.dates import column_labels, in_row
-from rrc_models.data.grid import is_dated
+from rrc_models.data.grid import Integers, is_dated
 from rrc_models.data.keys import describe, levels_of, series_of
 from rrc_models.data.messages import option, show, show_some
 from rrc_models.data.panel import Reading, Source
@@ -53,7 +54,7 @@ def from_rows(frame: pd.DataFrame, reading: Reading) -> Source | None:
     about = about.reset_index(drop=True)
     if indexed:
         about = pd.concat([levels_of(frame.index), about], axis=1)
-    keys = _keys(about, frame.index.nlevels * indexed, reading)
+    keys = row_keys(about, frame.index.nlevels * indexed, reading)
     rows, series = series_of(about.iloc[:, keys]) if keys else (np.arange(len(frame)), None)
     series = None if series is None else series[rows]
     picked = _picked(about, series, reading.column)
@@ -100,7 +101,7 @@ def _header_times(
     return header_times(header.to_list(), reading.dayfirst, reading.weeks)
 
 
-def _keys(about: pd.DataFrame, levels: int, reading: Reading) -> list[int]:
+def row_keys(about: pd.DataFrame, levels: int, reading: Reading) -> list[int]:
     """The columns that name the rows: those given, the index, or the first that are distinct."""
     names: list[Hashable] = about.columns.to_list()
     if reading.series is not None:
@@ -127,14 +128,42 @@ def _picked(about: pd.DataFrame, series: pd.Index | None, column: Any) -> Any:
     """The rows that `column` names, by their label or by the value of a column beside them."""
     if column is None or (isinstance(column, str) and column == "all"):
         return slice(None)
-    columns = [[] if series is None else list(series), *(list(x) for _, x in about.items())]
-    rows: list[int] = []
-    for wanted in column if is_list(column) else [column]:
-        found = next(filter(None, (named(cells, wanted) for cells in columns)), None)
-        if found is None:
+    return pd.unique(np.concatenate(list(pick_rows(about, series, column).values())))
+
+
+def pick_rows(about: pd.DataFrame, series: pd.Index | None, wanted: Any) -> dict[Any, Integers]:
+    """The rows of each name: of that label, with that value beside them, or whose label begins so.
+
+    `wanted` is one name, a list of them, or a text such as "a,b".
+    """
+    labels = pd.RangeIndex(len(about)) if series is None else series
+    columns = [labels.to_list(), *(cells.to_list() for _, cells in about.items())]
+
+    def rows(name: Any) -> list[int]:
+        found = next(filter(None, (named(cells, name) for cells in columns)), None)
+        return found or _beginning_with(labels, name)
+
+    if isinstance(wanted, str) and not rows(wanted):
+        wanted = [name.strip() for name in wanted.split(",")]
+    picked = {name: rows(name) for name in (wanted if is_list(wanted) else [wanted])}
+    if not picked:
+        raise InputError(f"{option('column')} is an empty list. Name at least one row.")
+    for name, own in picked.items():
+        if not own:
             raise InputError(
-                f"No row is called {show(wanted)}. Set {option('column')} to one of "
-                f"{show_some(columns[0], 12)}."
+                f"No row is called {show(name)}. Set {option('column')} to one of "
+                f"{show_some(labels, 12)}."
             )
-        rows += found
-    return rows
+    return {name: np.array(own) for name, own in picked.items()}
+
+
+def _beginning_with(labels: pd.Index, name: Any) -> list[int]:
+    """Whole words count: "store 1" is not the beginning of "store 12"."""
+    start = re.compile(re.escape(plain_name(name)) + r"\b")
+    begun = [at for at, label in enumerate(labels) if start.match(plain_name(label))]
+    if len(begun) > 1:
+        raise InputError(
+            f"Several rows begin with {show(name)}: {show_some(labels[begun])}. "
+            "Give more of the label."
+        )
+    return begun
