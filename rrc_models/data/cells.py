@@ -236,12 +236,7 @@ class CellCoder:
         codes = self._next_rows(len(table))
         groups: dict[tuple[str, str], list[int]] = {}
         for at, dtype in enumerate(table.dtypes):
-            if isinstance(dtype, pd.CategoricalDtype):
-                column = table.iloc[:, at].cat
-                known = self._text_codes(column.categories.to_numpy(object))
-                codes[:, at] = np.append(known, self._code(""))[column.codes.to_numpy()]
-            else:
-                groups.setdefault((dtype.kind, absent.get(at, "")), []).append(at)
+            groups.setdefault((dtype.kind, absent.get(at, "")), []).append(at)
         for (kind, blank), places in groups.items():
             cells = table.iloc[:, places].to_numpy(None if kind in "iuf" else object)
             if kind not in "iuf":

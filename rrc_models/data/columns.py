@@ -68,12 +68,6 @@ def find_all(names: Sequence[Hashable], wanted: Any, argument: str) -> list[int]
     return [find(names, name, argument) for name in wanted]
 
 
-def find_series(names: Sequence[Hashable], series: Any) -> int | None:
-    if series is not None:
-        return find(names, series, "series")
-    return next(iter(named(names, "unique_id")), None)
-
-
 def find_time(
     names: Sequence[Hashable], free: Sequence[int], dated: Sequence[int], clocks: Sequence[int]
 ) -> list[int]:

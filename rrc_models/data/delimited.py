@@ -30,7 +30,6 @@ FIRST_BLOCK_LINES = 400
 _SAMPLE_ROWS = 200
 _NO_SEPARATOR = "\x1f"
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9]\d{0,14}")
-_MOST_CATEGORICAL_COLUMNS = 50
 
 
 @dataclass(frozen=True)
@@ -127,25 +126,25 @@ def _read(
     keys: Collection[str],
 ) -> Cells:
     coder, width = CellCoder(shape, missing), shape[1]
-    coder.add_texts(_parse(next(blocks), separator, width, _ALL_TEXT, object).to_numpy())
+    coder.add_texts(_parse(next(blocks), separator, width, _ALL_TEXT).to_numpy())
     types = None
     for block in blocks:
         types = types or _find_types(coder.cells(multiline=False), keys, separator)
-        text: Any = "category" if width <= _MOST_CATEGORICAL_COLUMNS else object
-        table = _parse(block, separator, width, types, text)
+        table = _parse(block, separator, width, types)
         kinds = [dtype.kind for dtype in table.dtypes]
         # 1.000 among integers may be a thousand.
         if any(kinds[at] not in "iO" for at in types.integers):
-            table = _parse(block, separator, width, replace(types, integers=()), text)
+            table = _parse(block, separator, width, replace(types, integers=()))
         coder.add_columns(table, types.reals, types.decimal)
     return coder.cells(multiline=True)
 
 
-def _parse(block: bytes, separator: str, width: int, types: _Types, text: Any) -> pd.DataFrame:
+def _parse(block: bytes, separator: str, width: int, types: _Types) -> pd.DataFrame:
     """A first row of zeros fixes the width, and suits a column of any type."""
     typed = {*types.integers, *types.reals}
     options: dict[str, Any] = {
-        "dtype": {at: text for at in range(width) if at not in typed} if typed else text,
+        # Not "category", whose labels pandas may turn into numbers: 007 would become 7.
+        "dtype": {at: object for at in range(width) if at not in typed} if typed else object,
         "na_values": {at: [absent] for at, absent in types.reals.items()},
     }
     table: pd.DataFrame = pd.read_csv(

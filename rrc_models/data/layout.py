@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,11 @@ from rrc_models._errors import InputError
 from rrc_models.data.calendars import plain_name, role
 from rrc_models.data.cells import Cells, Kind
 from rrc_models.data.messages import option, show
+
+TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|insgesamt|overall)\b",
+    re.IGNORECASE,
+)
 
 _SAMPLE_ROWS = 200
 _USUAL_NAMES = {"count", "counts", "cases", "y", "value", "unique id"}
@@ -53,7 +58,7 @@ def find_table(cells: Cells, header: int | None, asked: Sequence[str], file: str
         return Table([str(at + 1) for at in np.flatnonzero(used)], body.columns(used), False)
     names = _aligned(list(cells.rows(top).text()), body)
     keep = np.flatnonzero(used | np.array([bool(name) for name in names]))
-    return _across_time(Table([names[at] for at in keep], body.columns(keep), True))
+    return Table([names[at] for at in keep], body.columns(keep.tolist()), True)
 
 
 def _key_column(sample: Cells) -> tuple[int, int] | None:
@@ -125,7 +130,7 @@ def _without_notes(body: Cells) -> Cells:
 def _aligned(names: list[str], body: Cells) -> list[str]:
     """R's write.table gives the row names no header; other unnamed cells are a stray separator."""
     last = max(place for place, name in enumerate(names) if name)
-    beyond = body.kinds()[:, last + 1 :] != Kind.EMPTY
+    beyond = body.columns(slice(last + 1, None)).kinds() != Kind.EMPTY
     if not beyond.any():
         return names
     first = body.codes[:, 0]
@@ -135,37 +140,33 @@ def _aligned(names: list[str], body: Cells) -> list[str]:
         labels = body.text_kinds[first[0]] == Kind.DATE or (np.diff(numbers) > 0).all()
         if counting or (labels and not role(names[0])):
             return ["", *names[:-1]]
-    spilled = np.isin(body.kinds()[:, last + 1 :], (Kind.NUMBER, Kind.MISSING)).any(axis=1)
-    if spilled.any():
-        row = int(spilled.argmax())
-        cell = next(text for text in body.rows(row).text()[last + 1 :] if text)
-        raise InputError(
-            f"Line {body.lines[row]} has more fields than the header: {show(cell)} is in no column."
-            " Name that column, or put quotes around values that hold the separator."
-        )
+    refuse_spill(body.columns(slice(last + 1, None)))
     return names
 
 
-def _across_time(table: Table) -> Table:
-    """Turn a table that has a row for each series and dates in its header."""
-    body = table.body
-    code_of = {text: code for code, text in enumerate(body.texts)} if len(table.names) > 3 else {}
-    codes = np.array([code_of.get(name, -1) for name in table.names])
-    dated = (codes >= 0) & (body.text_kinds[codes] == Kind.DATE)
-    if dated[0] or not dated[1:].all() or len(dated) < 4:
-        return table
-    turned = np.column_stack([codes[1:], body.codes[:, 1:].T])
-    lines = np.full(len(turned), body.lines[0] - 1)
-    return Table(["date", *body.text()[:, 0]], replace(body, codes=turned, lines=lines), True)
+def refuse_spill(beyond: Cells) -> None:
+    """A value to the right of the header's last name shows that its row has shifted."""
+    spilled = np.isin(beyond.kinds(), (Kind.NUMBER, Kind.MISSING)).any(axis=1)
+    if spilled.any():
+        row = int(spilled.argmax())
+        cell = next(text for text in beyond.rows(row).text() if text)
+        raise InputError(
+            f"Line {beyond.lines[row]} has more fields than the header: {show(cell)} is in no "
+            "column. Name that column, or put quotes around values that hold the separator."
+        )
 
 
-def is_row_names(table: Table) -> bool:
-    """Whether the first column is the row numbers that R and pandas write."""
-    if len(table.names) < 2 or not table.headed:
-        return False
-    name = plain_name(table.names[0])
-    numbers = table.body.with_point[table.body.codes[:, 0]]
-    if not _ROW_NAMES.fullmatch(name) or np.isnan(numbers).any():
+def refuse_totals(what: str) -> InputError:
+    return InputError(
+        f"{what} looks like totals. Give {option('totals', 'drop')} to leave it out, or "
+        f"{option('totals', 'keep')} if it is data."
+    )
+
+
+def is_row_numbers(name: str, column: Cells) -> bool:
+    """Whether a first column is the row numbers that R and pandas write."""
+    name = plain_name(name)
+    if not _ROW_NAMES.fullmatch(name) or np.isnan(numbers := column.with_point[column.codes]).any():
         return False
     counting = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
     return bool(counting or (name != "x" and len(np.unique(numbers)) == len(numbers)))

@@ -1,8 +1,5 @@
-"""A file's rows with their time and series: what reading counts and covariates have in common."""
+"""A table whose rows are times: which columns hold the time, the series' keys and the rest."""
 
-import re
-import warnings
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,112 +7,72 @@ import numpy as np
 import pandas as pd
 
 from rrc_models._errors import InputError
-from rrc_models._limits import MAX_LENGTH, whole_number
-from rrc_models.data.archives import XLS, ZIP, unpack
 from rrc_models.data.calendars import role
-from rrc_models.data.cells import Cells, Kind
-from rrc_models.data.columns import find_all, find_series, find_time, is_list, time_labels
+from rrc_models.data.cells import Kind
+from rrc_models.data.columns import find_all, find_time, named, time_labels
 from rrc_models.data.dates import MONTH_DOT_YEAR
-from rrc_models.data.delimited import split
-from rrc_models.data.gaps import check_gaps
-from rrc_models.data.grid import Integers, is_ordered
-from rrc_models.data.layout import Table, find_table, is_row_names
+from rrc_models.data.grid import is_ordered
+from rrc_models.data.layout import TOTAL, Table, is_row_numbers, refuse_totals
 from rrc_models.data.messages import option, show
-from rrc_models.data.paths import FilePath
-from rrc_models.data.text_files import to_utf8
+from rrc_models.data.open_file import OpenFile
+from rrc_models.data.panel import Reading
+from rrc_models.data.roles import find_roles
 from rrc_models.data.values import Floats
-from rrc_models.data.workbooks import read_sheet
 
-TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|insgesamt|overall)\b",
-    re.IGNORECASE,
-)
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of `read_counts` that say how a file is written."""
-
-    time: Any
-    series: Any
-    gaps: str | None
-    dayfirst: bool | None
-    decimal: str | None
-    thousands: str | None
-    missing: Any
-    encoding: str | None
-    separator: str | None
-    sheet: str | int | None
-    header: int | None
-    totals: str | None
-
-    def __post_init__(self) -> None:
-        check_gaps(self.gaps)
-        choices: dict[str, tuple[object, ...]] = {
-            "dayfirst": (True, False),
-            "decimal": (".", ","),
-            "thousands": (".", ",", " ", "'"),
-            "totals": ("drop", "keep"),
-        }
-        for name, allowed in choices.items():
-            value = getattr(self, name)
-            if value is not None and value not in allowed:
-                listed = " or ".join(map(show, allowed))
-                raise InputError(f"{option(name)} must be {listed}, not {show(value)}.")
-        if self.decimal is not None and self.decimal == self.thousands:
-            raise InputError(f"decimal and thousands are both {show(self.decimal)}. Change one.")
-        if self.header is not None and not isinstance(self.header, bool):
-            whole_number("header", self.header, 0, MAX_LENGTH)
-
-
-def _listed(*values: Any) -> list[str]:
-    nested = (value if is_list(value) else [value] for value in values if value is not None)
-    return [str(item).strip() for items in nested for item in items]
+_SAMPLE_ROWS = 200
 
 
 @dataclass(frozen=True)
 class Records:
-    """A table with the places of its columns of time and series, and of the `rest`."""
+    """A table with the places of its columns of time, of its `keys`, and of the `rest`.
+
+    `time` has a label for each row, or is None if the rows' order is all there is.
+    """
 
     table: Table
-    options: Options
+    file: OpenFile
     timing: list[int]
-    owner: int | None
+    keys: list[int]
     rest: list[int]
-    separator: str | None
-    code_page: str | None
+    time: pd.Index | None = None
 
     def where(self, row: int) -> str:
         return f"on line {self.table.body.lines[row]}"
 
     def rows(self, which: Any) -> "Records":
-        return replace(self, table=replace(self.table, body=self.table.body.rows(which)))
+        table = replace(self.table, body=self.table.body.rows(which))
+        return replace(self, table=table, time=None if self.time is None else self.time[which])
 
     def numbers(self, columns: list[int], counts: bool) -> Floats:
         """The values of some columns, as (row, column)."""
-        body, given = self.table.body, self.options
-        cells = body.columns(columns)
-        decimal = given.decimal or {".": ",", ",": "."}.get(given.thousands or "")
-        decimal = decimal or cells.decimal_mark() or body.columns(self.rest).decimal_mark()
-        if decimal is None and (self.separator == "," or (counts and self.separator is None)):
-            # Between commas or in a sheet, 1,234 has thousands.
-            # A count written 1.234 stays in doubt, being no count.
-            doubtful = (cells.with_comma > cells.with_point)[cells.codes].any()
-            decimal = None if counts and doubtful else "."
 
         def where(row: int, column: int) -> str:
             return f"{self.where(row)} in column {show(self.table.names[columns[column]])}"
 
-        return cells.numbers(decimal, where)
+        body = self.table.body
+        return self.file.numbers(body.columns(columns), body.columns(self.rest), counts, where)
 
-    def time(self) -> pd.Index | None:
-        """A label for each row, or None if the rows' order is all there is."""
-        if not self.timing or self.options.time is False:
+    def texts(self, columns: list[int]) -> pd.DataFrame:
+        """Some columns as categories, under their names."""
+        table = pd.DataFrame({at: self.table.body.columns(at).categorical() for at in columns})
+        return table.set_axis([self.table.names[at] for at in columns], axis=1)
+
+    def with_time(self, table: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
+        """The table with a column of the rows' times, and the `time=` that finds it."""
+        if self.time is None:
+            return table, False
+        name = "t"
+        while name in table:
+            name += "_"
+        return table.assign(**{name: self.time}), name
+
+    def read_time(self) -> pd.Index | None:
+        given = self.file.options
+        if not self.timing or given.time is False:
             return None
-        labels = time_labels(
-            [self._time_column(place) for place in self.timing], self.options.dayfirst, self.where
-        )
-        if not is_ordered(labels) and self.options.time is None:
+        columns = [self._time_column(place) for place in self.timing]
+        labels = time_labels(columns, given.dayfirst, self.where, given.weeks, given.gaps)
+        if not is_ordered(labels) and given.time is None:
             raise InputError(
                 f"The time {show(labels[0])} {self.where(0)} is not a date or a number. Write it "
                 f"as 2024-01-31, or take the rows in their order with {option('time', False)}."
@@ -141,64 +98,33 @@ class Records:
         uncoded = replace(self, table=replace(self.table, body=body))
         return pd.Index(uncoded.numbers([place], counts=False)[:, 0], name=name)
 
-    def owners(self) -> tuple[Integers, pd.Index]:
-        """Each row's series, and the series' names."""
-        texts = self.table.body.columns(self.owner).text()
-        if (texts == "").any():
-            raise InputError(
-                f"The series {self.where(int((texts == '').argmax()))} has no name. "
-                "Fill it in, or remove the row."
-            )
-        rows, names = pd.factorize(texts)
-        return rows, pd.Index(names, dtype=object)
 
-    def warn_of_code_page(self, labels: Iterable[str]) -> None:
-        """A detected code page cannot change a number, but it can misspell a name."""
-        label = next((label for label in labels if not label.isascii()), None)
-        if self.code_page and label:
-            warnings.warn(
-                f"The file is not UTF-8, and was read as {self.code_page}. If {show(label)} is "
-                f"misspelt, give {option('encoding')}.",
-                stacklevel=3,
-            )
-
-
-def read_records(path: FilePath, wanted: Any, argument: str, options: Options) -> Records:
-    """Read a file. The columns `wanted`, named through `argument`, are never taken for time."""
-    asked = _listed(wanted, options.time, options.series)
-    table, separator, code_page = _read_table(path, asked, options)
-    names = table.names
-    owner = find_series(names, options.series)
-    taken = {owner, *([] if wanted is None else find_all(names, wanted, argument))}
-    free = [place for place in range(len(names)) if place not in taken]
-    row_names = is_row_names(table) and 0 in free
-    if options.time is None or options.time is False:
-        timing = _time_columns(table, free[row_names:], row_names, wanted is not None)
+def find_records(table: Table, file: OpenFile, wanted: dict[str, Any]) -> Records:
+    """The columns that are `wanted`, by the argument that names them, are never time or keys."""
+    names, given = table.names, file.options
+    keys = named(names, "unique_id")[:1]
+    keys = keys if given.series is None else find_all(names, given.series, "series")
+    values = {at for argument, own in wanted.items() for at in find_all(names, own, argument)}
+    free = [place for place in range(len(names)) if place not in values and place not in keys]
+    row_names = table.headed and len(names) > 1 and 0 in free
+    row_names = row_names and is_row_numbers(names[0], table.body.columns(0))
+    if given.time is None or given.time is False:
+        timing = _time_columns(table, free[row_names:], row_names, bool(wanted))
     else:
-        timing = find_all(names, options.time, "time")
-    spare = {owner, *timing, *([0] if row_names else [])}
+        timing = find_all(names, given.time, "time")
+    spare = {*keys, *timing, *([0] if row_names else [])}
     rest = [place for place in range(len(names)) if place not in spare]
-    records = Records(table, options, timing, owner, rest, separator, code_page)
-    return _without_totals(records)
-
-
-def _read_table(
-    path: FilePath, asked: Sequence[str], options: Options
-) -> tuple[Table, str | None, str | None]:
-    raw, name, sheet = unpack(path, options.sheet)
-    missing, separator, code_page = _listed(options.missing), None, None
-    if raw.startswith((ZIP, XLS)):
-        cells = Cells.of(read_sheet(raw, name, sheet), missing)
-    else:
-        raw, code_page = to_utf8(raw, name, options.encoding, asked)
-        keys = [key for names in _listed(options.series) for key in (names, *names.split(","))]
-        cells, separator = split(raw, options.separator, name, missing, [*keys, "unique_id"])
-    del raw
-    return find_table(cells, options.header, asked, name), separator, code_page
+    records = Records(table, file, timing, keys, rest)
+    records = _without(records, _total_rows(records))
+    records = replace(records, time=records.read_time())
+    if not keys:
+        keys = _inferred_keys(records, [at for at in rest if at not in values])
+        records = replace(records, keys=keys, rest=[at for at in rest if at not in keys])
+    return _with_named_series(records) if keys else records
 
 
 def _time_columns(table: Table, free: list[int], row_names: bool, counts_known: bool) -> list[int]:
-    kinds = table.body.rows(slice(200)).column_kinds()
+    kinds = table.body.rows(slice(_SAMPLE_ROWS)).column_kinds()
     dated = [place for place in free if kinds[place] == Kind.DATE]
     if len(free) == 1 and not (counts_known or dated or row_names):
         return []
@@ -214,20 +140,46 @@ def _time_columns(table: Table, free: list[int], row_names: bool, counts_known: 
     return [0] if len(steps) > 1 and abs(steps[0]) == 1 and (steps == steps[0]).all() else []
 
 
-def refuse_totals(what: str) -> InputError:
-    return InputError(
-        f"{what} looks like totals. Give {option('totals', 'drop')} to leave it out, or "
-        f"{option('totals', 'keep')} if it is data."
-    )
+def _inferred_keys(records: Records, free: list[int]) -> list[int]:
+    """Where times repeat, the columns of text that would tell series apart in a pandas table."""
+    names, time = records.table.names, records.time
+    if time is None or (time[:100_000].is_unique and time.is_unique):
+        return []
+    kinds = records.table.body.rows(slice(None, None, len(time) // 5000 + 1)).column_kinds()
+    words = [at for at in free if kinds[at] == Kind.TEXT or names[at] == "series"]
+    words = [at for at in words if names.count(names[at]) == 1]
+    if not words:
+        return []
+    table, name = records.with_time(records.texts(words))
+    return [words[at] for at in find_roles(table, Reading(time=name)).keys]
 
 
-def _without_totals(records: Records) -> Records:
-    body, choice = records.table.body, records.options.totals
-    if choice == "keep":
+def _with_named_series(records: Records) -> Records:
+    keys = records.table.body.columns(records.keys)
+    blank = (keys.kinds() == Kind.EMPTY).all(axis=1)
+    if blank.any():
+        raise InputError(
+            f"The series {records.where(int(blank.argmax()))} has no name. "
+            "Fill it in, or remove the row."
+        )
+    called_total = keys.matches(TOTAL)
+    return _without(records, (called_total & ~called_total.all(axis=0)).any(axis=1))
+
+
+def _without(records: Records, totals: Any) -> Records:
+    choice = records.file.options.totals
+    if choice == "keep" or not totals.any():
         return records
-    called_total, kinds = body.matches(TOTAL), body.kinds()
+    if choice is None or totals.all():
+        raise refuse_totals(f"The row {records.where(int(totals.argmax()))}")
+    return records.rows(~totals)
+
+
+def _total_rows(records: Records) -> Any:
+    body = records.table.body
+    called_total = body.matches(TOTAL)
     if records.timing:
-        untimed = np.asarray((kinds[:, records.timing] <= Kind.MISSING).any(axis=1))
+        untimed = np.asarray((body.columns(records.timing).kinds() <= Kind.MISSING).any(axis=1))
         in_time = called_total[:, records.timing].any(axis=1)
         totals: Any = np.asarray(in_time | (untimed & called_total.any(axis=1)))
         totals[-1] |= untimed[-1] and _last_row_is_sum(records, least=0)
@@ -235,13 +187,7 @@ def _without_totals(records: Records) -> Records:
         totals = called_total.any(axis=1)
         totals &= not totals.all()
         totals[-1] |= _last_row_is_sum(records, least=10)
-    if records.owner is not None:
-        totals |= called_total[:, records.owner] & ~called_total[:, records.owner].all()
-    if not totals.any():
-        return records
-    if choice is None or totals.all():
-        raise refuse_totals(f"The row {records.where(int(totals.argmax()))}")
-    return records.rows(~totals)
+    return totals
 
 
 def _last_row_is_sum(records: Records, least: int) -> bool:

@@ -314,8 +314,9 @@ def test_future_covariates_sit_below_the_counts(file):
 def test_covariates_of_a_long_file_and_over_a_hole(file):
     text = "unique_id,ds,y,x\na,1,1,0.5\na,2,1,1.5\na,4,1,2.5\nb,1,1,0.5\n"
     assert_array_equal(read_covariates(file(text), "x", gaps="zero")["x"], [0.5, 1.5, NAN, 2.5])
-    with pytest.raises(InputError, match="'x' differs between series at time 2"):
-        read_covariates(file(text + "b,2,1,9"), "x")
+    own = read_covariates(file(text + "b,2,1,9"), "x", gaps="zero")["x"]
+    assert_array_equal(own["a"], [0.5, 1.5, NAN, 2.5])
+    assert_array_equal(own["b"], [0.5, 9, NAN, NAN])
 
 
 @pytest.mark.parametrize(
