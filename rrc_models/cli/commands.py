@@ -25,7 +25,11 @@ _CHECKS = ["residual_mean", "residual_sd", "max_abs_acf", "mar", "mspr", "ljung_
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(rrc.__version__, prog_name="rrc")
 def commands() -> None:
-    """Fit, compare and forecast time series of counts from CSV, TSV and xlsx files."""
+    """Fit, compare and forecast time series of counts.
+
+    FILE is CSV, TSV or a workbook (xlsx, xls, xlsb, ods), and may be inside a zip or gz file. It
+    has a column a series, a row a series, or a row a count.
+    """
 
 
 def _rows(result: xr.Dataset, names: list[str]) -> pd.DataFrame:
@@ -168,7 +172,7 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        commands.main(prog_name="rrc", standalone_mode=False)
+        commands.main(prog_name="rrc", standalone_mode=False, windows_expand_args=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(2)

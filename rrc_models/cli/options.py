@@ -11,8 +11,9 @@ from click import option
 
 import rrc_models as rrc
 from rrc_models import InputError
+from rrc_models.data.files import read_with_inputs
 from rrc_models.data.paths import readable
-from rrc_models.estimation.given import covariate_names
+from rrc_models.estimation.given import covariate_names, input_columns
 from rrc_models.spec.model import Spec
 from rrc_models.spec.terms import Term
 
@@ -27,7 +28,7 @@ VARIANTS: Given = {
 }
 STRUCTURES: Given = VARIANTS | {"poisson": rrc.Poisson, "negative-binomial": rrc.NegativeBinomial}
 _READING = (
-    "time series gaps dayfirst decimal thousands missing encoding separator sheet header totals"
+    "time weeks gaps dayfirst decimal thousands missing encoding separator sheet header totals"
 )
 _COMPILING = ("method", "covariance", "space", "skip")
 _MODEL = "order link sigma mvs fixed initial variance_order exposure specs model"
@@ -54,10 +55,20 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 file_options = _together(
     click.argument("file"),
-    option("--column", multiple=True, help="The column of counts. Repeat it, or say 'all'."),
+    option(
+        "--column",
+        multiple=True,
+        help="The column of counts, or the row where columns are times. Repeat it, or say 'all'.",
+    ),
     option("--time", help="The time column, two such as year,week, or 'none' for the row order."),
     option("--no-time", is_flag=True, help="Take the rows in their order."),
-    option("--series", help="The column that names the series of a long table."),
+    option("--series", multiple=True, help="A column that tells series apart. Repeat it."),
+    option(
+        "--weeks",
+        type=_Name(["iso", "mmwr"]),
+        default="iso",
+        help="The calendar of numbered weeks; the CDC's is mmwr.",
+    ),
     option("--gaps", type=_Name(["missing", "zero", "ignore"]), help="What a hole in time means."),
     option("--dayfirst/--no-dayfirst", default=None, help="Whether 01/02/2024 is in February."),
     option("--decimal", help="The decimal mark."),
@@ -65,7 +76,7 @@ file_options = _together(
     option("--missing", multiple=True, help="A further spelling of a missing value."),
     option("--encoding", help="The text encoding, such as cp1252."),
     option("--separator", help="The field separator."),
-    option("--sheet", help="The sheet of a workbook, by name or number."),
+    option("--sheet", help="The sheet of a workbook or the table in a zip, by name or number."),
     option("--header", type=int, help="The line of the column names, or 0 for none."),
     option("--totals", type=_Name(["drop", "keep"]), help="What to do with totals."),
 )
@@ -216,14 +227,12 @@ def read(given: Given, specs: dict[str, Spec]) -> Data:
     options = {name: given[name] for name in _READING.split() if given[name] not in (None, ())}
     if given["no_time"] or (given["time"] or "").lower() == "none":
         options["time"] = False
-    column = given["column"][0] if len(given["column"]) == 1 else list(given["column"]) or None
+    for name in ("column", "series"):
+        options[name] = given[name][0] if len(given[name]) == 1 else list(given[name]) or None
+    names, exposure = covariate_names(*specs.values()), given["exposure"]
     signed = any(spec.signed for spec in specs.values())
-    counts = rrc.read_counts(given["file"], column=column, signed=signed, **options)
-    names = covariate_names(*specs.values())
-    inputs: Given = {}
-    if names:
-        inputs["covariates"] = rrc.read_covariates(given["file"], names, **options)
-    if given["exposure"]:
-        exposure = rrc.read_covariates(given["file"], [given["exposure"]], **options)
-        inputs["exposure"] = exposure.iloc[:, 0]
-    return Data(counts, inputs)
+    counts, table = read_with_inputs(
+        given["file"], input_columns(names, exposure), signed=signed, **options
+    )
+    inputs: Given = {"covariates": table[names]} if names else {}
+    return Data(counts, inputs | ({} if exposure is None else {"exposure": table[exposure]}))
