@@ -34,6 +34,7 @@ bench: $(BENCH)/.installed
 	$(BENCH)/bin/python -m tests.benchmarks.speed
 	$(BENCH)/bin/python -m tests.benchmarks.scale
 	$(BENCH)/bin/python -m tests.benchmarks.carparts
+	$(BENCH)/bin/python -m tests.benchmarks.reading
 
 $(VENV)/.package: pyproject.toml
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
