@@ -43,7 +43,17 @@ def _beta(a: Floats, b: Floats, x: Floats, rest: Floats, upper: bool) -> Floats:
 def _poisson_tail(k: Floats, mu: Floats, upper: bool) -> Floats:
     # SciPy's own Poisson tails lose digits for means in the millions. This limit does not.
     size = 1e17 * (1 + mu + k) ** 2 / (1 + mu)
-    return _beta(size, k + 1, size / (size + mu), mu / (size + mu), upper)
+    out, tiny = _beta(size, k + 1, size / (size + mu), mu / (size + mu), upper), mu < 1e-20
+    if tiny.any():  # The next count has all of the upper tail, and mu / size may underflow.
+        out[tiny] = np.exp(MATCHED.log_pmf(k[tiny] + 1, mu[tiny], mu[tiny])) if upper else 1.0
+    return out
+
+
+def _negative_binomial_tail(k: Floats, mu: Floats, variance: Floats, upper: bool) -> Floats:
+    size = mu * (mu / (variance - mu))
+    usable, p = np.maximum(size, law.SMALL_SIZE), np.maximum(mu / variance, 1e-300)
+    out = _beta(usable, k + 1, p, (variance - mu) / variance, upper)
+    return out * (size / usable) if upper else np.where(size < usable, 1.0, out)
 
 
 def _binomial_tail(k: Floats, mu: Floats, trials: Floats, upper: bool) -> Floats:
@@ -71,13 +81,13 @@ class Matched:
         shape, (k, mu, v) = _flat(np.floor(k), mean, variance)
         out = np.where(np.isnan(k) | np.isnan(mu + v), np.nan, (k < 0) == upper)
         live = (k >= 0) & (k < np.inf) & (mu > 0)
-        excess = (v - mu) / np.where(live, mu, 1.0)
+        with np.errstate(over="ignore"):
+            excess = (v - mu) / np.where(live, mu, 1.0)
         rows = live & (excess > law.POISSON_BAND)
-        x = excess[rows]
-        out[rows] = _beta(mu[rows] / x, k[rows] + 1, 1 / (1 + x), x / (1 + x), upper)
+        out[rows] = _negative_binomial_tail(k[rows], mu[rows], v[rows], upper)
         rows = live & (excess <= law.POISSON_BAND)
         out[rows] = _poisson_tail(k[rows], mu[rows], upper)
-        rows = live & (excess < -law.POISSON_BAND)
+        rows = live & (excess < -law.POISSON_BAND) & (mu >= law.POISSON_BAND)
         if rows.any():
             k, mu, parts = k[rows], mu[rows], np.empty((3, rows.sum()))
             law.narrow_parts_of(mu, v[rows], parts)
@@ -116,11 +126,14 @@ class Signed:
                 d * d / (root + h)
                 - np.abs(d) * np.arcsinh(np.abs(d) / h)
                 - np.log(2 * np.pi * root) / 2
+                + (3 - 5 * (d / root) ** 2) / (24 * root)
             )
-            return np.asarray(np.where((value > 1e-290) | (h == 0), np.log(value), debye))
+            first_term = special.xlogy(np.abs(d), h) - np.abs(d) * np.log(2) - h
+            first_term -= special.gammaln(np.abs(d) + 1)
+            return np.where(h < 1e-8, first_term, np.where(value > 1e-290, np.log(value), debye))
 
         with np.errstate(all="ignore"):
-            low = np.log1p(-fraction) + log_difference(k - below)
+            low = np.log(below + 1 - mean) + log_difference(k - below)
             return np.asarray(np.logaddexp(low, np.log(fraction) + log_difference(k - below - 1)))
 
     def tail(self, k: Any, mean: Any, variance: Any, upper: bool) -> Floats:

@@ -9,6 +9,7 @@ Probabilities use Loader's saddle-point form, which keeps its accuracy for count
 
 import functools
 import math
+import threading
 from typing import Any
 
 import numba
@@ -19,6 +20,10 @@ from rrc_models.kernels.variance import rounding_variance
 
 LOG_2PI = math.log(2.0 * math.pi)
 POISSON_BAND = 1e-13  # A variance this close to the mean, relatively, is the Poisson variance.
+SMALL_SIZE = (
+    1e-20  # Below it, a negative binomial law's mass above zero is proportional to its size.
+)
+_COMPILING = threading.Lock()
 _SERIES_FROM = 16
 _STIRLING = np.array(
     [0.0] + [math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - LOG_2PI / 2 for k in range(1, 16)]
@@ -52,7 +57,9 @@ def _stirling_slope(x: float) -> float:
 @inline
 def _log_ratio(expected: float, x: float, difference: float) -> float:
     """log(expected / x), given also expected - x without cancellation."""
-    return math.log1p(difference / x) if abs(difference) < 0.5 * x else math.log(expected / x)
+    if abs(difference) < 0.5 * x:
+        return math.log1p(difference / x)
+    return math.log(expected / x) if expected > 1e-280 else math.log(expected) - math.log(x)
 
 
 @leaf
@@ -72,6 +79,15 @@ def _log_negative_binomial(y: float, mu: float, size: float) -> float:
     deviance = y * _log_ratio(mu * total, y, -gap) + size * _log_ratio(size * total, size, gap)
     stirling = _stirling_error(y + size) - _stirling_error(y) - _stirling_error(size)
     return deviance + stirling - 0.5 * (LOG_2PI + math.log(y * (1.0 + y / size)))
+
+
+@leaf
+def _log_small_size(y: float, mu: float, variance: float) -> float:
+    """The negative binomial law below SMALL_SIZE, in logs, as the size itself may underflow."""
+    log_size = 2.0 * math.log(mu) - math.log(variance - mu)
+    if y == 0:
+        return -math.exp(log_size) * (math.log(variance) - math.log(mu))
+    return log_size - math.log(y) + y * _log_ratio(variance - mu, variance, -mu)
 
 
 @leaf
@@ -154,8 +170,12 @@ def log_probability(y: float, mu: float, variance: float) -> float:
         return 0.0 if y == 0 else -np.inf
     excess = (variance - mu) / mu
     if excess > POISSON_BAND:
+        if mu / excess < SMALL_SIZE:
+            return _log_small_size(y, mu, variance)
         return _log_negative_binomial(y, mu, mu / excess)
-    return _log_poisson(y, mu) if excess >= -POISSON_BAND else _narrow(y, mu, variance)[0]
+    if excess >= -POISSON_BAND or mu < POISSON_BAND:  # So small a mean has its floor in the band.
+        return _log_poisson(y, mu)
+    return _narrow(y, mu, variance)[0]
 
 
 @leaf
@@ -190,12 +210,17 @@ def _score_rows(n: int, stride: int, least: float, source: Any, out: Any) -> Non
 
 
 @functools.cache
+def _compiled_scorer() -> Any:
+    return addressable(_score_rows)
+
+
 def scorer() -> Any:
     """The likelihood as a function to `call`, so that only a likelihood fit waits to compile it.
 
     It turns rows of counts, means and variances into rows of the three values of `_scored`.
     """
-    return addressable(_score_rows)
+    with _COMPILING:  # Callers keep only the address, so every thread must get the cached object.
+        return _compiled_scorer()
 
 
 @inner
@@ -205,7 +230,7 @@ def draw(rng: np.random.Generator, mu: float, variance: float) -> float:
         return 0.0
     excess = (variance - mu) / mu
     if excess > POISSON_BAND:
-        mu = rng.standard_gamma(mu / excess) * excess
+        mu = rng.standard_gamma(mu / excess) * excess if excess < np.inf else 0.0
     elif excess < -POISSON_BAND:
         rho, trials, a = narrow_parts(mu, variance)
         if rng.random() >= rho**3:

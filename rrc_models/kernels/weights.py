@@ -19,9 +19,9 @@ def adapt(log_p: Floats, prior: Floats, rate: float, share: float, weight: Float
                 if weight[s, t, m] > 0 and log_p[s, t, m] > top:
                     top = log_p[s, t, m]
             for m in range(log_p.shape[2]):
-                gain = math.exp(rate * (log_p[s, t, m] - top))
-                weight[s, t + 1, m] = weight[s, t, m] * gain if gain <= 1 else 0.0
+                gain = rate * (log_p[s, t, m] - top)
+                weight[s, t + 1, m] = weight[s, t, m] * math.exp(gain) if gain <= 0 else 0.0
                 total += weight[s, t + 1, m]
             for m in range(log_p.shape[2]):
-                moved = (1 - share) * weight[s, t + 1, m] / total + share * prior[s, m]
+                moved = (1 - share) * (weight[s, t + 1, m] / total) + share * prior[s, m]
                 weight[s, t + 1, m] = moved if total > 0 else weight[s, t, m]
