@@ -14,7 +14,7 @@ from numba.core import event
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from rrc_models.kernels import deferred
+from rrc_models.kernels import deferred, interpreted
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -50,6 +50,8 @@ def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **option
 
 
 def _private(function: F, *attributes: str, **options: object) -> F:
+    if numba.config.DISABLE_JIT:
+        return function
     function.__dict__["llvm_attributes"] = attributes
     dispatcher = numba.njit(**_PRIVATE | options)(function)
     resolve = dispatcher.get_call_template
@@ -64,6 +66,8 @@ def _private(function: F, *attributes: str, **options: object) -> F:
 
 def entry(function: F) -> F:
     """Compile a kernel that Python calls."""
+    if numba.config.DISABLE_JIT:
+        return cast(F, interpreted.entry(function))
     return cast(F, _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **_ENTRY))
 
 
@@ -99,6 +103,8 @@ def summing(function: F) -> F:
 
 def addressable(function: Callable[..., None]) -> Any:
     """Compile now a function that kernels reach through `call`; its address is `.address`."""
+    if numba.config.DISABLE_JIT:
+        return interpreted.addressable(function)
     signature = numba.void(numba.int64, numba.int64, numba.float64, _POINTER, _POINTER)
     return _cached(lambda **options: numba.cfunc(signature, **options), function, **_ENTRY)
 
@@ -116,7 +122,9 @@ def _call(context: Any, address: Any, n: Any, stride: Any, x: Any, source: Any, 
 
 # call(address, n, stride, x, source, out) runs a C function on rows of n values, `stride` apart.
 # An address is data, so a cached kernel can call a user's Python or a kernel compiled later.
-call: Callable[[int, int, int, float, Floats, Floats], None] = intrinsic(_call)
+call: Callable[[int, int, int, float, Floats, Floats], None] = (
+    interpreted.call if numba.config.DISABLE_JIT else intrinsic(_call)
+)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -141,7 +141,7 @@ def _quadratic(
 
 def ring(mean: MeanKernel) -> Floats | None:
     """Return the `past` of `scan`. The plain (1, 1) needs none, and numba then compiles less."""
-    if is_first_order.py_func(mean):  # type: ignore[attr-defined]
+    if getattr(is_first_order, "py_func", is_first_order)(mean):
         return None
     return np.empty((2 + mean.lags[mean.p1 :].max(initial=0), 2 + mean.p1 + mean.terms, LANES))
 
