@@ -6,7 +6,25 @@ import xarray as xr
 from rrc_models._errors import InputError
 from rrc_models.estimation.fitted import require
 from rrc_models.forecasting.scores import SCORES
+from rrc_models.kernels.jit import Floats
 from rrc_models.spec.values import one_of
+
+
+def _test(gap: Floats, overlap: float) -> tuple[float, float, float]:
+    """Return the mean, its t statistic and p, for differences correlated below lag `overlap`."""
+    from scipy import fft, special
+
+    gap = gap[~np.isnan(gap)]
+    n = len(gap)
+    with np.errstate(all="ignore"):
+        mean = gap.sum() / n
+        if n <= overlap or not np.isfinite(mean):
+            return mean, np.nan, np.nan
+        # The spectrum is about flat over these waves, so each has the variance of sqrt(n) * mean.
+        count = n - 1 if overlap == 1 else max(int(min(n / (2 * overlap), n ** (2 / 3))), 1)
+        waves = fft.dct(gap - mean, norm="ortho")[1 : count + 1]
+        statistic = mean * np.sqrt(n / np.mean(waves**2)) if mean else 0.0
+    return mean, statistic, 2 * special.stdtr(count, -abs(statistic))
 
 
 def diebold_mariano(
@@ -14,8 +32,9 @@ def diebold_mariano(
 ) -> xr.Dataset:
     """Test that two models of a backtest forecast equally well.
 
-    The variance of the mean difference sums its autocovariances over the lags at which forecasts
-    overlap. The statistic has the small-sample correction of Harvey, Leybourne and Newbold.
+    Where forecasts do not overlap, this is the paired t test. Where they do, the variance of the
+    mean difference comes from its slowest cosine waves, one degree of freedom each, which keeps
+    the test's size in short backtests. Origins with a missing score are left out.
 
     Parameters
     ----------
@@ -30,10 +49,8 @@ def diebold_mariano(
     -------
     xarray.Dataset
         By `horizon`: the mean `difference` (negative if `first` is better), the `statistic` and
-        its two-sided `p_value`.
+        its two-sided `p_value`. They are NaN without more origins than overlap.
     """
-    from scipy import special
-
     one_of("score", score, SCORES)
     require(backtest, "a backtest", score, "origin", "horizon", "model")
     names = list(backtest.get_index("model"))
@@ -41,18 +58,18 @@ def diebold_mariano(
         if name not in names:
             raise InputError(f"There is no model {name!r}; the backtest has {names}.")
     gap = backtest[score].sel(model=first, drop=True) - backtest[score].sel(model=second, drop=True)
-    n, mean = gap.count("origin"), gap.mean("origin")
-    centred = (gap - mean).fillna(0.0)
     overlap = np.ceil(backtest["horizon"] / backtest.attrs.get("step", 1))
-    plain = variance = (centred**2).sum("origin")
-    for lag in range(1, int(overlap.max())):
-        variance = variance + 2 * (lag < overlap) * (centred * centred.shift(origin=lag)).sum(
-            "origin"
-        )
-    variance = variance.where(variance > 0, plain)  # The truncated sum can be negative.
-    correction = ((n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n).where(n > overlap)
-    statistic = (mean * n * (correction / variance) ** 0.5).where(mean != 0, 0.0)
-    p_value = 2 * special.stdtr(n - 1, -abs(statistic))
+    mean, statistic, p_value = xr.apply_ufunc(
+        _test,
+        gap,
+        overlap,
+        input_core_dims=[["origin"], []],
+        output_core_dims=[[], [], []],
+        output_dtypes=[float] * 3,
+        vectorize=True,
+        dask="parallelized",
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
     return xr.Dataset(
         {"difference": mean, "statistic": statistic, "p_value": p_value}, attrs=backtest.attrs
     )

@@ -10,10 +10,10 @@ from rrc_models._limits import MAX_LAG, whole_number
 from rrc_models.data.panel import Labels
 from rrc_models.estimation import lazy
 from rrc_models.estimation.fitted import by_series, each_model, plan_in, require, working_models
-from rrc_models.estimation.recursion import used_terms
 from rrc_models.estimation.results import build
+from rrc_models.estimation.recursion import spans, used_terms
 from rrc_models.forecasting.members import blend, is_comparison, is_ensemble
-from rrc_models.kernels.jit import Floats
+from rrc_models.kernels.jit import Floats, Ints
 
 
 def _average(values: Floats, lost: int = 0) -> Floats:
@@ -21,28 +21,44 @@ def _average(values: Floats, lost: int = 0) -> Floats:
     return np.asarray(np.nansum(values, axis=1) / np.where(count > 0, count, np.nan))
 
 
-def autocorrelation(values: Floats, lags: int) -> Floats:
-    """Return the sample ACF at lags 1 to `lags` of (series, time). A constant series has zeros."""
-    centred = np.nan_to_num(values - _average(values)[:, None])
-    sums = np.stack(
-        [
-            np.einsum("st,st->s", centred[:, k:], centred[:, : max(values.shape[1] - k, 0)])
-            for k in range(lags + 1)
-        ],
-        axis=1,
-    )
-    scale = sums[:, :1]
-    return np.asarray(
-        sums[:, 1:] / np.where(scale > 1e-22 * np.nansum(values**2, axis=1)[:, None], scale, np.inf)
-    )
+def _lagged_sums(values: Floats, lags: int) -> Floats:
+    """Return (series, lag from 0): the sums of the products of values that far apart."""
+    n = values.shape[1]
+    sums = [
+        np.einsum("st,st->s", values[:, k:], values[:, : max(n - k, 0)]) for k in range(lags + 1)
+    ]
+    return np.stack(sums, axis=1)
 
 
-def _ljung_box(acf: Floats, n: Floats, fitted: int) -> tuple[Floats, Floats]:
+def _serial_dependence(values: Floats, lags: Ints, width: int, fitted: int) -> tuple[Floats, ...]:
+    """Return the ACF (series, width) up to each series' `lags`, the Ljung-Box statistic and its p.
+
+    Each lag counts the pairs that are there, n - k of them if no value is missing: the ACF as R's
+    `acf(na.action = na.pass)`, and the test as Stoffer and Toloi's. A lag without a pair is NaN,
+    and no degree of freedom. A constant series has an ACF of zeros.
+    """
     from scipy import special
 
-    pairs = n[:, None] - np.arange(1, acf.shape[1] + 1)
-    statistic = n * (n + 2) * (acf**2 / np.where(pairs > 0, pairs, np.inf)).sum(axis=1)
-    return statistic, special.chdtrc(max(acf.shape[1] - fitted, 1), statistic)
+    sums = _lagged_sums(np.nan_to_num(values - _average(values)[:, None]), width)
+    varies = sums[:, :1] > 1e-22 * np.nansum(values**2, axis=1)[:, None]
+    ratio = sums[:, 1:] / np.where(varies, sums[:, :1], np.inf)
+    n, pairs = np.split(_lagged_sums(1.0 * ~np.isnan(values), width), [1], axis=1)
+    lag = np.arange(1, width + 1)
+    tested = (pairs > 0) & (lag <= lags[:, None])
+    pairs, count = np.where(tested, pairs, np.nan), tested.sum(axis=1)
+    statistic = np.where(count > 0, np.nansum(n * (n + 2) * ratio**2 / pairs, axis=1), np.nan)
+    acf = np.clip(ratio * n / (pairs + lag), -1.0, 1.0)
+    return acf, statistic, special.chdtrc(np.maximum(count - fitted, 1), statistic)
+
+
+def autocorrelation(values: Floats, lags: int) -> Floats:
+    """Return the sample ACF at lags 1 to `lags` of (series, time)."""
+    return _serial_dependence(values, np.array([lags]), lags, 0)[0]
+
+
+def _usual_lags(length: Ints) -> Ints:
+    by_length = (10 * np.log10(np.maximum(length, 1))).astype(np.int64)
+    return np.asarray(np.minimum(by_length, length - 1).clip(1, 20))
 
 
 def in_sums(result: xr.Dataset) -> xr.Dataset:
@@ -71,7 +87,8 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
     result
         A fit, a comparison, an ensemble or a prediction. Of a fit, only the summed terms count.
     lags
-        The last lag of the ACF and of the tests. By default 20, or 10 log10(n) if that is less.
+        The last lag of the ACF and of the tests. By default 20, or 10 log10(n) if that is less,
+        where n is the length of each series from its first count to its last.
 
     Returns
     -------
@@ -79,6 +96,7 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
         `residual_mean`, `residual_sd`, `acf` (lag) and `max_abs_acf` of the Pearson residuals;
         `mspr`, their mean square; `mar`, the mean absolute raw residual; `ljung_box` and
         `ljung_box_squared` (of the squares), each with its `_p_value`; and `nobs`.
+        With missing counts, each lag rests on the pairs that are there; it is NaN without any.
     """
     require(result, "a fit or a prediction", "residual", "pearson_residual")
     again = functools.partial(diagnose, lags=lags)
@@ -90,26 +108,26 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
     if "estimate" in result and not is_ensemble(result):
         mean = plan_in(result).mean
         fitted = int(mean.free[mean.lagged].sum())
-    result = in_sums(result)
+    whole, result = result, in_sums(result)
     pearson, length = by_series(result, "pearson_residual", "time"), result.sizes["time"]
     if lags is None:
-        lags = max(min(20, int(10 * np.log10(length)), length - 1), 1)
-    lags = whole_number("lags", lags, 1, min(MAX_LAG, max(length - 1, 1)))
-    n, centre, acf = (
-        (~np.isnan(pearson)).sum(axis=1),
-        _average(pearson),
-        autocorrelation(pearson, lags),
-    )
+        counts = whole.isel(model=0, missing_dims="ignore")
+        span = spans(~np.isnan(by_series(counts, "observed", "time")))
+        width, own = int(_usual_lags(np.array(length))), _usual_lags(span[:, 1] - span[:, 0])
+    else:
+        width = whole_number("lags", lags, 1, min(MAX_LAG, max(length - 1, 1)))
+        own = np.array([width])
+    centre, (acf, *plain) = _average(pearson), _serial_dependence(pearson, own, width, fitted)
     arrays = {
         "residual_mean": centre,
         "residual_sd": np.sqrt(_average((pearson - centre[:, None]) ** 2, lost=1)),
-        "max_abs_acf": np.abs(acf).max(axis=1),
+        "max_abs_acf": np.fmax.reduce(np.abs(acf), axis=1),
         "mar": _average(np.abs(by_series(result, "residual", "time"))),
         "mspr": _average(pearson**2),
         "acf": acf,
-        "nobs": n,
+        "nobs": (~np.isnan(pearson)).sum(axis=1),
     }
-    arrays["ljung_box"], arrays["ljung_box_p_value"] = _ljung_box(acf, n, fitted)
-    squared = _ljung_box(autocorrelation(pearson**2, lags), n, 0)
+    arrays["ljung_box"], arrays["ljung_box_p_value"] = plain
+    squared = _serial_dependence(pearson**2, own, width, 0)[1:]
     arrays["ljung_box_squared"], arrays["ljung_box_squared_p_value"] = squared
-    return build(arrays, Labels.of(result), {"lag": pd.RangeIndex(1, lags + 1)})
+    return build(arrays, Labels.of(result), {"lag": pd.RangeIndex(1, width + 1)})

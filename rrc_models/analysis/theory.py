@@ -131,7 +131,7 @@ def theoretical_moments(
     else:
         counts = paths["observed"].to_numpy().astype(float)
         level = float(paths["cond_mean"].mean())
-        joined = np.pad(counts, ((0, 0), (0, lags)), constant_values=np.nan).reshape(1, -1)
+        joined = np.pad(counts, ((0, 0), (0, lags)), constant_values=counts.mean()).reshape(1, -1)
         acf = np.append(
             1.0, autocorrelation(joined, lags)[0] / (1 - np.arange(1, lags + 1) / counts.shape[1])
         )
