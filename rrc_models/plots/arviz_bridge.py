@@ -41,10 +41,17 @@ def _parameters(fitted: Fitted, theta: Floats) -> xr.Dataset:
     return xr.Dataset(variables | {name: (_SAMPLE, x) for name, x in values.items()}, coords)
 
 
+def _plain_times(time: pd.Index) -> pd.Index:
+    """ArviZ knows neither periods nor zones. The local clock serves, unless it goes back."""
+    if isinstance(time, pd.PeriodIndex):
+        return time.to_timestamp()
+    if not isinstance(time, pd.DatetimeIndex) or time.tz is None:
+        return time
+    local = time.tz_localize(None)
+    return local if local.is_unique and local.is_monotonic_increasing else time.tz_convert(None)
+
+
 def _by_time(values: Floats, time: pd.Index, *dims: str) -> xr.Dataset:
-    # ArviZ knows neither periods nor time zones.
-    time = time.to_timestamp() if isinstance(time, pd.PeriodIndex) else time
-    time = time.tz_localize(None) if isinstance(time, pd.DatetimeIndex) else time
     counts = np.minimum(values, 2.0**62).astype(np.int64)
     return xr.Dataset({"observed": ((*dims, "time"), counts)}, {"time": time.to_numpy()})
 
@@ -98,7 +105,8 @@ def to_arviz(
     arviz.InferenceData or xarray.DataTree
         `posterior` has `c`, `phi` (phi_lag), `psi` (psi_lag), `effect` (term), `tau` and `sigma2`.
         `posterior_predictive` (one step ahead), `observed_data` and `predictions` have `observed`.
-        Times with a missing count are left out.
+        Times with a missing count are left out. Times with a zone are those of the local clock,
+        or all in UTC if that clock would go back among them.
     """
     options = {name: value for name, value in locals().items() if name != "fit"}
     require(fit, "a fit", "estimate", "covariance", "spec")
@@ -121,14 +129,18 @@ def to_arviz(
             message = "A parameter that is not identified stays at its estimate in every draw."
             warnings.warn(message, FitWarning, stacklevel=2)
     many, seen = sampling.at_draws(fitted, theta), ~np.isnan(fitted.values[0])
-    replicas, time = sampling.one_step_counts(many, rng)[:, seen], fitted.labels.time[seen]
+    replicas, whole = sampling.one_step_counts(many, rng)[:, seen], fitted.labels.time
+    if steps:
+        given = given_after(fit, covariates, exposure)
+        paths, future = sampling.future_counts(many, steps, given, rng)
+        whole = whole.append(future)
+    whole = _plain_times(whole)
+    time, future = whole[: len(seen)][seen], whole[len(seen) :]
     groups = {
         "posterior": _parameters(fitted, theta.reshape(*shape, -1)),
         "posterior_predictive": _by_time(replicas.reshape(*shape, -1), time, *_SAMPLE),
     }
     if steps:
-        given = given_after(fit, covariates, exposure)
-        paths, future = sampling.future_counts(many, steps, given, rng)
         groups["predictions"] = _by_time(paths.reshape(*shape, -1), future, *_SAMPLE)
     attrs = {"inference_library": "rrc_models", "draws_from": draws_from, "note": _NOTE}
     attrs |= {"spec": fitted.text, "status": status}

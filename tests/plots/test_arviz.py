@@ -4,6 +4,7 @@ import arviz as az
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -80,3 +81,14 @@ def test_terms_missing_counts_and_signed_models():
     assert found.observed_data.sizes["time"] == 179
     signed = rrc.to_arviz(rrc.RRINSpec().compile().fit(table.van_killed.diff()[1:]), draws=50)
     assert signed.posterior_predictive["observed"].min() < 0 <= signed.posterior["alpha"].min()
+
+
+@pytest.mark.parametrize(("hours", "zone"), [(60, "Europe/Berlin"), (99, "UTC"), (200, "UTC")])
+def test_times_stay_distinct_when_clocks_go_back(strikes, hours, zone):
+    time = pd.date_range("2023-10-25", periods=hours + 3, freq="h", tz="Europe/Berlin")
+    fit = rrc.ModelSpec().compile().fit(pd.Series(strikes.values[:hours], time[:hours]))
+    draws = rrc.to_arviz(fit, draws=5, horizon=3)
+    past, future = (
+        x["observed"].get_index("time") for x in (draws.observed_data, draws.predictions)
+    )
+    assert past.append(future).equals(time.tz_convert(zone).tz_localize(None))
