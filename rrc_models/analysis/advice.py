@@ -23,6 +23,12 @@ _ADVICE = {
     "doubtful. Try a simpler variance structure, or one that allows less variance.",
     Flag.TAU_UNIDENTIFIED: "tau is not identified: the fitted means stay below 1, or hardly vary. "
     "The fitted variances still hold. Try fixed={'tau': 0.5}.",
+    Flag.WEAK_TAU: "tau is weakly identified: the fitted means vary too little to tell it from "
+    "sigma2, so their intervals are doubtful. The fitted variances still hold. "
+    "Try fixed={'tau': 0.5}, or a longer series.",
+    Flag.WEAK_BETA: "beta is weakly identified: alpha is too near zero for this length, so the "
+    "intervals of omega, alpha and beta cover too seldom. Try a variance_order without beta, "
+    "such as (1, 0), or a longer series.",
     Flag.UNIDENTIFIED: "Some parameters are not identified: other values fit as well. "
     "Try a lower order or fewer terms.",
     Flag.NO_VARIANCE: "The model gives zero variance to a count that differs from its mean, which "
@@ -50,7 +56,7 @@ class Findings(list[str]):
 def _of_residuals(result: xr.Dataset) -> list[str]:
     found, checks = [], diagnose(result)
     if checks["ljung_box_p_value"] < _LEVEL:
-        lag = int(np.abs(checks["acf"].to_numpy()).argmax())
+        lag = int(np.nanargmax(np.abs(checks["acf"].to_numpy())))
         found.append(
             f"Autocorrelation is left in the residuals (Ljung-Box p = "
             f"{float(checks['ljung_box_p_value']):.2g}; "

@@ -25,6 +25,10 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
     edges = (Flag.TAU_EDGE, Flag.VARIANCE_EDGE) if label in spec._variance_labels else (Flag.EDGE,)
     if any(flag.value in status for flag in edges):
         return "edge"
+    if label in spec._variance_labels and any(
+        flag.value in status for flag in (Flag.WEAK_TAU, Flag.WEAK_BETA)
+    ):
+        return "weakly identified"
     return (
         "doubtful"
         if any(

@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrc_models.estimation import least_squares, likelihood, signed
+from rrc_models.estimation.criteria import criteria, deviance
 from rrc_models.estimation.ergodicity import is_ergodic
 from rrc_models.estimation.fallback import fallback_parameters, screen
+from rrc_models.estimation.identification import weak_beta, weak_tau
 from rrc_models.estimation.inputs import Inputs
 from rrc_models.estimation.moments import conditional_moments, time_variables
-from rrc_models.estimation.plan import LEAST_VARIANCE, Estimates, Job, Plan, log_variance_sum
-from rrc_models.estimation.recursion import Sample, lay_out
+from rrc_models.estimation.plan import LEAST_VARIANCE, Estimates, Job, Plan
+from rrc_models.estimation.recursion import lay_out
 from rrc_models.estimation.status import Flag, Flags
-from rrc_models.kernels import law
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.variance import LEAST_TAU
 
@@ -26,15 +27,7 @@ def _fall_back(plan: Plan, job: Job, found: Estimates) -> None:
     mean, variance = conditional_moments(plan, sample, found.theta)
     found.mean[lost], found.variance[lost] = mean[lost], variance[lost]
     found.singular[lost], found.converged[lost] = True, False
-    found.deviance[lost] = _deviance(plan, sample, mean, variance)[lost]
-
-
-def _deviance(plan: Plan, sample: Sample, mean: Floats, variance: Floats) -> Floats:
-    if plan.method == "ml":
-        logs, y = np.empty(mean.shape), sample.batch.target.flatten()
-        law.log_probabilities(y, mean.flatten(), variance.flatten(), logs.ravel())
-        return -2 * sample.average(logs) * sample.nobs
-    return log_variance_sum(variance, sample)
+    found.deviance[lost] = deviance(plan, sample, mean, variance)[lost]
 
 
 def _note_doubts(plan: Plan, job: Job, found: Estimates) -> None:
@@ -44,6 +37,9 @@ def _note_doubts(plan: Plan, job: Job, found: Estimates) -> None:
     if not plan.spec.signed and plan.free[-2]:
         bound = (theta[:, -2] >= 1 - 1e-9) | (theta[:, -2] <= LEAST_TAU + 1e-9)
         flags.add(Flag.TAU_EDGE, bound & ~found.singular[:, -2])
+    with np.errstate(all="ignore"):  # The covariance of a series that fell back may be anything.
+        flags.add(Flag.WEAK_TAU, weak_tau(plan, found))
+        flags.add(Flag.WEAK_BETA, weak_beta(plan, found))
     squares = sample.residual(found.mean) ** 2
     flags.add(Flag.NO_VARIANCE, ((found.variance < LEAST_VARIANCE) & (squares > 1e-6)).any(axis=1))
     for x in (squares, sample.residual(sample.average(sample.batch.target)[:, None]) ** 2):
@@ -79,36 +75,30 @@ def evaluate_block(plan: Plan, values: Floats, inputs: Inputs, theta: Floats) ->
     job, everywhere = Job(sample, Flags(len(values))), np.ones(len(values), dtype=bool)
     job.flags.add(Flag.BY_RULE, everywhere)
     covariance, unknown = np.zeros((*theta.shape, theta.shape[1])), np.ones(theta.shape, dtype=bool)
-    deviance = _deviance(plan, sample, mean, variance)
-    found = Estimates(theta, covariance, unknown, mean, variance, everywhere, deviance)
+    misfit = deviance(plan, sample, mean, variance)
+    found = Estimates(theta, covariance, unknown, mean, variance, everywhere, misfit)
     return _variables(plan, job, found)
 
 
 def _variables(plan: Plan, job: Job, found: Estimates) -> Arrays:
     sample, values = job.sample, job.sample.batch.target
-    shown, nobs, k = plan.shown, sample.nobs, int(plan.free.sum())
+    shown = plan.shown
     unknown = found.singular[:, shown]
     covariance = found.covariance[:, shown[:, None], shown]
     covariance = (covariance + covariance.swapaxes(1, 2)) / 2
     covariance[unknown[:, :, None] | unknown[:, None, :]] = np.nan
     mean, variance = map(sample.blank_before_start, (found.mean, found.variance))
     series = time_variables(values, mean, variance)
-    pearson = sample.average(series["pearson_residual"] ** 2) + np.log(2 * np.pi)
-    gaussian = log_variance_sum(variance, sample) + nobs * pearson
-    penalty = k * np.log(np.maximum(nobs, 1))
     return {
         "estimate": found.theta[:, shown],
         "std_error": np.sqrt(np.maximum(np.einsum("sii->si", covariance), 0.0)),
         "covariance": covariance,
         **series,
-        "nobs": nobs,
+        "nobs": sample.nobs,
         "converged": found.converged,
         "status": job.flags.messages(),
         "ergodic": is_ergodic(plan, found.theta),
-        "aic": found.deviance + 2 * k,
-        "bic": found.deviance + penalty,
-        "gaussian_aic": gaussian + 2 * k,
-        "gaussian_bic": gaussian + penalty,
+        **criteria(plan, sample, found.deviance, variance, series["pearson_residual"]),
         "initial_level": sample.initial_level,
         **({"log_likelihood": -found.deviance / 2} if plan.method == "ml" else {}),
     }

@@ -13,6 +13,7 @@ from rrc_models._errors import InputError
 from rrc_models._limits import whole_number
 from rrc_models.data.counts import to_panel
 from rrc_models.estimation import lazy
+from rrc_models.estimation.criteria import criterion_basis
 from rrc_models.estimation.estimator import Estimator, plan_of, warn_of_fallbacks
 from rrc_models.estimation.fitted import plan_in, stack_models
 from rrc_models.estimation.given import covariate_names, input_columns, read_given, with_future
@@ -108,9 +109,10 @@ def compare(
     by_likelihood = {getattr(model, "method", method) == "ml" for model in given.values()}
     criterion = criterion or ("bic" if by_likelihood == {True} else "gaussian_bic")
     one_of("criterion", criterion, CRITERIA)
-    if len(by_likelihood) > 1 and criterion in ("aic", "bic"):
+    bases = {criterion_basis(specs[k], getattr(x, "method", method)) for k, x in given.items()}
+    if len(bases) > 1 and criterion in ("aic", "bic"):
         raise InputError(
-            f"{criterion} cannot rank likelihood fits with others. Use gaussian_{criterion}."
+            f"{criterion} cannot rank {' with '.join(sorted(bases))}. Use gaussian_{criterion}."
         )
     signed = any(spec.signed for spec in specs.values())
     names = covariate_names(*specs.values())

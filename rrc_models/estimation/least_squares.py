@@ -14,7 +14,8 @@ from rrc_models.estimation.covariance import (
     uncentred,
     with_model_block,
 )
-from rrc_models.estimation.plan import Estimates, Job, Plan, floored, log_variance_sum
+from rrc_models.estimation.criteria import deviance
+from rrc_models.estimation.plan import Estimates, Job, Plan, floored
 from rrc_models.estimation.search import LEAST_SQUARES, QUASI_LIKELIHOOD, Optimum, search
 from rrc_models.estimation.status import Flag
 from rrc_models.kernels.jit import Floats
@@ -130,7 +131,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
         mu,
         variance,
         converged,
-        log_variance_sum(first_variance, sample),
+        deviance(plan, sample, mu, first_variance),
     )
 
 

@@ -29,6 +29,8 @@ class Flag(enum.Enum):
     SPIKE = "one spike makes most of the variation: the estimates are doubtful"
     ROUGH = "the likelihood has many local maxima: the estimates and their errors are doubtful"
     BY_RULE = "set by a rule, not estimated: there are no standard errors"
+    WEAK_TAU = "tau is weakly identified: its standard error and sigma2's are doubtful"
+    WEAK_BETA = "beta is weakly identified: the variance parameters' standard errors are doubtful"
 
     @property
     def bit(self) -> int:
