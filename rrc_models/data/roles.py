@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rrc_models._errors import InputError
-from rrc_models.data.calendars import role
+from rrc_models.data.calendars import plain_name, role
 from rrc_models.data.columns import find_all, find_time, named, time_labels
 from rrc_models.data.dates import as_labels, in_row, looks_like_clock, looks_like_date, mostly
 from rrc_models.data.grid import is_dated
@@ -20,6 +20,10 @@ from rrc_models.data.panel import Reading
 from rrc_models.data.timeline import are_years
 
 _ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|index|level_0|")
+_KEY_NAMES = re.compile(
+    r"(item|sku|product|part|article|store|shop|site|region|state|county|country|district)"
+    r"( ?(id|name|code|no|number))?"
+)
 
 
 @dataclass(frozen=True)
@@ -216,7 +220,10 @@ def _inferred_keys(
     known = None if reading.like is None else reading.like.known_series
     naming = [at for at in words if known is not None and frame.iloc[:, at].isin(known).any()]
     if time.is_unique:
-        return naming[:1] or [at for at in words if frame.columns[at] == "series"][:1]
+        # Series that never share a time, as rare sales may not, show only in the column's name.
+        likely = [at for at in words if _KEY_NAMES.fullmatch(plain_name(frame.columns[at]))]
+        varied = [at for at in likely if frame.iloc[:, at].nunique() > 1]
+        return naming[:1] or [at for at in words if frame.columns[at] == "series"][:1] or varied
     words += [at for at in free if frame.columns[at] == "series" and at not in words]
     moments = pd.factorize(time, use_na_sentinel=False)[0]
 
