@@ -15,6 +15,7 @@ import xarray as xr
 import rrc_models as rrc
 from rrc_models import InputError
 from rrc_models.cli.options import Given
+from rrc_models.data.panel import Labels
 from rrc_models.data.paths import replacing
 from rrc_models.data.tables import write_csv
 
@@ -87,10 +88,21 @@ def show_json(content: dict[str, Any]) -> None:
     click.echo(json.dumps(_plain(content), indent=2, default=as_text, allow_nan=False))
 
 
+def _with_keys(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
+    """Put the series' keys after their labels, as `to_long` does."""
+    if "series" not in table.index.names:
+        return table
+    table = table.reset_index()
+    rows = result.get_index("series").get_indexer(pd.Index(table["series"]))
+    for at, (name, values) in enumerate(Labels.of(result).about.items(), 1):
+        table.insert(at, f"{name}_" if name in table else name, values.values[rows])
+    return table
+
+
 def write(given: Given, result: xr.Dataset, table: pd.DataFrame, draw: Callable[[], Any]) -> None:
     """Write the files that the options ask for."""
     if given["output"] and given["output"].lower().endswith(".csv"):
-        write_csv(table, given["output"])
+        write_csv(_with_keys(table, result), given["output"])
     elif given["output"]:
         rrc.save(result, given["output"])
     if given["plot"]:

@@ -1,6 +1,7 @@
 """The counts and the covariates of a table whose rows are times."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models._errors import InputError
-from rrc_models.data.calendars import role
+from rrc_models.data.calendars import plain_name, role
 from rrc_models.data.cells import Kind
 from rrc_models.data.columns import find_all, is_list, named
 from rrc_models.data.counts import as_counts
@@ -65,6 +66,7 @@ def counts_of(records: Records, column: Any, signed: bool, inputs: list[str]) ->
 def _long_counts(records: Records, column: int, values: Floats, signed: bool) -> xr.DataArray:
     names, body, given = records.table.names, records.table.body, records.file.options
     table = records.texts(records.keys)
+    _warn_of_lookalikes(table)
     keys = list(table.columns) if is_list(given.series) or table.shape[1] > 1 else table.columns[0]
     for at in records.rest:
         if at != column and names[at] and names.count(names[at]) == 1:
@@ -75,6 +77,20 @@ def _long_counts(records: Records, column: int, values: Floats, signed: bool) ->
     table, time = records.with_time(table)
     options: dict[str, Any] = {"gaps": given.gaps, "signed": signed, "weeks": given.weeks}
     return as_counts(table, column=names[column], time=time, series=keys, **options)
+
+
+def _warn_of_lookalikes(keys: pd.DataFrame) -> None:
+    """A name that was typed in two ways splits its series in two."""
+    for column, cells in keys.items():
+        seen: dict[str, str] = {}
+        for name in cells.cat.categories:
+            if (twin := seen.setdefault(plain_name(name).rstrip("."), name)) != name:
+                warnings.warn(
+                    f"{show(twin)} and {show(name)} in column {show(column)} were read as "
+                    "different series. If they are one, spell them alike.",
+                    stacklevel=2,
+                )
+                break
 
 
 def _count_columns(records: Records, every: bool, inputs: list[int]) -> list[int]:

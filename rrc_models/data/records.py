@@ -103,7 +103,8 @@ def find_records(table: Table, file: OpenFile, wanted: dict[str, Any]) -> Record
     """The columns that are `wanted`, by the argument that names them, are never time or keys."""
     names, given = table.names, file.options
     keys = named(names, "unique_id")[:1]
-    keys = keys if given.series is None else find_all(names, given.series, "series")
+    if given.series is not None:
+        keys = list(dict.fromkeys(find_all(names, given.series, "series")))
     values = {at for argument, own in wanted.items() for at in find_all(names, own, argument)}
     free = [place for place in range(len(names)) if place not in values and place not in keys]
     row_names = table.headed and len(names) > 1 and 0 in free

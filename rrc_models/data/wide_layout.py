@@ -126,14 +126,14 @@ def _years_are_names(sample: Cells, top: int, times: Times, side: list[int]) -> 
 def _table(cells: Cells, head: Cells, names: list[str], times: Times) -> WideTable:
     places, labels = times
     body = cells.rows(slice(int(np.searchsorted(cells.lines, head.lines[-1])) + 1, None))
-    if places[0] == 0 and not names[-1] and body.rows(slice(1)).kinds()[0, 0] == Kind.TEXT:
+    last, first_row = max(at for at, name in enumerate(names) if name), body.rows(0).kinds()
+    if places[0] == 0 and first_row[0] == Kind.TEXT and (first_row[last + 1 :] != Kind.EMPTY).any():
         # R's write.table gives the row names no header.
-        names, places = ["", *names[:-1]], [at + 1 for at in places]
-    if "\\" in names[0] + names[max(places[0] - 1, 0)]:
+        names, places, last = ["", *names[:-1]], [at + 1 for at in places], last + 1
+    if any("\\" in name for name in names):
         body = body.rewritten(_without_flag)
     side = sorted(set(range(len(names))) - set(places))
     body = body.rows(_rows_of_series(body, head.rows(-1), places, side))
-    last = max(at for at, name in enumerate(names) if name)
     refuse_spill(body.columns(slice(last + 1, None)))
     # Of two header lines, the upper may name the keys.
     upper = head.text()[-2] if len(head.lines) > 1 else np.array([""])
@@ -154,7 +154,8 @@ def _rows_of_series(body: Cells, header: Cells, places: list[int], side: list[in
     keep = valued | labelled.any(axis=1) | np.isin(body.lines, body.blank_records)
     for row in np.flatnonzero(keep)[:_MOST_NUMBER_ROWS_ABOVE]:
         own = kinds[row][kinds[row] != Kind.EMPTY]
-        units = not labelled[row].any() and (own == Kind.TEXT).all()
+        nameless = (beside.rows(row).kinds() <= Kind.MISSING).all()
+        units = nameless and np.isin(own, (Kind.TEXT, Kind.MISSING) if side else Kind.TEXT).all()
         if not own.size or not (units or (own == Kind.DATE).all()):
             break
         keep[row] = False

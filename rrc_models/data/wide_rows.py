@@ -35,9 +35,11 @@ class WideRows:
 
     def _keys(self) -> list[str]:
         names, given = list(self.beside.columns), self.file.options.series
+        if given is None:
+            names = [name for name in names if not _measures(self.table.beside[name])] or names
         given = given.partition("\\")[0] if isinstance(given, str) else given
         try:
-            keys = [names[at] for at in row_keys(self.beside, 0, Reading(series=given))]
+            keys = [names[at] for at in row_keys(self.beside[names], 0, Reading(series=given))]
         except InputError:
             # Rows that are picked may have labels of their own though others have not.
             keys = [name for name in names if self.beside[name].dtype == object]
@@ -127,6 +129,11 @@ class WideRows:
         if totals.any() and (choice is None or totals.all()):
             raise refuse_totals(f"The row on line {self.table.values.lines[totals.argmax()]}")
         return totals
+
+
+def _measures(texts: "pd.Series[str]") -> bool:
+    """Whether most cells are decimals. Even if a few are words, such a column names no rows."""
+    return bool(texts.str.fullmatch(r"-?\d+[.,]\d+(e[+-]\d+)?").mean() > 0.5)
 
 
 def _typed(texts: pd.DataFrame, file: OpenFile) -> pd.DataFrame:

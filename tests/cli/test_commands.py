@@ -4,6 +4,8 @@ import sys
 import warnings
 from pathlib import Path
 
+import click
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -40,7 +42,7 @@ def run(monkeypatch, capsys):
 
 
 def test_every_file_of_counts_is_fitted(run, data_dir):
-    paths = sorted(data_dir.glob("*/*.csv"))
+    paths = [*data_dir.glob("shippable/*.csv"), *data_dir.glob("test-only/*.csv")]
     assert len(paths) == 15
     for path in paths:
         assert "phi_1" in run("fit", path, *OPTIONS.get(path.stem, "").split())
@@ -86,6 +88,55 @@ def test_compare_and_demo(run):
     assert [row["rank"] for row in rows] == [1, 2, 3, 4]
     assert all(words in run("demo") for words in ("mixture", "2002-09-09"))
     assert "RUNS that Python file" in " ".join(run("compare", "--help").split())
+
+
+@pytest.fixture
+def shops(tmp_path):
+    """Four series that sell about 5 a visitor, thrice that on promotion; two days are to come."""
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=102)
+    keys = pd.MultiIndex.from_product([["north", "south"], ["tea", "oil"], days])
+    table = keys.to_frame(index=False, name=["store", "item", "date"])
+    table["promo"], table["visitors"] = rng.integers([0, 20], [2, 90], (len(table), 2)).T
+    sales = rng.poisson(5 * table.visitors * 3**table.promo)
+    table["sales"] = np.where(table.date <= days[99], sales, np.nan)
+    table.sample(frac=1, random_state=0).to_csv(tmp_path / "shops.csv.gz", index=False)
+    return tmp_path / "shops.csv.gz", table
+
+
+SHOP_MODEL = "--series store --series item --covariate promo --exposure visitors --link log"
+
+
+def test_each_series_has_its_own_covariates_and_exposure(run, shops, tmp_path):
+    path, table = shops
+    words = [*SHOP_MODEL.split(), "--order", "0,0", "--horizon", 2]
+    run("forecast", path, *words, "-o", tmp_path / "out.csv")
+    found = pd.read_csv(tmp_path / "out.csv", parse_dates=["ds"]).rename(columns={"ds": "date"})
+    found = found.merge(table, on=["store", "item", "date"])
+    assert len(found) == 8
+    assert_allclose(found.cond_mean, 5 * found.visitors * 3**found.promo, rtol=0.05)
+
+
+@pytest.mark.parametrize("command", ["fit", "compare"])
+def test_a_table_of_estimates_has_the_keys(run, shops, tmp_path, command):
+    run(command, shops[0], *SHOP_MODEL.split(), "--order", "0,0", "-o", tmp_path / "out.csv")
+    found = pd.read_csv(tmp_path / "out.csv")
+    assert list(found.columns[:3]) == ["series", "store", "item"]
+    assert list(found.series) == list(found.store + "/" + found["item"])
+
+
+def test_mmwr_weeks(run, tmp_path):
+    rows = (f"2025,{week},{10 + week % 7}\n" for week in range(1, 54))
+    (path := tmp_path / "flu.csv").write_text("YEAR,WEEK,cases\n" + "".join(rows))
+    words = ["forecast", path, "--order", "1,0", "--horizon", 1]
+    assert "--weeks mmwr" in run(*words, fails=True)
+    assert "2026-01-04" in run(*words, "--weeks", "mmwr")
+
+
+def test_wildcards_are_left_to_the_shell(run, monkeypatch):
+    seen = {}
+    monkeypatch.setattr(click.Group, "main", lambda _, **settings: seen.update(settings))
+    run("fit", STRIKES, "--missing", "*")
+    assert seen["windows_expand_args"] is False
 
 
 def test_a_formula_stays_text(run, tmp_path, states):

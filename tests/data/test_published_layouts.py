@@ -81,6 +81,16 @@ def test_johns_hopkins(file):
     assert_array_equal(read_counts(file(JHU), column="Korea, South"), [0, 1, 2])
 
 
+def test_a_soiled_column_of_decimals_names_no_rows(file):
+    counts = read_counts(file(JHU.replace("35.9", "about 36")))
+    assert list(rows(counts)) == ["Korea, South", "Reunion/France", "France"]
+
+
+def test_a_key_in_two_spellings_gives_a_warning(file):
+    with pytest.warns(UserWarning, match="'North' and 'north' in column 'store'"):
+        read_counts(file(LONG.replace("north", "North", 1)), column="sales", series="store,item")
+
+
 def test_column_picks_rows(file):
     assert list(rows(read_counts(file(M5), column="CA"))) == ["A_CA", "B_CA"]
     assert list(rows(read_counts(file(M5), column="A_TX,A_CA"))) == ["A_TX", "A_CA"]
@@ -118,6 +128,9 @@ def test_ons(file):
         "id,2018,2019\na,1,2\nb,3,4\n\nProvisional\n",
         "id,2018,2019\na,1,2\nb,3,4\nSource: a survey\n",
         "Cases by year\n\nid,2018,2019\n,n,n\na,1,2\n\nb,3,4\n",
+        "id,2018,2019\n,-,-\na,1,2\nb,3,4\n",
+        "lat,id,2018,2019\n1.5,a,1,2\n2.5,b,3,4\n",
+        "2018,2019,geo\\time\n1 p,2,a\n3,4 e,b\n",
         "id,2018,2019\na,1,2\nid,2018,2019\nb,3,4\n",
         "id,2018,2019,Total\na,1,2,3\nb,3,4,7\n",
         ",id,2018,2019\n0,a,1,2\n1,b,3,4\n",
