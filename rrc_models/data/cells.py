@@ -160,9 +160,19 @@ class Cells:
 
     def categorical(self) -> pd.Categorical:
         """The texts of one column, without a string for each row."""
-        places, codes = pd.factorize(self.codes.ravel())
+        codes = self.distinct()
         merged, texts = pd.factorize(np.array([self.spelling(code) for code in codes], object))
-        return pd.Categorical.from_codes(merged[places], pd.Index(texts, dtype=object))
+        places = np.zeros(len(self.text_kinds), np.min_scalar_type(-len(texts) - 1))
+        places[codes] = merged
+        labels = pd.Index(texts, dtype=object)
+        return pd.Categorical.from_codes(places[self.codes.ravel()], labels, validate=False)
+
+    def distinct(self) -> NDArray[np.intp]:
+        """The codes that occur."""
+        used = np.zeros(len(self.text_kinds), bool)
+        used[self.codes] = True
+        codes = np.flatnonzero(used)
+        return np.where(codes < len(self.texts), codes, codes - len(used))
 
     def matches(self, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
         """Which cells are text that begins with the pattern."""
@@ -236,19 +246,19 @@ class CellCoder:
         codes = self._next_rows(len(table))
         groups: dict[tuple[str, str], list[int]] = {}
         for at, dtype in enumerate(table.dtypes):
-            groups.setdefault((dtype.kind, absent.get(at, "")), []).append(at)
+            if isinstance(dtype, pd.CategoricalDtype):
+                column = table.iloc[:, at].array
+                known = self._text_codes(column.categories.to_numpy(object))
+                codes[:, at] = np.append(known, np.int32(self._code("")))[column.codes]
+            else:
+                groups.setdefault((dtype.kind, absent.get(at, "")), []).append(at)
         for (kind, blank), places in groups.items():
-            cells = table.iloc[:, places].to_numpy(None if kind in "iuf" else object)
-            if kind not in "iuf":
-                codes[:, places] = self._text_codes(cells, blank)
-                continue
-            own, distinct = pd.factorize(cells.ravel("F"))
-            first = sum(len(point) for point, _ in self._numbers)
-            values = distinct.astype(float)
-            other = np.full(len(values), np.nan) if kind == "f" else values
-            self._numbers.append((values, other) if decimal == "." else (other, values))
-            known = np.append(-1 - first - np.arange(len(values)), self._code(blank))
-            codes[:, places] = known.astype(np.int32)[own].reshape(cells.shape, order="F")
+            which = _as_slice(np.array(places))
+            if kind in "iuf":
+                cells = table.iloc[:, which].to_numpy()
+                codes[:, which] = self._number_codes(cells, blank, decimal)
+            else:
+                codes[:, which] = self._text_codes(table.iloc[:, which].to_numpy(object), blank)
 
     def cells(self, multiline: bool) -> Cells:
         """With `multiline`, a line break inside a cell moves the later rows down the file."""
@@ -275,6 +285,21 @@ class CellCoder:
 
     def _code(self, text: str) -> int:
         return self._texts.setdefault(text, len(self._texts))
+
+    def _number_codes(self, cells: NDArray[Any], blank: str, decimal: str) -> NDArray[np.int32]:
+        """Small counts are their own places in a range, and other numbers get a place each."""
+        real, first = cells.dtype.kind == "f", sum(len(point) for point, _ in self._numbers)
+        if not real and cells.size and cells.min() >= 0 and (most := cells.max()) < cells.size:
+            values, places = np.arange(most + 1.0), cells
+        else:
+            values = cells.astype(float).ravel("F")
+            places = np.arange(cells.size, dtype=np.int32).reshape(cells.shape, order="F")
+        other = np.full(len(values), np.nan) if real else values
+        self._numbers.append((values, other) if decimal == "." else (other, values))
+        codes: NDArray[np.int32] = np.subtract(-1 - first, places, dtype=np.int32, casting="unsafe")
+        if real:
+            codes[np.isnan(cells)] = self._code(blank)
+        return codes
 
     def _text_codes(self, cells: NDArray[Any], blank: str = "") -> NDArray[np.int32]:
         own, distinct = pd.factorize(cells.ravel("F"))

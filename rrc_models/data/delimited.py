@@ -24,11 +24,12 @@ from rrc_models.data.cells import CellCoder, Cells, Kind
 from rrc_models.data.dates import MONTH_DOT_YEAR
 from rrc_models.data.messages import option, show
 
-BLOCK_BYTES = 2**24
+BLOCK_BYTES = 2**22
 FIRST_BLOCK_LINES = 400
 
 _SAMPLE_ROWS = 200
 _NO_SEPARATOR = "\x1f"
+_MOST_CATEGORICAL_COLUMNS = 50
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9]\d{0,14}")
 
 
@@ -93,7 +94,7 @@ def split(
     shape = height, width + 1
     try:
         try:
-            cells = _read(_blocks(data), separator, shape, missing, keys)
+            cells = _read(_blocks(data, width), separator, shape, missing, keys)
         except pd.errors.ParserError:
             # A stray quote can put a block's end inside a cell, and lines count from the start.
             cells = _read(iter([data]), separator, shape, missing, keys)
@@ -102,9 +103,11 @@ def split(
     return replace(cells, blank_records=_blank_records(data, separator, width)), separator
 
 
-def _blocks(data: bytes) -> Iterator[bytes]:
+def _blocks(data: bytes, width: int) -> Iterator[bytes]:
+    """Small blocks suit the processor's cache, but each costs pandas some time for each column."""
+    size = BLOCK_BYTES * min(1 + width // 100, 16)
     start, end = 0, len(data)
-    if end > BLOCK_BYTES // 16:
+    if end > BLOCK_BYTES // 4:
         *_, last = itertools.islice(re.finditer(rb"\n|\Z", data), FIRST_BLOCK_LINES)
         end = last.start()
     while True:
@@ -115,7 +118,7 @@ def _blocks(data: bytes) -> Iterator[bytes]:
         yield data[start:end]
         if end == len(data):
             return
-        start, end = end, end + BLOCK_BYTES
+        start, end = end, end + size
 
 
 def _read(
@@ -126,7 +129,7 @@ def _read(
     keys: Collection[str],
 ) -> Cells:
     coder, width = CellCoder(shape, missing), shape[1]
-    coder.add_texts(_parse(next(blocks), separator, width, _ALL_TEXT).to_numpy())
+    coder.add_texts(_parse(next(blocks), separator, width, _ALL_TEXT).to_numpy(object))
     types = None
     for block in blocks:
         types = types or _find_types(coder.cells(multiline=False), keys, separator)
@@ -140,22 +143,23 @@ def _read(
 
 
 def _parse(block: bytes, separator: str, width: int, types: _Types) -> pd.DataFrame:
-    """A first row of zeros fixes the width, and suits a column of any type."""
+    """A first row fixes the width, and its letters keep pandas from reading a key 007 as 7."""
     typed = {*types.integers, *types.reals}
+    first = separator.join("0" if at in typed else "\u00e9" for at in range(width))
+    text = "category" if width - len(typed) <= _MOST_CATEGORICAL_COLUMNS else object
     options: dict[str, Any] = {
-        # Not "category", whose labels pandas may turn into numbers: 007 would become 7.
-        "dtype": {at: object for at in range(width) if at not in typed} if typed else object,
+        "dtype": {at: text for at in range(width) if at not in typed} if typed else text,
         "na_values": {at: [absent] for at, absent in types.reals.items()},
     }
     table: pd.DataFrame = pd.read_csv(
-        io.BytesIO(separator.join("0" * width).encode() + b"\n" + block),
+        io.BytesIO(first.encode() + b"\n" + block),
         sep=separator,
         header=None,
         decimal=types.decimal,
         na_filter=bool(types.reals),
         keep_default_na=False,
         skip_blank_lines=False,
-        skipinitialspace=True,
+        skipinitialspace=b" " in block,
         low_memory=False,
         **options,
     )

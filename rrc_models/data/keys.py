@@ -45,6 +45,8 @@ def levels_of(index: pd.Index) -> pd.DataFrame:
 
 
 def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return str(cell)
     if pd.isna(cell) is True:
         return ""
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

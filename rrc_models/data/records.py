@@ -82,14 +82,14 @@ class Records:
     def _time_column(self, place: int) -> pd.Index:
         cells, name = self.table.body.columns([place]), self.table.names[place]
         # The user's code for a missing count, such as 99, may well be a time.
-        unread = np.isnan(cells.with_point) & np.isnan(cells.with_comma)
-        absent = ((cells.text_kinds <= Kind.MISSING) & unread)[cells.codes[:, 0]]
-        if absent.any():
+        unread, codes = np.isnan(cells.with_point) & np.isnan(cells.with_comma), cells.distinct()
+        no_time = (cells.text_kinds <= Kind.MISSING) & unread
+        if no_time[codes].any():
+            absent = no_time[cells.codes[:, 0]]
             raise InputError(
                 f"The time {self.where(int(absent.argmax()))} is missing in column {show(name)}. "
                 "Fill it in, or remove the row."
             )
-        codes = pd.unique(cells.codes[:, 0])
         months = all(MONTH_DOT_YEAR.fullmatch(cells.spelling(code)) for code in codes)
         if months or 2 * unread[codes].sum() > len(codes):
             return pd.CategoricalIndex(cells.categorical(), name=name)

@@ -133,7 +133,7 @@ class WideRows:
 
 def _measures(texts: "pd.Series[str]") -> bool:
     """Whether most cells are decimals. Even if a few are words, such a column names no rows."""
-    return bool(texts.str.fullmatch(r"-?\d+[.,]\d+(e[+-]\d+)?").mean() > 0.5)
+    return bool(texts.iloc[:200].str.fullmatch(r"-?\d+[.,]\d+(e[+-]\d+)?").mean() > 0.5)
 
 
 def _typed(texts: pd.DataFrame, file: OpenFile) -> pd.DataFrame:
