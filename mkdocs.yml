@@ -9,6 +9,7 @@ nav:
       - models.md
       - estimation.md
       - data.md
+      - files.md
       - forecasting.md
       - plots.md
       - many-series.md
