@@ -1,7 +1,7 @@
 """Variables as netCDF can hold them, with a JSON note that restores them exactly.
 
-Dates become integers with CF units, so other netCDF readers see dates too. The note keeps
-what netCDF has no place for: time zones, periods, exact dtypes and structured attributes.
+Dates, and the starts of periods, become integers with CF units, so other readers see dates too. The
+note keeps what netCDF has no place for: time zones, frequencies, exact dtypes and other attributes.
 """
 
 import datetime
@@ -17,6 +17,7 @@ import xarray as xr
 from rrc_models.data.grid import ticks
 
 NOTE = "rrc_encoding"
+PERIOD_START = "period_start"
 
 _UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _TEXT = np.dtype(object, metadata={"element_type": str})
@@ -110,19 +111,24 @@ def _encode_labels(variable: xr.Variable) -> tuple[Any, Note, dict[str, str]]:
         note["dates"] = pd.api.types.infer_dtype(flat) == "date"
         flat = pd.DatetimeIndex(flat) if note["dates"] else pd.Index(list(flat))
     if isinstance(flat, pd.PeriodIndex):
-        return ticks(flat).reshape(shape), {**note, "kind": "period", "freq": flat.freqstr}, {}
+        unit = flat.freq.name if flat.freq.name in _UNITS else "s"
+        note.update(kind=PERIOD_START, unit=unit, freq=flat.freqstr)
+        return ticks(flat.asfreq(unit, "start")).reshape(shape), note, _since_1970(unit)
     if isinstance(flat, pd.TimedeltaIndex):
         note.update(kind="duration", unit=flat.unit)
         return ticks(flat).reshape(shape), note, {"units": _UNITS[flat.unit]}
     if isinstance(flat, pd.DatetimeIndex):
         note.update(kind="date", unit=flat.unit, zone=_zone_name(flat.tz), freq=_freq_name(flat))
-        units = f"{_UNITS[flat.unit]} since 1970-01-01"
-        return ticks(flat).reshape(shape), note, {"units": units, "calendar": "proleptic_gregorian"}
+        return ticks(flat).reshape(shape), note, _since_1970(flat.unit)
     cells = flat.tolist()
     note["kind"] = "plain" if all(map(_is_text, cells)) else "json"
     if note["kind"] == "json":
         cells = [json.dumps(cell, default=_plain) for cell in cells]
     return np.array(cells, dtype=_TEXT).reshape(shape), note, {}
+
+
+def _since_1970(unit: str) -> dict[str, str]:
+    return {"units": f"{_UNITS[unit]} since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
 def _freq_name(time: pd.DatetimeIndex) -> str | None:
@@ -156,9 +162,9 @@ def decode(stored: xr.Variable) -> xr.Variable:
     flat: Any = values.ravel()
     if kind == "json":
         flat = np.fromiter(map(json.loads, flat), dtype=object, count=flat.size)
-    elif kind == "period":
+    elif kind == "period":  # Format 1 held pandas' ordinals.
         flat = pd.PeriodIndex.from_ordinals(flat, freq=note["freq"])
-    elif kind in ("date", "duration"):
+    elif kind in ("date", "duration", PERIOD_START):
         flat = _decode_times(flat, note, stored.attrs["units"])
     data: Any
     if "categories" in note:
@@ -180,6 +186,8 @@ def decode(stored: xr.Variable) -> xr.Variable:
 def _decode_times(flat: Any, note: Note, units: str) -> pd.Index:
     if flat.dtype != np.int64 or not units.startswith(_UNITS[note["unit"]]):
         raise ValueError("its times were rewritten")
+    if note["kind"] == PERIOD_START:
+        return pd.PeriodIndex.from_ordinals(flat, freq=note["unit"]).asfreq(note["freq"], "start")
     if note["kind"] == "duration":
         return pd.TimedeltaIndex(flat.view(f"m8[{note['unit']}]"))
     time = pd.DatetimeIndex(flat.view(f"M8[{note['unit']}]"))

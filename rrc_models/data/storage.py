@@ -3,16 +3,21 @@
 import numbers
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from rrc_models._errors import InputError
 from rrc_models._limits import check_size
-from rrc_models.data.encoding import NOTE, decode, decode_attrs, encode, encode_attrs
+from rrc_models.data.encoding import NOTE, PERIOD_START, decode, decode_attrs, encode, encode_attrs
 from rrc_models.data.messages import show
+from rrc_models.data.netcdf_names import renamed, stand_ins
+from rrc_models.data.netcdf_writing import write
 from rrc_models.data.paths import FilePath, readable, replacing
 
 FORMAT_VERSION = 1
+# Only a file with periods or with stand-in names has format 2, so older releases open all others.
+NEWEST_FORMAT = 2
 
 
 def save(dataset: xr.Dataset, path: FilePath) -> None:
@@ -35,29 +40,31 @@ def save(dataset: xr.Dataset, path: FilePath) -> None:
         )
     stored = _encoded(dataset)
     with replacing(path) as draft:
-        stored.to_netcdf(draft, engine="h5netcdf")
+        write(stored, draft)
 
 
 def _encoded(dataset: xr.Dataset) -> xr.Dataset:
     variables: dict[Hashable, xr.Variable] = {}
-    for name in (*dataset.variables, *dataset.dims):
-        if not isinstance(name, str) or not name or "/" in name or not name.isprintable():
-            raise InputError(f"netCDF cannot hold the name {show(name)}. Rename it, without '/'.")
+    names = stand_ins((*dataset.variables, *dataset.dims))
     for name, variable in dataset.variables.items():
         try:
-            variables[name] = encode(variable)
+            variables[names.get(name, name)] = renamed(encode(variable), names)
         except (TypeError, ValueError) as error:
             raise InputError(f"Cannot save {show(name)}: {error}. Convert or drop it.") from None
-    note = {
+    note: dict[str, Any] = {
         "coords": list(dataset.coords),
         "added": [] if "format_version" in dataset.attrs else ["format_version"],
     }
+    attrs = {"format_version": FORMAT_VERSION, **dataset.attrs}
+    if names or any(decode_attrs(x.attrs)[1]["kind"] == PERIOD_START for x in variables.values()):
+        note["names"] = {new: old for old, new in names.items()}
+        note["result_version"], attrs["format_version"] = attrs["format_version"], NEWEST_FORMAT
     try:
-        attrs = encode_attrs({"format_version": FORMAT_VERSION, **dataset.attrs}, note)
+        attrs = encode_attrs(attrs, note)
     except (TypeError, ValueError) as error:
         raise InputError(f"Cannot save the attributes: {error}. Convert or drop it.") from None
-    coords = [name for name in dataset.coords if " " not in str(name)]
-    return xr.Dataset(variables, attrs=attrs).set_coords(coords)
+    coords = (names.get(name, name) for name in dataset.coords)
+    return xr.Dataset(variables, attrs=attrs).set_coords([x for x in coords if " " not in str(x)])
 
 
 def load(path: FilePath) -> xr.Dataset:
@@ -108,9 +115,9 @@ def _check_header(file: Path) -> None:
             version = version.item()
         if not isinstance(version, numbers.Real) or not float(version) >= 1:
             raise _foreign(file)
-        if float(version) > FORMAT_VERSION:
+        if float(version) > NEWEST_FORMAT:
             raise InputError(
-                f"{file} has format_version {show(version)}, newer than the {FORMAT_VERSION} that "
+                f"{file} has format_version {show(version)}, newer than the {NEWEST_FORMAT} that "
                 "this version reads. Upgrade rrc-models."
             )
         for name, item in root.items():
@@ -131,10 +138,12 @@ def _read(file: Path) -> xr.Dataset:
     if NOTE not in stored.attrs:
         return xr.decode_cf(stored).load()
     attrs, note = decode_attrs(stored.attrs)
-    variables = {}
+    if "result_version" in note and "format_version" in attrs:
+        attrs["format_version"] = note["result_version"]
+    names, variables = note.get("names", {}), {}
     for name, variable in stored.variables.items():
         if variable.dtype.kind == "f":
             variable.attrs.pop("_FillValue", None)
-        variables[name] = decode(variable)
+        variables[names.get(name, name)] = decode(renamed(variable, names))
     coords = {name: variables.pop(name) for name in note["coords"] if name in variables}
     return xr.Dataset(variables, coords, attrs)

@@ -1,13 +1,15 @@
 import datetime
 import os
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+import rrc_models as rrc
 from rrc_models._errors import InputError
-from rrc_models.data.storage import FORMAT_VERSION, load, save
+from rrc_models.data.storage import FORMAT_VERSION, NEWEST_FORMAT, load, save
 
 DAYS = pd.date_range("2024-03-30", periods=3)
 TIMES = {
@@ -78,6 +80,50 @@ def test_xarray_reads_the_file_and_writes_one_that_loads(tmp_path):
     xr.testing.assert_identical(load(tmp_path / "plain.nc"), plain)
 
 
+@pytest.mark.parametrize("freq", ["Y", "Y-JUN", "Q-NOV", "M", "2M", "W-SAT", "D", "6h", "ms", "ns"])
+def test_other_readers_see_the_starts_of_periods(freq, tmp_path):
+    time, path = pd.period_range("1969-12-31", periods=3, freq=freq), tmp_path / "fit.nc"
+    assert_round_trip(result(time).assign(gap=("series", time.insert(0, pd.NaT)[:2])), path)
+    plain = xr.load_dataset(path, engine="h5netcdf")
+    assert plain.get_index("time").tolist() == [period.start_time for period in time]
+    assert plain.attrs["format_version"] == 2
+    save(load(path).drop_dims("time").drop_vars("gap"), path)
+    assert xr.load_dataset(path, engine="h5netcdf").attrs["format_version"] == 1
+
+
+def test_names_that_netcdf_refuses(tmp_path):
+    names = ["a/b", "a_b", "a\tb", "", ".", "%", "end ", "e\u0301", "\u00e9", "\0\ud800", "é" * 300]
+    coords = {name: ("series", [at, 0], {"column": name}) for at, name in enumerate(names)}
+    dataset = result().assign_coords(coords).rename({"time": "day/night", "nobs": "n/2"})
+    assert_round_trip(dataset, tmp_path / "fit.nc")
+    assert_round_trip(dataset.isel(series=0).drop_attrs(deep=False), tmp_path / "fit.nc")
+    for name in xr.load_dataset(tmp_path / "fit.nc", engine="h5netcdf").variables:
+        assert re.fullmatch(r"\w([^/\0-\x1f]*[^/\0- ])?", name) and len(name.encode()) <= 256
+    with pytest.raises(InputError, match="cannot hold the name 3"):
+        save(result().rename({"nobs": 3}), tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize("time", [pd.date_range, pd.period_range])
+def test_a_fit_keeps_its_keys_and_its_future(time, tmp_path):
+    rng, keys = np.random.default_rng(0), ["Province/State", "Country/Region"]
+    days = time("2024-01-01", periods=43, freq="D")
+    table = pd.DataFrame({keys[0]: np.repeat(["", "Yukon"], 43), keys[1]: "Canada"})
+    table["date"], table["cases"] = days.append(days), rng.poisson(9, 86).astype(float)
+    table["rain"], table["people"] = rng.random(86), rng.uniform(5, 6, 86)
+    table.loc[table.date >= days[40], "cases"] = np.nan
+    estimator = rrc.ModelSpec((1, 0), rrc.Log(), terms=[rrc.Covariate("rain")]).compile()
+    fit = estimator.fit(table.set_index([*keys, "date"]), exposure="people")
+    assert_round_trip(fit, tmp_path / "fit.nc")
+    loaded = load(tmp_path / "fit.nc")
+    assert loaded[keys[0]].values.tolist() == ["", "Yukon"]
+    assert loaded.get_index("future_time").equals(days[40:])
+    for name, column in {"future_covariates": "rain", "future_exposure": "people"}.items():
+        assert loaded[name].values.ravel().tolist() == table[column][table.cases.isna()].tolist()
+    ahead = rrc.forecast(loaded, 3, draws=50)
+    xr.testing.assert_identical(ahead, rrc.forecast(fit, 3, draws=50))
+    assert_round_trip(ahead, tmp_path / "forecast.nc")
+
+
 def test_a_lazy_result_is_computed_once(tmp_path):
     calls = []
 
@@ -129,8 +175,8 @@ def test_refusals(tmp_path):
             load(path)
 
     refused("Cannot read")
-    save(result().assign_attrs(format_version=FORMAT_VERSION + 1), path)
-    refused("format_version 2, newer")
+    save(result().assign_attrs(format_version=NEWEST_FORMAT + 1), path)
+    refused("format_version 3, newer")
     xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
     refused("not a saved result")
     path.write_text("date,cases\n")
