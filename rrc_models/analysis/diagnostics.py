@@ -10,8 +10,8 @@ from rrc_models._limits import MAX_LAG, whole_number
 from rrc_models.data.panel import Labels
 from rrc_models.estimation import lazy
 from rrc_models.estimation.fitted import by_series, each_model, plan_in, require, working_models
-from rrc_models.estimation.results import build
 from rrc_models.estimation.recursion import spans, used_terms
+from rrc_models.estimation.results import build
 from rrc_models.forecasting.members import blend, is_comparison, is_ensemble
 from rrc_models.kernels.jit import Floats, Ints
 

@@ -5,7 +5,7 @@ evenly stepping sequence holds these labels, and at which places?
 """
 
 import functools
-import warnings
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -209,12 +209,11 @@ def _date_grid(time: pd.DatetimeIndex) -> Grid | None:
 
 def _named_offset(time: pd.DatetimeIndex) -> Any:
     """A rarer pandas frequency that these dates follow, such as twice a month; or None."""
-    with warnings.catch_warnings():  # pandas warns of slow offsets, and of a change that suits us.
-        warnings.simplefilter("ignore")
-        for name in filter(None, ["SMS", "SME", pd.infer_freq(time)]):
-            offset = pd.tseries.frequencies.to_offset(name)
-            if time[0] + offset == time[1] and (time[:-1] + offset).equals(time[1:]):
-                return offset
+    # `infer_freq`, and adding an offset to a whole index, may warn; threads cannot silence that.
+    inferred = pd.DatetimeIndex(time, freq="infer").freq
+    for offset in filter(None, [pd.offsets.SemiMonthBegin(), pd.offsets.SemiMonthEnd(), inferred]):
+        if all(one + offset == following for one, following in itertools.pairwise(time)):
+            return offset
     return None
 
 

@@ -116,7 +116,9 @@ class Panel:
         coords: dict[str, Any] = {"time": ("time", labels.time, labels.time_attrs), **labels.about}
         if labels.series is not None:
             coords = {"series": ("series", labels.series, labels.series_attrs), **coords}
-            return xr.DataArray(self.values, coords, ("series", "time"), labels.name)
+            array = xr.DataArray(self.values, coords, ("series", "time"))
+            array.name = labels.name  # For None, the constructor would take a Dask array's key.
+            return array
         if "series" in labels.scalars:
             label = labels.scalars["series"]
             scalar = np.array(label, dtype=object if isinstance(label, str) else None)

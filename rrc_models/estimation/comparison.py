@@ -122,8 +122,9 @@ def compare(
         panel.labels,
     )
     if panel.is_lazy:
-        settings = {"criterion": criterion, "covariance": covariance, "space": space, "skip": skip}
-        on_chunk = functools.partial(compare, given, method=method, **settings, **inputs)  # type: ignore[arg-type]
+        settings: dict[str, Any] = {"criterion": criterion, "covariance": covariance, **inputs}
+        settings |= {"method": method, "space": space, "skip": skip, "n_jobs": n_jobs}
+        on_chunk = functools.partial(compare, given, **settings)
         return lazy.map_chunks(on_chunk, panel.array())
 
     estimators: dict[str, Estimator] = {}

@@ -192,7 +192,9 @@ class Estimator(Part):
         if weights is not None:
             weights = read_input("weights", weights, panel.labels)
         if panel.is_lazy:
-            again = functools.partial(self.fit, weights=weights, start=start, **given)
+            again = functools.partial(
+                self.fit, weights=weights, start=start, n_jobs=n_jobs, **given
+            )
             return lazy.map_chunks(again, panel.array())
         fit = self._fit_panel(panel, given, n_jobs, progress, weights, start)
         if panel.labels.series is not None:

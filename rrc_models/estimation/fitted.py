@@ -1,5 +1,6 @@
 """A fit read back from its dataset, as the arrays that later steps work on."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -230,12 +231,15 @@ def _parameter_order(label: str) -> tuple[int, int]:
 def working_models(table: xr.Dataset) -> dict[str, xr.Dataset]:
     """Return the models of a comparison, without those that failed."""
     models = {name: table.isel(model=i) for i, name in enumerate(table.get_index("model"))}
-    return {
-        name: model
-        for name, model in models.items()
-        if "status" not in model
-        or not str(next(model["status"].values.flat, "")).startswith("failed")
-    }
+    return {name: model for name, model in models.items() if not _has_failed(model)}
+
+
+def _has_failed(model: xr.Dataset) -> bool:
+    if "status" not in model:
+        return False
+    if not model["status"].size:  # Lazy work tries no series first. Only a fit's spec is compiled.
+        return "compile" not in json.loads(model["spec"].item())
+    return str(model["status"].values.flat[0]).startswith("failed")
 
 
 def each_model(function: Callable[[xr.Dataset], xr.Dataset], table: xr.Dataset) -> xr.Dataset:

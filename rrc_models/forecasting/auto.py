@@ -174,7 +174,12 @@ def auto(
     if panel.is_lazy:
         own = specs["laplace"].terms
         again = functools.partial(
-            auto, period=period, terms=own, covariates=given["covariates"], start=start
+            auto,
+            period=period,
+            terms=own,
+            covariates=given["covariates"],
+            start=start,
+            n_jobs=n_jobs,
         )
         return lazy.map_chunks(again, panel.array())
     ensemble = _ensemble(specs, panel, given, start, n_jobs, progress)

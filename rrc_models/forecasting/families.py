@@ -130,7 +130,8 @@ class Signed:
             )
             first_term = special.xlogy(np.abs(d), h) - np.abs(d) * np.log(2) - h
             first_term -= special.gammaln(np.abs(d) + 1)
-            return np.where(h < 1e-8, first_term, np.where(value > 1e-290, np.log(value), debye))
+            usual = np.where(value > 1e-290, np.log(value), debye)
+            return np.asarray(np.where(h < 1e-8, first_term, usual))
 
         with np.errstate(all="ignore"):
             low = np.log(below + 1 - mean) + log_difference(k - below)
