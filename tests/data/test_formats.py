@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
@@ -33,3 +34,10 @@ def test_an_ensemble_and_its_forecast_of_format_1():
     assert rrc.forecast(ensemble).quantiles.equals(first.quantiles)
     assert_allclose(rrc.forecast(ensemble).cond_mean, first.cond_mean)
     assert np.isfinite(rrc.exceedance(forecast, 3)).all()
+
+
+def test_periods_of_formats_1_and_2_and_a_stand_in_name():
+    old, new = rrc.load(SAVED / "1-periods.nc"), rrc.load(SAVED / "2-periods.nc")
+    for result in (old, new):
+        assert result.get_index("time").equals(pd.period_range("2024-01", "2024-03", freq="M"))
+    assert new["Province/State"].item() == "Yukon"
