@@ -135,7 +135,7 @@ class Cells:
 
     def rows(self, which: Any) -> Self:
         if isinstance(which, np.ndarray) and which.dtype == bool:
-            which = _as_slice(np.flatnonzero(which))
+            which = slice(None) if which.all() else _as_slice(np.flatnonzero(which))
         return replace(self, codes=self.codes[which], lines=self.lines[which])
 
     def columns(self, which: Any) -> Self:

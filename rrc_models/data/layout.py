@@ -33,10 +33,11 @@ class Table:
 
 def find_table(cells: Cells, header: int | None, asked: Sequence[str], file: str) -> Table:
     """`header` is its line, 0 for none, or None to find it; `asked` are names it should hold."""
-    filled = cells.kinds() != Kind.EMPTY
+    filled = cells.columns(0).kinds() != Kind.EMPTY if cells.codes.size else np.zeros(0, bool)
+    filled[~filled] = (cells.rows(~filled).kinds() != Kind.EMPTY).any(axis=1)
     if not filled.any():
         raise InputError(f"{file} is empty. Export the counts again.")
-    cells = cells.rows(filled.any(axis=1))
+    cells = cells.rows(filled)
     if header is None:
         top, start = _find_header(cells, asked)
     elif header is True:
@@ -53,7 +54,8 @@ def find_table(cells: Cells, header: int | None, asked: Sequence[str], file: str
         raise InputError(
             f"{file} has no rows of counts below line {cells.lines[start - 1]}. Export it again."
         )
-    used = (body.kinds() != Kind.EMPTY).any(axis=0)
+    used = np.asarray(body.rows(0).kinds() != Kind.EMPTY)
+    used[~used] = (body.columns(np.flatnonzero(~used).tolist()).kinds() != Kind.EMPTY).any(axis=0)
     if top is None:
         return Table([str(at + 1) for at in np.flatnonzero(used)], body.columns(used), False)
     names = _aligned(list(cells.rows(top).text()), body)
