@@ -7,32 +7,31 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rrc_models import datasets, testing
-from rrc_models._errors import FitWarning, InputError
 from rrc_models._saving import load
-from rrc_models.analysis.accuracy import diebold_mariano
 from rrc_models.analysis.advice import check
 from rrc_models.analysis.diagnostics import diagnose
 from rrc_models.analysis.effects import scan_intervention, wald_test
 from rrc_models.analysis.monte_carlo import monte_carlo
-from rrc_models.analysis.tables import summary
+from rrc_models.analysis.summaries import summary
 from rrc_models.analysis.theory import is_ergodic, theoretical_moments
-from rrc_models.data.counts import as_counts
-from rrc_models.data.events import count_events
-from rrc_models.data.files import read_counts, read_covariates
-from rrc_models.data.storage import save
-from rrc_models.data.tables import to_long
+from rrc_models.counts.door import as_counts
+from rrc_models.counts.events import count_events
+from rrc_models.ensembles.auto import auto
 from rrc_models.estimation.comparison import best, compare, select_order
 from rrc_models.estimation.estimator import Estimator
-from rrc_models.forecasting.auto import auto
-from rrc_models.forecasting.backtest import backtest
+from rrc_models.evaluation.accuracy import diebold_mariano
+from rrc_models.evaluation.backtest import backtest
+from rrc_models.evaluation.scores import alarms, exceedance, score
+from rrc_models.files.reading import read_counts, read_covariates
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.innovation import fit_innovation
-from rrc_models.forecasting.matched_law import MatchedLaw
-from rrc_models.forecasting.members import combine
+from rrc_models.forecasting.mixing import combine
 from rrc_models.forecasting.prediction import predict, update
-from rrc_models.forecasting.rounding import round_first_order, round_second_order
-from rrc_models.forecasting.scores import alarms, exceedance, score
-from rrc_models.forecasting.simulation import simulate
+from rrc_models.laws.matched_law import MatchedLaw
+from rrc_models.laws.rounding import round_first_order, round_second_order
+from rrc_models.results.long_tables import to_long
+from rrc_models.results.storage import save
+from rrc_models.simulation.process import simulate
 from rrc_models.spec.cdf_link import CdfLink
 from rrc_models.spec.links import Laplace, Link, Log, ReLU, Softplus
 from rrc_models.spec.model import ModelSpec, RRINSpec
@@ -46,9 +45,10 @@ from rrc_models.spec.structures import (
     VarianceStructure,
 )
 from rrc_models.spec.terms import Covariate, Intervention, Seasonal, Trend
+from rrc_models.support.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
-    from rrc_models.plots.arviz_bridge import to_arviz
+    from rrc_models.adapters.arviz import to_arviz
     from rrc_models.plots.curves import plot_dispersion, plot_link
     from rrc_models.plots.models import plot_backtest, plot_compare
     from rrc_models.plots.residuals import plot_diagnostics

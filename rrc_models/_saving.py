@@ -4,9 +4,9 @@ import os
 
 import xarray as xr
 
-from rrc_models._errors import InputError
-from rrc_models.data import storage
+from rrc_models.results import storage
 from rrc_models.spec import serial
+from rrc_models.support.errors import InputError
 
 
 def load(path: str | os.PathLike[str], *, check_parts: bool = True) -> xr.Dataset:

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrc_models.kernels.jit import Floats
-from rrc_models.spec.bridge import rounding_variance
 from rrc_models.spec.link_table import Curve
 from rrc_models.spec.links import Link, evaluate
 from rrc_models.spec.structures import VarianceStructure
 from rrc_models.spec.values import on_array
+from rrc_models.spec.variance_kernels import rounding_variance
 
 __all__ = ["check_link", "check_mvs"]
 

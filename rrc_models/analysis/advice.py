@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.analysis.diagnostics import diagnose, in_sums
-from rrc_models.estimation.fitted import plan_in, require
-from rrc_models.estimation.status import Flag
-from rrc_models.forecasting.members import is_comparison
+from rrc_models.forecasting.mixing import is_comparison
+from rrc_models.results.stacking import plan_in, require
+from rrc_models.results.status import Flag
 
 _LEVEL = 0.01
 _ADVICE = {

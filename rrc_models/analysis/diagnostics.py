@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models._limits import MAX_LAG, whole_number
-from rrc_models.data.panel import Labels
-from rrc_models.estimation import lazy
-from rrc_models.estimation.fitted import by_series, each_model, plan_in, require, working_models
-from rrc_models.estimation.recursion import spans, used_terms
-from rrc_models.estimation.results import build
-from rrc_models.forecasting.members import blend, is_comparison, is_ensemble
+from rrc_models.counts.panel import Labels
+from rrc_models.forecasting.mixing import blend, is_comparison, is_ensemble
 from rrc_models.kernels.jit import Floats, Ints
+from rrc_models.models.recursion import spans, used_terms
+from rrc_models.results import lazy
+from rrc_models.results.building import build
+from rrc_models.results.stacking import by_series, each_model, plan_in, require, working_models
+from rrc_models.support.limits import MAX_LAG, whole_number
 
 
 def _average(values: Floats, lost: int = 0) -> Floats:

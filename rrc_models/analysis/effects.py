@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models._errors import FitWarning, InputError
-from rrc_models._limits import MAX_DRAWS, whole_number
-from rrc_models.data.panel import Labels
-from rrc_models.data.timeline import locate
+from rrc_models.counts.panel import Labels
 from rrc_models.estimation.covariance import matrix_power
-from rrc_models.estimation.fitted import Fitted, by_series, plan_in, require
-from rrc_models.estimation.parallel import map_series
-from rrc_models.estimation.plan import floored
-from rrc_models.estimation.recursion import Recursion
-from rrc_models.estimation.results import build
-from rrc_models.estimation.status import Flag
-from rrc_models.forecasting.bootstrap import refits, single
-from rrc_models.forecasting.options import Seed, generator
+from rrc_models.estimation.job import floored
 from rrc_models.kernels.jit import Floats, Ints
+from rrc_models.models.recursion import Recursion
+from rrc_models.results.building import build
+from rrc_models.results.parallel import map_series
+from rrc_models.results.stacking import Fitted, by_series, plan_in, require
+from rrc_models.results.status import Flag
+from rrc_models.simulation.bootstrap import refits, single
 from rrc_models.spec.terms import Term
 from rrc_models.spec.values import real
+from rrc_models.support.errors import FitWarning, InputError
+from rrc_models.support.limits import MAX_DRAWS, whole_number
+from rrc_models.support.seeds import Seed, generator
+from rrc_models.timeline.stepping import locate
 
 _COLUMNS = 64
 _MOST_CELLS = 10**8

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models._errors import InputError
-from rrc_models._limits import MAX_LAG, whole_number
 from rrc_models.analysis.diagnostics import autocorrelation
-from rrc_models.data.panel import Labels
-from rrc_models.estimation import ergodicity
-from rrc_models.estimation.fitted import Fitted
-from rrc_models.estimation.plan import Plan
-from rrc_models.estimation.results import build
-from rrc_models.forecasting.options import Seed
-from rrc_models.forecasting.simulation import parameter_values, simulate
+from rrc_models.counts.panel import Labels
+from rrc_models.estimation.job import Plan
 from rrc_models.kernels.jit import Floats
-from rrc_models.spec.bridge import conditional_variance
+from rrc_models.models import ergodicity
+from rrc_models.results.building import build
+from rrc_models.results.stacking import Fitted
+from rrc_models.simulation.process import parameter_values, simulate
 from rrc_models.spec.links import linear_shift
 from rrc_models.spec.model import Spec
+from rrc_models.spec.variance_kernels import conditional_variance
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import MAX_LAG, whole_number
+from rrc_models.support.seeds import Seed
 
 _PATHS, _STEPS = 100, 10_000
 

@@ -15,9 +15,9 @@ import xarray as xr
 import rrc_models as rrc
 from rrc_models import InputError
 from rrc_models.cli.options import Given
-from rrc_models.data.panel import Labels
-from rrc_models.data.paths import replacing
-from rrc_models.data.tables import write_csv
+from rrc_models.counts.panel import Labels
+from rrc_models.results.long_tables import write_csv
+from rrc_models.support.safe_files import replacing
 
 _ENDINGS = {"output": (".nc", ".nc4", ".csv"), "plot": (".png", ".svg", ".pdf", ".jpg", ".jpeg")}
 _MOST_ROWS = 200

@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rrc_models.estimation import least_squares, likelihood, signed
 from rrc_models.estimation.criteria import criteria, deviance
-from rrc_models.estimation.ergodicity import is_ergodic
 from rrc_models.estimation.fallback import fallback_parameters, screen
 from rrc_models.estimation.identification import weak_beta, weak_tau
-from rrc_models.estimation.inputs import Inputs
+from rrc_models.estimation.job import LEAST_VARIANCE, Estimates, Job, Plan
+from rrc_models.estimation.methods import least_squares, likelihood
+from rrc_models.estimation.methods import rrin_least_squares as signed
 from rrc_models.estimation.moments import conditional_moments, time_variables
-from rrc_models.estimation.plan import LEAST_VARIANCE, Estimates, Job, Plan
-from rrc_models.estimation.recursion import lay_out
-from rrc_models.estimation.status import Flag, Flags
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.variance import LEAST_TAU
+from rrc_models.models.ergodicity import is_ergodic
+from rrc_models.models.inputs import Inputs
+from rrc_models.models.recursion import lay_out
+from rrc_models.results.status import Flag, Flags
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -9,19 +9,19 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from rrc_models._errors import InputError
-from rrc_models._limits import whole_number
-from rrc_models.data.counts import to_panel
-from rrc_models.estimation import lazy
+from rrc_models.counts.door import to_panel
 from rrc_models.estimation.criteria import criterion_basis
 from rrc_models.estimation.estimator import Estimator, plan_of, warn_of_fallbacks
-from rrc_models.estimation.fitted import plan_in, stack_models
-from rrc_models.estimation.given import covariate_names, input_columns, read_given, with_future
-from rrc_models.estimation.parallel import progress_bar
-from rrc_models.estimation.recursion import used_terms
-from rrc_models.estimation.status import is_fallback
+from rrc_models.models.given import covariate_names, input_columns, read_given, with_future
+from rrc_models.models.recursion import used_terms
+from rrc_models.results import lazy
+from rrc_models.results.parallel import progress_bar
+from rrc_models.results.stacking import plan_in, stack_models
+from rrc_models.results.status import is_fallback
 from rrc_models.spec.model import Covariance, Method, ModelSpec, SpaceName, Spec
 from rrc_models.spec.values import one_of
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import whole_number
 
 CRITERIA = ("gaussian_bic", "gaussian_aic", "bic", "aic")
 Models = Mapping[str, Spec | Estimator] | Iterable[Spec | Estimator]

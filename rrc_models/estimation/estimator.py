@@ -13,31 +13,31 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models._errors import FitWarning, InputError
-from rrc_models._limits import MAX_LENGTH, check_size, whole_number
-from rrc_models.data.aligning import align, read_input
-from rrc_models.data.counts import to_panel
-from rrc_models.data.matching import find_series
-from rrc_models.data.panel import Labels, Panel, Source
-from rrc_models.estimation import lazy
+from rrc_models.counts.covariates import align, read_input
+from rrc_models.counts.door import to_panel
+from rrc_models.counts.matching import find_series
+from rrc_models.counts.panel import Labels, Panel, Source
 from rrc_models.estimation.block import Arrays, fit_block
-from rrc_models.estimation.given import (
+from rrc_models.estimation.job import Plan
+from rrc_models.kernels.jit import Floats
+from rrc_models.models.given import (
     Given,
     covariate_names,
     input_columns,
     read_given,
     with_future,
 )
-from rrc_models.estimation.inputs import Inputs, check_design, design, gather, of_series
-from rrc_models.estimation.parallel import in_worker, map_series
-from rrc_models.estimation.plan import Plan
-from rrc_models.estimation.recursion import spans, used_terms
-from rrc_models.estimation.results import build
-from rrc_models.estimation.status import is_fallback
-from rrc_models.kernels.jit import Floats
+from rrc_models.models.inputs import Inputs, check_design, design, gather, of_series
+from rrc_models.models.recursion import spans, used_terms
+from rrc_models.results import lazy
+from rrc_models.results.building import build
+from rrc_models.results.parallel import in_worker, map_series
+from rrc_models.results.status import is_fallback
 from rrc_models.spec import serial
 from rrc_models.spec.model import Covariance, Method, SpaceName, Spec
 from rrc_models.spec.values import Part, one_of
+from rrc_models.support.errors import FitWarning, InputError
+from rrc_models.support.limits import MAX_LENGTH, check_size, whole_number
 
 _quiet = contextvars.ContextVar("quiet", default=False)
 

@@ -6,11 +6,11 @@ least the Poisson's, or the least possible for a constant series, as far as the 
 
 import numpy as np
 
-from rrc_models.estimation.plan import Plan
-from rrc_models.estimation.recursion import Sample
-from rrc_models.estimation.status import Flag, Flags
+from rrc_models.estimation.job import Plan
 from rrc_models.kernels.jit import Floats
-from rrc_models.spec import bridge
+from rrc_models.models.recursion import Sample
+from rrc_models.results.status import Flag, Flags
+from rrc_models.spec import variance_kernels as bridge
 
 
 def screen(plan: Plan, sample: Sample) -> Flags:

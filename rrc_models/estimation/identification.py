@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrc_models.estimation.covariance import Mask
-from rrc_models.estimation.plan import Estimates, Plan
+from rrc_models.estimation.job import Estimates, Plan
 from rrc_models.spec.structures import Extended
 
 # Both are in standard errors from zero. docs/estimation.md has the simulations behind them.

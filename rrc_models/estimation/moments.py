@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rrc_models.estimation.plan import LEAST_VARIANCE, Plan
-from rrc_models.estimation.recursion import Sample
-from rrc_models.estimation.signed import garch_rows
+from rrc_models.estimation.job import LEAST_VARIANCE, Plan
+from rrc_models.estimation.methods.rrin_least_squares import garch_rows
 from rrc_models.kernels.jit import Floats
-from rrc_models.spec import bridge
+from rrc_models.models.recursion import Sample
+from rrc_models.spec import variance_kernels as bridge
 
 
 def conditional_moments(plan: Plan, sample: Sample, theta: Floats) -> tuple[Floats, Floats]:

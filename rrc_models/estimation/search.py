@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrc_models.estimation import starts as start_points
-from rrc_models.estimation.recursion import Sample
-from rrc_models.estimation.spaces import Region
 from rrc_models.kernels import law, solver
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.links import IDENTITY
@@ -15,6 +13,8 @@ from rrc_models.kernels.losses import LIKELIHOOD, POISSON_DEVIANCE, SQUARES, Los
 from rrc_models.kernels.recursion import Batch
 from rrc_models.kernels.space import Space
 from rrc_models.kernels.variance import POISSON, VarianceKernel
+from rrc_models.models.recursion import Sample
+from rrc_models.models.spaces import Region
 
 _NO_VARIANCE = VarianceKernel(POISSON, 0.0, 0)
 LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE)

@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models._limits import MAX_DRAWS, MAX_HORIZON, check_size, whole_number
-from rrc_models.data.timeline import extend
-from rrc_models.estimation import lazy
 from rrc_models.estimation.block import Arrays
-from rrc_models.estimation.ergodicity import unconstrained
-from rrc_models.estimation.fitted import Fitted, each_model, given_after, require
-from rrc_models.estimation.given import Given
-from rrc_models.estimation.parallel import map_series
-from rrc_models.estimation.results import build
-from rrc_models.forecasting.families import MATCHED, SIGNED
-from rrc_models.forecasting.members import is_comparison, members, mixed_labels
-from rrc_models.forecasting.mixture import COMPONENTS, Laws, pooled
-from rrc_models.forecasting.native import Native, native_parts, zeta_variance
-from rrc_models.forecasting.options import Seed, probabilities, root_seed, series_generator
+from rrc_models.forecasting.mixing import is_comparison, members, mixed_labels
+from rrc_models.forecasting.native_law import Native, native_parts, zeta_variance
 from rrc_models.forecasting.prediction import LawName
 from rrc_models.forecasting.runaway import warn_of_runaways
-from rrc_models.forecasting.simulation import from_probabilities
-from rrc_models.forecasting.walking import Tracks, check_paths
 from rrc_models.kernels.jit import Floats, Ints
 from rrc_models.kernels.path_moments import path_moments
+from rrc_models.laws.mixture import COMPONENTS, Laws, pooled
+from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
+from rrc_models.models.ergodicity import unconstrained
+from rrc_models.models.given import Given
+from rrc_models.models.paths import Tracks, check_paths
+from rrc_models.results import lazy
+from rrc_models.results.building import build
+from rrc_models.results.parallel import map_series
+from rrc_models.results.stacking import Fitted, each_model, given_after, require
+from rrc_models.simulation.process import from_probabilities
+from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_size, whole_number
+from rrc_models.support.seeds import Seed, probabilities, root_seed, series_generator
+from rrc_models.timeline.stepping import extend
 
 DRAWS = 4000
 _HISTORY = 104

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models._errors import FitWarning, InputError
 from rrc_models.estimation.covariance import matrix_power
-from rrc_models.estimation.ergodicity import is_ergodic
-from rrc_models.estimation.fitted import Fitted, by_series
 from rrc_models.estimation.moments import conditional_moments, time_variables
-from rrc_models.estimation.parallel import progress_bar
-from rrc_models.estimation.results import build
-from rrc_models.estimation.status import Flag, Flags, is_fallback
-from rrc_models.forecasting.native import lattices, zeta_variance
+from rrc_models.forecasting.native_law import lattices, zeta_variance
 from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.variance import LEAST_TAU
-from rrc_models.spec.bridge import is_classical
+from rrc_models.models.ergodicity import is_ergodic
+from rrc_models.results.building import build
+from rrc_models.results.parallel import progress_bar
+from rrc_models.results.stacking import Fitted, by_series
+from rrc_models.results.status import Flag, Flags, is_fallback
+from rrc_models.spec.variance_kernels import is_classical
+from rrc_models.support.errors import FitWarning, InputError
 
 MOST_IMPOSSIBLE = 0.05
 _LARGEST_ZETA = 1000

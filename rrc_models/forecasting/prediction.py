@@ -6,12 +6,27 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from rrc_models.data.counts import to_panel
-from rrc_models.data.matching import in_order_of, join
-from rrc_models.data.panel import Labels, Panel
-from rrc_models.estimation import lazy
+from rrc_models.counts.door import to_panel
+from rrc_models.counts.matching import in_order_of, join
+from rrc_models.counts.panel import Labels, Panel
 from rrc_models.estimation.estimator import input_variables, plan_of
-from rrc_models.estimation.fitted import (
+from rrc_models.estimation.moments import time_variables
+from rrc_models.forecasting.mixing import (
+    is_comparison,
+    is_ensemble,
+    members,
+    mixed_labels,
+    mixture_variables,
+    moved_on,
+)
+from rrc_models.forecasting.native_law import native_parts
+from rrc_models.kernels.jit import Floats
+from rrc_models.models.given import Given, input_columns, with_future
+from rrc_models.models.recursion import spans
+from rrc_models.results import lazy
+from rrc_models.results.building import build
+from rrc_models.results.parallel import map_series
+from rrc_models.results.stacking import (
     Fitted,
     by_series,
     covariates_in,
@@ -21,21 +36,6 @@ from rrc_models.estimation.fitted import (
     stack_models,
     working_models,
 )
-from rrc_models.estimation.given import Given, input_columns, with_future
-from rrc_models.estimation.moments import time_variables
-from rrc_models.estimation.parallel import map_series
-from rrc_models.estimation.recursion import spans
-from rrc_models.estimation.results import build
-from rrc_models.forecasting.members import (
-    is_comparison,
-    is_ensemble,
-    members,
-    mixed_labels,
-    mixture_variables,
-    moved_on,
-)
-from rrc_models.forecasting.native import native_parts
-from rrc_models.kernels.jit import Floats
 
 LawName = Literal["matched", "native"]
 

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from rrc_models._errors import FitWarning, InputError
-from rrc_models.data.panel import Source
-from rrc_models.data.timeline import extend
-from rrc_models.estimation.fitted import Fitted
-from rrc_models.estimation.given import Given
-from rrc_models.estimation.parallel import in_worker, map_series
+from rrc_models.counts.panel import Source
 from rrc_models.kernels.jit import Floats
-from rrc_models.spec.bridge import conditional_variance
+from rrc_models.models.given import Given
+from rrc_models.results.parallel import in_worker, map_series
+from rrc_models.results.stacking import Fitted
+from rrc_models.spec.variance_kernels import conditional_variance
+from rrc_models.support.errors import FitWarning, InputError
+from rrc_models.timeline.stepping import extend
 
 _STEPS = 60
 _VARIANCE_GROWTH = 1.15  # a step

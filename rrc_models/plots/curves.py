@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from rrc_models._errors import InputError
-from rrc_models.estimation.fitted import plan_in, require, working_models
 from rrc_models.plots import canvas
+from rrc_models.results.stacking import plan_in, require, working_models
 from rrc_models.spec.links import Laplace, ReLU, Softplus
 from rrc_models.spec.model import Spec
 from rrc_models.spec.structures import Basic, Extended, Mixture, Power
 from rrc_models.spec.values import on_array, real
+from rrc_models.support.errors import InputError
 
 
 def _parts(given: Any, field: str) -> dict[str, Any]:

@@ -7,12 +7,12 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from rrc_models._errors import InputError
-from rrc_models.estimation.fitted import require, working_models
-from rrc_models.forecasting.scores import SCORES
+from rrc_models.evaluation.scores import SCORES
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
+from rrc_models.results.stacking import require, working_models
 from rrc_models.spec.values import one_of
+from rrc_models.support.errors import InputError
 
 _MOST_COLUMNS = 5
 

@@ -7,21 +7,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from rrc_models._errors import InputError
-from rrc_models._limits import MAX_LAG, whole_number
 from rrc_models.analysis.diagnostics import autocorrelation
-from rrc_models.data.counts import as_counts, to_panel
-from rrc_models.data.matching import comparable, in_order_of
-from rrc_models.data.panel import Labels
-from rrc_models.data.timeline import extend
-from rrc_models.estimation.fitted import require, working_models
+from rrc_models.counts.door import as_counts, to_panel
+from rrc_models.counts.matching import comparable, in_order_of
+from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.forecast import forecast
-from rrc_models.forecasting.members import blend, is_comparison
-from rrc_models.forecasting.options import probabilities
-from rrc_models.forecasting.predictive import laws_of
+from rrc_models.forecasting.mixing import blend, is_comparison
+from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.kernels.jit import Floats
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
+from rrc_models.results.stacking import require, working_models
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import MAX_LAG, whole_number
+from rrc_models.support.seeds import probabilities
+from rrc_models.timeline.stepping import extend
 
 
 def _partial(acf: Floats) -> Floats:

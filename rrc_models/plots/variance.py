@@ -7,14 +7,14 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from rrc_models._errors import InputError
-from rrc_models._limits import whole_number
 from rrc_models.analysis.diagnostics import in_sums
-from rrc_models.estimation.fitted import plan_in, require, working_models
 from rrc_models.kernels.jit import Floats
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
-from rrc_models.spec.bridge import conditional_variance, rounding_variance
+from rrc_models.results.stacking import plan_in, require, working_models
+from rrc_models.spec.variance_kernels import conditional_variance, rounding_variance
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import whole_number
 
 _MOST_SCALLOPS = 14
 

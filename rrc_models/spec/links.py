@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrc_models._errors import InputError
 from rrc_models.kernels import links as kernels
 from rrc_models.kernels.jit import Floats
 from rrc_models.spec.values import Part, one_of, real
+from rrc_models.support.errors import InputError
 
 
 @runtime_checkable

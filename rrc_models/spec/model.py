@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import attrs
 import numpy as np
 
-from rrc_models._errors import InputError
-from rrc_models._limits import MAX_LAG, MAX_PARAMETERS, whole_number
-from rrc_models.spec.bridge import variance_labels
 from rrc_models.spec.links import Identity, Laplace, Link
 from rrc_models.spec.structures import Basic, VarianceStructure
 from rrc_models.spec.terms import Term
 from rrc_models.spec.values import FrozenValues, Part, one_of, real
+from rrc_models.spec.variance_kernels import variance_labels
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import MAX_LAG, MAX_PARAMETERS, whole_number
 
 if TYPE_CHECKING:
     from rrc_models.estimation.estimator import Estimator

@@ -17,11 +17,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rrc_models._errors import InputError
 from rrc_models.spec import links, structures, terms
 from rrc_models.spec.cdf_link import CdfLink, describe_distribution, rebuilding
 from rrc_models.spec.model import ModelSpec, RRINSpec, Spec
 from rrc_models.spec.values import on_array
+from rrc_models.support.errors import InputError
 
 GROUP = "rrc_models.parts"
 _BUILT_IN: dict[str, Any] = {

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from rrc_models._errors import InputError
-from rrc_models._limits import MAX_PARAMETERS, whole_number
 from rrc_models.spec.values import Part, real
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import MAX_PARAMETERS, whole_number
 
 
 def _period(value: float) -> float:

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rrc_models._errors import InputError
 from rrc_models.kernels.jit import Floats
+from rrc_models.support.errors import InputError
 
 
 class Part:

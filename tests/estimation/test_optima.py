@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import rrc_models as rrc
-from rrc_models.estimation.fitted import Fitted
 from rrc_models.estimation.search import LEAST_SQUARES, descend
+from rrc_models.results.stacking import Fitted
 from tests import reference
 
 NAMES = """ecoli campy polio measles ehec influenza ibm_trades seatbelts asthma cuts downloads

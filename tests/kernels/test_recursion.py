@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
-from rrc_models.estimation.inputs import Inputs
-from rrc_models.estimation.recursion import Recursion, lay_out
-from rrc_models.spec.bridge import dispersion_rows
+from rrc_models.models.inputs import Inputs
+from rrc_models.models.recursion import Recursion, lay_out
+from rrc_models.spec.variance_kernels import dispersion_rows
 from tests import reference
 
 LINKS = [

@@ -1,0 +1,150 @@
+"""Fits as what the installed ArviZ takes: `InferenceData` up to 0.23, and `DataTree` from 1.0."""
+
+import warnings
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.kernels.jit import Floats
+from rrc_models.results.stacking import Fitted, given_after, require, working_models
+from rrc_models.simulation import parameter_draws as sampling
+from rrc_models.simulation.bootstrap import refits, single
+from rrc_models.spec.values import one_of
+from rrc_models.support.errors import FitWarning
+from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_size, whole_number
+from rrc_models.support.seeds import Seed, root_seed, series_generator
+
+_NOTE = (
+    "These are independent draws from the estimator's sampling distribution, not MCMC and not a "
+    "posterior. R-hat, ESS and LOO mean nothing here."
+)
+_SAMPLE = ("chain", "draw")
+
+
+def _parameters(fitted: Fitted, theta: Floats) -> xr.Dataset:
+    """Return a variable for each kind of parameter. `theta` is (chain, draw, inner parameter)."""
+    plan, mean = fitted.plan, fitted.plan.mean
+    values = dict(zip(plan.labels, np.moveaxis(theta[..., plan.shown], 2, 0), strict=True))
+    terms = list(plan.labels[mean.lagged.stop : mean.size])
+    lags = {"phi": mean.phi_lags, "psi": mean.psi_lags}
+    if plan.spec.signed:
+        lags |= {"alpha": plan.garch.phi_lags, "beta": plan.garch.psi_lags}
+    variables: dict[str, Any] = {"c": (_SAMPLE, values.pop("c"))}
+    groups = [(x, f"{x}_lag", list(own), [f"{x}_{k}" for k in own]) for x, own in lags.items()]
+    coords = {}
+    for name, dim, index, labels in [*groups, ("effect", "term", terms, terms)]:
+        if labels:
+            variables[name] = ((*_SAMPLE, dim), np.stack([values.pop(x) for x in labels], axis=2))
+            coords[dim] = index
+    return xr.Dataset(variables | {name: (_SAMPLE, x) for name, x in values.items()}, coords)
+
+
+def _plain_times(time: pd.Index) -> pd.Index:
+    """ArviZ knows neither periods nor zones. The local clock serves, unless it goes back."""
+    if isinstance(time, pd.PeriodIndex):
+        return time.to_timestamp()
+    if not isinstance(time, pd.DatetimeIndex) or time.tz is None:
+        return time
+    local = time.tz_localize(None)
+    return local if local.is_unique and local.is_monotonic_increasing else time.tz_convert(None)
+
+
+def _by_time(values: Floats, time: pd.Index, *dims: str) -> xr.Dataset:
+    counts = np.minimum(values, 2.0**62).astype(np.int64)
+    return xr.Dataset({"observed": ((*dims, "time"), counts)}, {"time": time.to_numpy()})
+
+
+def _for_installed_arviz(groups: dict[str, xr.Dataset], attrs: dict[str, str]) -> Any:
+    import arviz
+
+    if int(arviz.__version__.partition(".")[0]) < 1:
+        return arviz.InferenceData(attrs=attrs, **groups)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def to_arviz(
+    fit: xr.Dataset,
+    *,
+    draws: int = 500,
+    chains: int = 2,
+    draws_from: Literal["normal", "bootstrap"] = "normal",
+    horizon: int | None = None,
+    seed: Seed = 0,
+    covariates: Any = None,
+    exposure: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Any:
+    """Convert a fit for ArviZ's summaries and plots.
+
+    The draws are from the estimator's sampling distribution. They are not MCMC, so R-hat, ESS and
+    LOO mean nothing here.
+
+    Parameters
+    ----------
+    fit
+        A fit of one series. A comparison gives a dict by model, for ArviZ's forest plot.
+    draws, chains
+        The draws are independent, and are split into chains only because ArviZ expects some.
+    draws_from
+        `"normal"` is the estimates' normal approximation, cut to the parameter space.
+        `"bootstrap"` simulates series from the fit and fits each again.
+    horizon
+        If given, `predictions` holds one path of so many steps for each draw.
+    seed
+        For all draws.
+    covariates, exposure
+        Their future values, with `horizon`.
+    n_jobs, progress
+        As in `Estimator.fit`, for the bootstrap.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        `posterior` has `c`, `phi` (phi_lag), `psi` (psi_lag), `effect` (term), `tau` and `sigma2`.
+        `posterior_predictive` (one step ahead), `observed_data` and `predictions` have `observed`.
+        Times with a missing count are left out. Times with a zone are those of the local clock,
+        or all in UTC if that clock would go back among them.
+    """
+    options = {name: value for name, value in locals().items() if name != "fit"}
+    require(fit, "a fit", "estimate", "covariance", "spec")
+    if "model" in fit.dims:
+        return {name: to_arviz(one, **options) for name, one in working_models(fit).items()}
+    one_of("draws_from", draws_from, ("normal", "bootstrap"))
+    shape = (whole_number("chains", chains, 1, 1000), whole_number("draws", draws, 1, MAX_DRAWS))
+    steps = 0 if horizon is None else whole_number("horizon", horizon, 1, MAX_HORIZON)
+    fitted, count = single(fit), shape[0] * shape[1]
+    check_size("The draws", 8 * count * (fitted.values.shape[1] + steps), "Use fewer draws.")
+    rng, status = (
+        series_generator(root_seed(seed), fitted.labels.keys(1)[0]),
+        str(fit["status"].item()),
+    )
+    if draws_from == "bootstrap":
+        theta = refits(fitted, count, rng, n_jobs, progress).theta
+    else:
+        theta = sampling.normal_draws(fitted, fit, count, rng)
+        if "not identified" in status:
+            message = "A parameter that is not identified stays at its estimate in every draw."
+            warnings.warn(message, FitWarning, stacklevel=2)
+    many, seen = sampling.at_draws(fitted, theta), ~np.isnan(fitted.values[0])
+    replicas, whole = sampling.one_step_counts(many, rng)[:, seen], fitted.labels.time
+    if steps:
+        given = given_after(fit, covariates, exposure)
+        paths, future = sampling.future_counts(many, steps, given, rng)
+        whole = whole.append(future)
+    whole = _plain_times(whole)
+    time, future = whole[: len(seen)][seen], whole[len(seen) :]
+    groups = {
+        "posterior": _parameters(fitted, theta.reshape(*shape, -1)),
+        "posterior_predictive": _by_time(replicas.reshape(*shape, -1), time, *_SAMPLE),
+    }
+    if steps:
+        groups["predictions"] = _by_time(paths.reshape(*shape, -1), future, *_SAMPLE)
+    attrs = {"inference_library": "rrc_models", "draws_from": draws_from, "note": _NOTE}
+    attrs |= {"spec": fitted.text, "status": status}
+    coords = {dim: np.arange(size) for dim, size in zip(_SAMPLE, shape, strict=True)}
+    groups = {name: x.assign_coords(coords).assign_attrs(attrs) for name, x in groups.items()}
+    groups["observed_data"] = _by_time(fitted.values[0, seen], time)
+    return _for_installed_arviz(groups, attrs)

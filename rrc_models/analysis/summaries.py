@@ -1,0 +1,127 @@
+"""Fits and comparisons as tables to read."""
+
+import statistics
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.analysis.diagnostics import diagnose
+from rrc_models.results.stacking import by_series, plan_in, require, working_models
+from rrc_models.results.status import OK, Flag, is_fallback
+from rrc_models.spec.model import Spec
+from rrc_models.support.seeds import probabilities
+
+
+def _note(spec: Spec, label: str, status: str, error: float) -> str:
+    if is_fallback(np.array(status)):
+        return "fallback"
+    if label in spec.fixed:
+        return "fixed"
+    if Flag.BY_RULE.value in status:
+        return "set by a rule"
+    if np.isnan(error):
+        return "not identified"
+    edges = (Flag.TAU_EDGE, Flag.VARIANCE_EDGE) if label in spec._variance_labels else (Flag.EDGE,)
+    if any(flag.value in status for flag in edges):
+        return "edge"
+    if label in spec._variance_labels and any(
+        flag.value in status for flag in (Flag.WEAK_TAU, Flag.WEAK_BETA)
+    ):
+        return "weakly identified"
+    return (
+        "doubtful"
+        if any(
+            x.value in status for x in (Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE, Flag.ROUGH)
+        )
+        else ""
+    )
+
+
+def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
+    from scipy import special
+
+    spec = plan_in(fit).spec
+    labels = list(spec.labels)
+    own = fit[["estimate", "std_error"]].reindex(parameter=labels)
+    estimate, error = (by_series(own, name, "parameter") for name in ("estimate", "std_error"))
+    of_variance = np.isin(labels, spec._variance_labels)
+    z = estimate / np.where((error > 0) & ~of_variance, error, np.nan)
+    reach = statistics.NormalDist().inv_cdf((1 + level) / 2) * error
+    columns = {
+        "estimate": estimate,
+        "std_error": error,
+        "z": z,
+        "p_value": 2 * special.ndtr(-np.abs(z)),
+        "lower": np.maximum(estimate - reach, np.where(of_variance, 0.0, -np.inf)),
+        "upper": np.minimum(estimate + reach, np.where(np.array(labels) == "tau", 1.0, np.inf)),
+    }
+    index: pd.Index = pd.Index(labels, name="parameter")
+    if "series" in fit.dims:
+        index = pd.MultiIndex.from_product(
+            [fit.get_index("series"), index], names=["series", "parameter"]
+        )
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+    table["note"] = [
+        _note(spec, label, str(status), value)
+        for status, row in zip(by_series(fit, "status"), error, strict=True)
+        for label, value in zip(labels, row, strict=True)
+    ]
+    return table
+
+
+def _brief(status: str) -> str:
+    if status.startswith(("failed", "fallback")):
+        return status
+    return "; ".join(part.partition(":")[0] for part in status.split("; ")) or OK
+
+
+def _of_models(table: xr.Dataset) -> pd.DataFrame:
+    criterion = table.attrs.get("criterion", "gaussian_bic")
+    checks = diagnose(table.drop_vars("weight", errors="ignore"))
+    shown = {name: table[name] for name in ("rank", "weight", criterion) if name in table}
+    ranked = table[criterion].where(~is_fallback(table["status"].to_numpy()))
+    shown["difference"] = ranked - ranked.min("model")
+    shown |= {"mspr": checks["mspr"], "ljung_box_p": checks["ljung_box_p_value"]}
+    used = {x for fit in working_models(table).values() for x in plan_in(fit).spec.labels}
+    for label in table.get_index("parameter"):
+        if label in used:
+            name = (
+                f"{label} (estimate)" if label in {*shown, "status", "model", "series"} else label
+            )
+            shown[name] = table["estimate"].sel(parameter=label, drop=True)
+    shown["status"] = table["status"]
+    dims = [dim for dim in ("series", "model") if dim in table.dims]
+    aligned = {
+        name: x.reset_coords(drop=True).reindex(model=table["model"].values)
+        for name, x in shown.items()
+    }
+    frame = xr.Dataset(aligned).to_dataframe(dims)[list(shown)]
+    frame["status"] = frame["status"].map(_brief)
+    if "weight" in frame:
+        return frame.sort_values([*dims[:-1], "weight"], ascending=[True] * len(dims[1:]) + [False])
+    return frame.sort_values([*dims[:-1], "rank"], kind="stable") if "rank" in frame else frame
+
+
+def summary(result: xr.Dataset, level: float = 0.95) -> pd.DataFrame:
+    """Return a fit as a table with a row a parameter, or a comparison with a row a model.
+
+    Parameters
+    ----------
+    result
+        A fit, a comparison or an ensemble, of one series or many.
+    level
+        The level of a fit's Wald intervals, which are cut at the range of tau and sigma2.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For a fit: `estimate`, `std_error`, `z` and `p_value` (of the mean's parameters), `lower`,
+        `upper`, and a `note` such as "fixed" or "edge". For several models, best first: the rank,
+        the criterion and its difference from the best, two diagnostics, estimates and status.
+    """
+    require(result, "a fit or a comparison", "estimate", "std_error", "status", "spec")
+    result = result.compute()
+    if "model" in result.dims:
+        return _of_models(result)
+    return _of_fit(result, float(probabilities("level", level)[0]))

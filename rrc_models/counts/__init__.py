@@ -1,0 +1,1 @@
+"""The one door: whatever holds counts in memory, to a checked panel."""

@@ -1,0 +1,205 @@
+"""The one door: whatever holds a user's counts, to one checked form."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.counts.arrays import from_array, from_data_array, variable_of
+from rrc_models.counts.column_roles import row_labels
+from rrc_models.counts.frames import from_frame
+from rrc_models.counts.gaps import check_gaps, regularise
+from rrc_models.counts.other_tables import to_pandas
+from rrc_models.counts.panel import Labels, Panel, Reading, Source
+from rrc_models.counts.values import Place, check_counts, check_shape, to_floats, unwrap
+from rrc_models.support.errors import InputError
+from rrc_models.support.messages import show, show_some
+from rrc_models.timeline.calendars import check_weeks
+from rrc_models.timeline.grid import is_ordered
+
+
+def as_counts(
+    data: object,
+    *,
+    column: Hashable | Sequence[Hashable] = None,
+    time: Hashable | Sequence[Hashable] = None,
+    series: Hashable | Sequence[Hashable] = None,
+    gaps: str | None = None,
+    signed: bool = False,
+    dayfirst: bool | None = None,
+    weeks: str = "iso",
+) -> xr.DataArray:
+    """Check counts and put them in time order.
+
+    Parameters
+    ----------
+    data : list, array, Series, table, DataArray or Dataset
+        A table of pandas, Polars or Arrow has a column a series, a row a series, or a row a
+        count, as statsforecast's `unique_id`, `ds`, `y`. A 2-D array is (series, time). Of a
+        Dataset, `observed` is taken. A Dask-backed array stays lazy, and its values unchecked.
+    column : label or list of labels, optional
+        The column, columns or variable of counts. Where a row is a series, it picks rows.
+    time : label or pair of labels, optional
+        The column or dimension of time, or two columns such as ``("year", "week")``.
+        False takes the rows of a table in their order.
+    series : label or list of labels, optional
+        The columns or dimensions that tell series apart. Several give labels such as
+        ``"north/tea"``, and each stays as a coordinate along `series`, as do the columns that
+        are constant within a series.
+    gaps : {"missing", "zero", "ignore"}, optional
+        What a hole in the times means: unknown counts, zeros, or time that does not count.
+        Without it a hole is an error.
+    signed : bool
+        Allow negative integers.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is the first of February.
+    weeks : {"iso", "mmwr"}
+        The calendar of numbered weeks.
+
+    Returns
+    -------
+    xarray.DataArray
+        A float64 copy with dimensions (time) or (series, time), and NaN for missing counts.
+
+    Examples
+    --------
+    >>> as_counts([3, None, 5]).values
+    array([ 3., nan,  5.])
+    """
+    check_gaps(gaps)
+    check_weeks(weeks)
+    reading = Reading(column, time, series, gaps, signed, dayfirst, weeks)
+    if isinstance(data, xr.Dataset):
+        data, reading = variable_of(data, reading), replace(reading, column=None)
+    array = _through(data, reading, copy=True, lazy=True).array()
+    if isinstance(data, xr.DataArray):
+        array.name, array.attrs = data.name, dict(data.attrs)
+    return array
+
+
+def to_panel(
+    data: object,
+    *,
+    signed: bool = False,
+    inputs: Iterable[str] = (),
+    like: Labels | None = None,
+    lazy: bool = False,
+) -> Panel:
+    """Check counts as `as_counts` does, and return them as plain arrays with their labels.
+
+    Parameters
+    ----------
+    data, signed
+        As in `as_counts`. The panel's values may share the memory of `data`.
+    inputs
+        The names of columns that are covariates or the exposure, and so no counts.
+    like
+        The labels of earlier counts, whose keys, calendar and zone these then share.
+    lazy
+        Whether a Dask-backed array of many series stays lazy.
+    """
+    reading = Reading.after(like, signed=signed, inputs=tuple(inputs))
+    panel = _through(data, reading, copy=False, lazy=lazy)
+    single = panel.is_lazy and panel.labels.series is None
+    return _through(data, reading, copy=False, lazy=False) if single else panel
+
+
+def _through(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
+    data = to_pandas(data)
+    source = _source(data, reading)
+    values, time, series = source.values, source.time, source.series
+    lazy = lazy and hasattr(values, "dask") and values.dtype.kind in "biuf"
+    check_shape(1 if lazy else values.shape[0], values.shape[1])
+    scalars = {"series": series[0]} if source.single and series is not None else {}
+    series = None if source.single else pd.RangeIndex(len(values)) if series is None else series
+    if series is not None and not series.is_unique:
+        repeated = show_some(series[series.duplicated()].unique())
+        raise InputError(f"These series occur more than once: {repeated}. Give each its own name.")
+    if isinstance(time, pd.RangeIndex) and time.start == 0 and time.step == 1:
+        time = None
+    if lazy:
+        values = values.astype(np.float64)
+    else:
+        place = _place(time, series, isinstance(data, pd.DataFrame) and reading.column is None)
+        values = to_floats(np.asanyarray(values), place, copy=copy)
+        check_counts(values, place, reading.signed)
+    attrs, labelled = _time_attrs(source, reading), time is not None
+    if time is None:
+        time = pd.RangeIndex.from_range(range(values.shape[1]))
+    else:
+        values, time = regularise(values, time, attrs.get("gaps", reading.gaps))
+        values = values if lazy else np.ascontiguousarray(values)
+    labels = Labels(
+        _called(time, "time"),
+        None if series is None else _called(series, "series"),
+        None if source.name is None else str(source.name),
+        attrs,
+        scalars,
+        source.about,
+        source.series_attrs,
+    )
+    table = data if isinstance(data, pd.DataFrame | xr.Dataset | xr.DataArray) else None
+    return Panel(values, labels, labelled, source.series is not None, table)
+
+
+def _called(index: pd.Index, name: str) -> pd.Index:
+    return index if index.name == name else index.rename(name)
+
+
+def _time_attrs(source: Source, reading: Reading) -> dict[str, str]:
+    """The time's attributes, which tell later steps how it was read."""
+    attrs = dict(source.time_attrs)
+    if reading.gaps is not None:
+        attrs.pop("gaps", None)
+    attrs |= {"gaps": "ignore"} if reading.gaps == "ignore" else {}
+    return attrs | ({} if reading.weeks == "iso" else {"weeks": reading.weeks})
+
+
+def _place(time: pd.Index | None, series: pd.Index | None, guessed: bool) -> Place:
+    def place(row: int, position: int) -> str:
+        label = "" if time is None else f" (time {show(time[position])})"
+        owner = "" if series is None else f" of series {show(series[row])}"
+        hint = " (choose columns with rrc.as_counts(data, column=...))" if guessed and owner else ""
+        return f"at position {position}{label}{owner}{hint}"
+
+    return place
+
+
+def _source(data: Any, reading: Reading) -> Source:
+    if isinstance(data, xr.Dataset):
+        data = variable_of(data, reading)
+    if (
+        isinstance(data, xr.DataArray)
+        and data.ndim == 1
+        and data.get_index(data.dims[0]).nlevels > 1
+    ):
+        data = data.to_series()
+    options = (reading.column, reading.time, reading.series)
+    if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
+        data = data.to_frame("y" if data.name in (None, *data.index.names) else data.name)
+    if isinstance(data, pd.DataFrame):
+        return from_frame(data, reading)
+    if isinstance(data, xr.DataArray) and reading.column is None:
+        return from_data_array(data, reading)
+    if isinstance(data, pd.Series) and reading.time is False:
+        return Source(unwrap(data)[None], None, None, data.name, single=True)
+    if any(option is not None for option in options):
+        raise InputError(
+            f"column=, time= and series= name columns of a table, but the data is a "
+            f"{type(data).__name__}. Leave them out, or pass a DataFrame."
+        )
+    return _from_series(data, reading) if isinstance(data, pd.Series) else from_array(data)
+
+
+def _from_series(data: "pd.Series[Any]", reading: Reading) -> Source:
+    time = row_labels(data.index, reading)
+    tallied = data.name == "count" and len(data) > 2 and not is_ordered(time)
+    if tallied and data.is_monotonic_decreasing:
+        raise InputError(
+            f"The labels {show_some(time[:3])}, ... are no dates, and value_counts() has put them "
+            "in the order of their counts. Make them dates, or sort them and use .to_numpy()."
+        )
+    return Source(unwrap(data)[None], time, None, data.name, single=True)

@@ -1,0 +1,129 @@
+"""The columns that tell series apart or describe them, as labels and coordinates."""
+
+import json
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.timeline.grid import Integers
+
+# Results use these names themselves, so a user's column gets an underscore after such a name.
+_TAKEN = """
+acf aic alarm absolute_error at autocovariance bic chain component component_mean
+component_variance component_weight cond_mean cond_variance converged covariance covariate
+covariates coverage dawid_sebastiani df difference draw effect em_log_likelihood ergodic estimate
+exceedance exposure future_covariates future_exposure future_time gaussian_aic gaussian_bic history
+history_time horizon impossible_share initial_level innovation_pmf iteration lag law ljung_box
+ljung_box_p_value ljung_box_squared ljung_box_squared_p_value log_likelihood log_score mar
+max_abs_acf max_statistic model mspr nobs observed origin p_value parameter parameter_2 paths
+pearson_residual pit pit_lower pit_upper prior_weight quadratic quantile quantiles rank residual
+residual_mean residual_sd rps series spec spherical squared_error statistic status std_error
+tail_probability tau time upper_limit weight zeta
+"""
+RESERVED = frozenset(_TAKEN.split())
+
+
+def series_labels(names: pd.Index) -> pd.Index:
+    """Labels that xarray can select by and netCDF can hold."""
+    if isinstance(names, pd.MultiIndex):
+        return _joined(levels_of(names))
+    if isinstance(names.dtype, np.dtype) and names.dtype != object:
+        return names.rename(None)
+    plain: pd.Index = pd.Index(names.to_list(), tupleize_cols=False)
+    if plain.dtype.kind != "O":
+        return plain
+    return pd.Index([_text(name) for name in names], dtype=object)
+
+
+def levels_of(index: pd.Index) -> pd.DataFrame:
+    """Return the levels of an index as columns, under their own names, which may be None."""
+    levels = {at: index.get_level_values(at) for at in range(index.nlevels)}
+    return pd.DataFrame(levels).set_axis(pd.Index(index.names, dtype=object), axis=1)
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return str(cell)
+    if pd.isna(cell) is True:
+        return ""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
+def _joined(keys: pd.DataFrame) -> pd.Index:
+    """Join each row's keys with "/". Blank ones are left out, unless two labels then clash."""
+    rows = list(zip(*(map(_text, cells.to_list()) for _, cells in keys.items()), strict=True))
+    labels = np.array(["/".join(filter(None, row)) for row in rows], dtype=object)
+    for at in np.flatnonzero(pd.Index(labels).duplicated(keep=False)):
+        labels[at] = "/".join(key.replace("/", "\\/") for key in rows[at])
+    return pd.Index(labels, dtype=object)
+
+
+def group_rows(keys: pd.DataFrame) -> Integers:
+    """Number the distinct rows in the order in which they first occur."""
+    rows = np.zeros(len(keys), dtype=np.int64)
+    for at, (_, cells) in enumerate(keys.items()):
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        rows = pd.factorize(rows * len(distinct) + codes)[0] if at else codes
+    return rows
+
+
+def first_rows(rows: Integers) -> Integers:
+    """Return where each group of `group_rows` first occurs."""
+    return np.searchsorted(np.maximum.accumulate(rows), np.arange(rows.max(initial=-1) + 1))
+
+
+def series_of(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
+    """Return each row's series, and the series' labels, such as "north/tea"."""
+    rows = group_rows(keys)
+    distinct = keys.iloc[first_rows(rows)]
+    if keys.shape[1] == 1:
+        return rows, series_labels(pd.Index(distinct.iloc[:, 0]))
+    return rows, _joined(distinct)
+
+
+def is_constant(cells: "pd.Series[Any]", twins: Integers) -> bool:
+    """Whether each cell equals its twin, which is the first row of its group."""
+    if len(cells) > 2000 and not is_constant(cells.iloc[:2000], twins[:2000]):
+        return False
+    try:
+        codes = pd.factorize(cells)[0]
+    except TypeError:  # Cells such as lists cannot be compared in this way.
+        return False
+    return bool((codes == codes[twins]).all())
+
+
+def _plain(cells: "pd.Series[Any]") -> Any:
+    """Return numbers and dates as NumPy holds them, and all else as text."""
+    values = pd.Series([None if x is pd.NA else x for x in cells.to_list()])
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufM":
+        return values.to_numpy()
+    return np.array([_text(cell) for cell in values], dtype=object)
+
+
+def key_coords(table: pd.DataFrame, keys: Sequence[Hashable] = ()) -> dict[str, xr.Variable]:
+    """Return a coordinate for each column of a table that has a row a series, the keys first.
+
+    Each has its column's name as the attribute `column`, which marks it as the user's own.
+    """
+    coords: dict[str, xr.Variable] = {}
+    for column, cells in sorted(table.items(), key=lambda item: item[0] not in keys):
+        name = str(column)
+        while name in RESERVED or name in coords:
+            name += "_"
+        coords[name] = xr.Variable("series", _plain(cells), {"column": str(column)})
+    return coords
+
+
+def describe(table: pd.DataFrame, keys: Sequence[Hashable], listed: bool) -> dict[str, Any]:
+    """Return the fields of a `Source` that describe its series, from a row for each.
+
+    A lone key is the label itself, so it becomes a coordinate only if it was `listed`.
+    """
+    skipped = [None, "", *(keys if len(keys) == 1 and not listed else [])]
+    table = table.iloc[:, [at for at, name in enumerate(table.columns) if name not in skipped]]
+    usual = list(keys) in (["unique_id"], ["series"]) or not keys or None in keys
+    attrs = {} if usual else {"keys": json.dumps([str(key) for key in keys])}
+    return {"about": key_coords(table, keys), "series_attrs": attrs}

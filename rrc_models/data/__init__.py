@@ -1,1 +1,0 @@
-"""In and out: user input to counts, time labels, files, saved results and example data."""

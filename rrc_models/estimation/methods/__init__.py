@@ -1,0 +1,1 @@
+"""A file for each method of estimation; each has `estimate(plan, job)`."""

@@ -1,0 +1,127 @@
+"""RRIN-GARCH by least squares. The recursion for h is the mean's, run on squared residuals."""
+
+from typing import Any
+
+import numpy as np
+
+from rrc_models.estimation.covariance import Step, products, two_step, uncentred, with_model_block
+from rrc_models.estimation.job import Estimates, Job, Plan, floored, log_variance_sum
+from rrc_models.estimation.methods.least_squares import first_step, linearised, second_step
+from rrc_models.estimation.search import LEAST_SQUARES, Optimum, search
+from rrc_models.kernels.jit import Floats
+from rrc_models.models.recursion import NO_OFFSET, Sample, first_level
+from rrc_models.results.status import Flag
+from rrc_models.spec.variance_kernels import rounding_variance
+
+_ROUNDS = 8
+
+
+def squared_sample(plan: Plan, sample: Sample, mu: Floats) -> Sample:
+    """Lay out h's recursion: it is fed squared residuals, and predicts them less R(mu)."""
+    batch = sample.batch
+    squares = (batch.target - mu) ** 2
+    levels = np.zeros_like(batch.levels)
+    if plan.spec.initial == "level":
+        levels[:, :2] = first_level(squares)[:, None]
+    if plan.garch.free[0]:
+        levels[:, 2] = sample.average(squares)
+    squared = batch._replace(
+        target=squares - rounding_variance(mu),
+        feed=squares,
+        design=np.empty((1, 0, mu.shape[1])),
+        offset=NO_OFFSET,
+        levels=levels,
+    )
+    return Sample(squared, sample.used, levels[:, 0])
+
+
+def garch_rows(plan: Plan, sample: Sample, mu: Floats, parameters: Floats, rows: int = 1) -> Floats:
+    """Return `Recursion.run` of h, given the means and the model's own variance parameters."""
+    return plan.garch.run_own(squared_sample(plan, sample, mu), parameters, rows)
+
+
+def _h_slopes(plan: Plan, sample: Sample, mu: Floats, rows: Floats, parameters: Floats) -> Floats:
+    """Return h's derivatives in the mean's parameters.
+
+    h is quadratic in the means, so a central difference along each row is exact.
+    """
+    slopes = np.empty_like(rows)
+    for k in range(rows.shape[1]):
+        step = 1 / np.maximum(np.abs(rows[:, k]).max(axis=1, keepdims=True, initial=0), 1e-300)
+        up, down = (
+            garch_rows(plan, sample, mu + x * rows[:, k], parameters) for x in (step, -step)
+        )
+        slopes[:, k] = (up - down)[:, 0] / (2 * step)
+    return slopes
+
+
+def _reweighted(
+    plan: Plan, job: Job, squared: Sample, floor: Floats, found: Optimum
+) -> tuple[Optimum, Floats]:
+    """Fit h again with weights 1 / variance^2, which tends to the Gaussian quasi-likelihood.
+
+    Unweighted squared residuals need eight finite moments, and these only four. The weights move
+    halfway each round, because with heavy tails they would swing.
+    """
+    level = 0.01 * squared.average(squared.batch.feed)[:, None] + 1e-6
+    guide = found.theta
+    for _ in range(_ROUNDS):
+        h = plan.garch.run(squared.batch, guide)[:, 0]
+        weight = squared.batch.weight / (h + floor + level) ** 2
+        options: dict[str, Any] = {"known": guide[:, None], "explore": False}
+        found = search(
+            plan.garch_region, LEAST_SQUARES, squared, job.flags.fitted, weight, **options
+        )
+        guide = (guide + found.theta) / 2
+    return found, weight
+
+
+def estimate(plan: Plan, job: Job) -> Estimates:
+    """Fit an `RRINSpec` by `"ols"` or `"owls"`."""
+    sample, recursion, garch, flags = job.sample, plan.mean, plan.garch, job.flags
+    weight = sample.batch.weight
+    found = first_step(plan, job, LEAST_SQUARES)
+    mu, rows = linearised(plan, job, found.theta)
+    residual = sample.residual(mu)
+    first = reported = Step.at(rows, weight, residual, recursion.free)
+
+    squared = squared_sample(plan, sample, mu)
+    spread = search(plan.garch_region, LEAST_SQUARES, squared, flags.fitted)
+    h_weight = weight
+    if plan.method == "owls":
+        spread, h_weight = _reweighted(plan, job, squared, rounding_variance(mu), spread)
+    flags.add(Flag.FAILED, ~np.isfinite(spread.value))
+    parameters = garch.centred(spread.theta, -squared.centre)
+    flags.add(Flag.VARIANCE_EDGE, plan.garch_region.on_edge(parameters))
+    h, h_rows = garch.linearise(squared.batch, spread.theta)
+    variance = first_variance = rounding_variance(mu) + h
+    profile = Step.at(h_rows, h_weight, squared.residual(h), garch.free)
+    own_slope = -2 * residual - 1 + 2 * (mu - np.floor(mu))
+    excess_rows = own_slope[:, None] * rows - _h_slopes(plan, sample, mu, rows, parameters)
+    sensitivity = products(h_rows * h_weight[:, None], excess_rows)
+
+    converged = found.converged & spread.converged
+    if plan.method == "owls" or job.weights is not None:
+        weight = weight * (1 / floored(variance, sample) if job.weights is None else job.weights)
+        found = second_step(plan, job, found, weight)
+        converged &= found.converged
+        mu, rows = linearised(plan, job, found.theta)
+        reported = Step.at(rows, weight, sample.residual(mu), recursion.free)
+        variance = rounding_variance(mu) + garch_rows(plan, sample, mu, parameters)[:, 0]
+
+    covariance = two_step(reported, first, profile, sensitivity)
+    if plan.covariance == "model":
+        covariance = with_model_block(covariance, reported, rows, weight**2 * first_variance)
+    covariance = uncentred(covariance, recursion.lagged, sample.centre)
+    k = recursion.size
+    singular = np.hstack([reported.singular, profile.singular])
+    flags.add(Flag.UNIDENTIFIED, singular.any(axis=1))
+    return Estimates(
+        np.hstack([recursion.centred(found.theta, -sample.centre), parameters]),
+        uncentred(covariance, slice(k + 1, None), squared.centre, at=k),
+        singular,
+        mu,
+        variance,
+        converged,
+        log_variance_sum(first_variance, sample),
+    )

@@ -1,0 +1,1 @@
+"""How good forecasts were: scores, backtests, baselines and tests of accuracy."""

@@ -1,0 +1,323 @@
+"""Backtests: forecasts from many past origins, each from what was known then."""
+
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.counts.covariates import align
+from rrc_models.counts.door import to_panel
+from rrc_models.counts.panel import Labels, Source
+from rrc_models.ensembles.auto import auto
+from rrc_models.estimation.comparison import named
+from rrc_models.estimation.estimator import Estimator, plan_of, quietly, warn_of_fallbacks
+from rrc_models.evaluation.baselines import baseline
+from rrc_models.evaluation.scores import score
+from rrc_models.forecasting.forecast import forecast
+from rrc_models.forecasting.prediction import predict, update
+from rrc_models.forecasting.predictive_laws import laws_of
+from rrc_models.kernels.jit import Floats
+from rrc_models.laws.mixture import COMPONENTS
+from rrc_models.models.given import Given, covariate_names, input_columns, read_given
+from rrc_models.models.inputs import effect_of
+from rrc_models.results import lazy
+from rrc_models.results.building import build
+from rrc_models.results.parallel import progress_bar
+from rrc_models.results.stacking import by_series, stack_models
+from rrc_models.spec.model import Method, Spec
+from rrc_models.spec.terms import Covariate, Intervention
+from rrc_models.spec.values import one_of
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import MAX_HORIZON, check_size, whole_number
+from rrc_models.support.seeds import Seed, root_seed
+
+_FADED = 0.01  # of an intervention's first effect
+
+
+@dataclass(frozen=True)
+class _Protocol:
+    """`sizes` are the numbers of counts known at the origins; `horizons` are the leads scored."""
+
+    counts: xr.DataArray
+    sizes: range
+    horizons: list[int]
+    refit_every: int
+    window: int | None
+    inputs: Given
+    seed: int
+    draws: int
+    progress: bool
+
+
+def _steps(result: xr.Dataset, rows: Any) -> dict[str, Floats]:
+    """Return the moments and the components, with the series first, at some of a result's times."""
+    laws, n = laws_of(result), result.sizes["time"]
+    parts = (x.reshape(-1, n, x.shape[1]) for x in (laws.weight, laws.mean, laws.variance))
+    moments = {name: by_series(result, name, "time") for name in ("cond_mean", "cond_variance")}
+    return {
+        name: x[:, rows]
+        for name, x in (moments | dict(zip(COMPONENTS, parts, strict=True))).items()
+    }
+
+
+def _roll(
+    fit_at: Callable[..., xr.Dataset], protocol: _Protocol, name: str
+) -> tuple[dict[str, Floats], Any]:
+    """Return `_steps` for every origin and horizon in turn, and the first fit's status."""
+    counts, inputs, horizons = protocol.counts, protocol.inputs, protocol.horizons
+    every, sizes, fit = protocol.refit_every, protocol.sizes, None
+    found: list[dict[str, Floats]] = []
+    groups = [sizes[i : i + every] for i in range(0, len(sizes), every)]
+    for group in progress_bar(groups, len(groups), f"backtest {name}", protocol.progress):
+        known = counts.isel(
+            time=slice(0 if protocol.window is None else group[0] - protocol.window, group[0])
+        )
+        fit = fit_at(known, start=fit, **inputs)
+        if not found:
+            status = fit["status"]
+        if horizons == [1]:  # All these origins in one pass.
+            prediction = predict(fit, counts.isel(time=slice(group[0], group[-1] + 1)), **inputs)
+            found.append(_steps(prediction, slice(None, None, sizes.step)))
+            continue
+        for size in progress_bar(group, len(group), f"backtest {name}", protocol.progress):
+            moved = (
+                update(fit, counts.isel(time=slice(group[0], size)), **inputs)
+                if size > group[0]
+                else fit
+            )
+            ahead = forecast(
+                moved,
+                horizons[-1],
+                (),
+                seed=protocol.seed + size,
+                draws=protocol.draws,
+                progress=False,
+                **inputs,
+            )
+            found.append(_steps(ahead, np.array(horizons) - 1))
+    return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, status
+
+
+def _fitter(
+    model: Any, method: Method, period: float | None, n_jobs: int | None, labels: Labels
+) -> Callable[..., xr.Dataset]:
+    if model is auto or (isinstance(model, str) and model == "auto"):
+        return lambda counts, start, **_: auto(
+            counts, period, start=start, n_jobs=n_jobs, progress=False
+        )
+    if not isinstance(model, Spec | Estimator):
+        raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
+    estimator = model.compile(method) if isinstance(model, Spec) else model
+    effects = _effects([estimator.spec], labels)
+
+    def fit(counts: xr.DataArray, **options: Any) -> xr.Dataset:
+        window = labels.time.get_indexer(counts.get_index("time"))
+        own = _for_window(estimator, {label: x[window] for label, x in effects.items()})
+        return own.fit(counts, n_jobs=n_jobs, progress=False, **options)
+
+    return fit
+
+
+def _effects(specs: Iterable[Spec], labels: Labels) -> dict[str, Floats]:
+    """Return each intervention's column on the whole time axis, where its time is meant."""
+    terms = (term for spec in specs for term in spec.terms if isinstance(term, Intervention))
+    weeks = labels.time_attrs.get("weeks", "iso")
+    return {term.labels[0]: effect_of(term, labels.time, weeks) for term in terms}
+
+
+def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
+    """Make the interventions covariates, and hold at 0 those that a window cannot show.
+
+    One that lies ahead is unknown yet; one that lies behind has faded, or is part of the level.
+    """
+    spec, skip = estimator.spec, plan_of(estimator._json).skip
+    if not effects:
+        return estimator
+    terms = [Covariate(x.labels[0]) if isinstance(x, Intervention) else x for x in spec.terms]
+    unseen = {
+        label: 0.0 for label, x in effects.items() if x[skip:].size and np.ptp(x[skip:]) < _FADED
+    }
+    return attrs.evolve(estimator, spec=spec.replace(terms=terms, fixed=unseen | dict(spec.fixed)))
+
+
+def _pinned(given: Given, specs: Iterable[Spec], labels: Labels) -> Given:
+    """Label covariates, interventions and exposure by time, so that every window finds its own."""
+
+    def pinned(what: str, source: Source) -> Source:
+        return source._replace(
+            values=align(what, source, labels),
+            time=labels.time,
+            series=None if source.single else labels.known_series,
+        )
+
+    covariates = {x: pinned(f"The covariate {x!r}", own) for x, own in given["covariates"].items()}
+    for label, column in _effects(specs, labels).items():
+        covariates[label] = Source(column[None], labels.time, single=True)
+    exposure = given["exposure"]
+    return {"covariates": covariates, "exposure": exposure and pinned("exposure", exposure)}
+
+
+def backtest(
+    models: Any,
+    counts: Any,
+    horizon: int | Iterable[int] = 1,
+    *,
+    initial: int | float = 0.75,
+    step: int = 1,
+    refit_every: int | None = 13,
+    window: Literal["expanding", "rolling"] = "expanding",
+    period: float | None = None,
+    baselines: bool = True,
+    method: Method = "owls",
+    level: float = 0.9,
+    draws: int = 2000,
+    seed: Seed = 0,
+    covariates: Any = None,
+    exposure: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Forecast from many past origins, and score each forecast against what came.
+
+    Parameters
+    ----------
+    models
+        A spec, an estimator or `rrc.auto`, or several of them by name.
+    counts
+        Anything that `as_counts` takes.
+    horizon
+        A number h, for the leads 1 to h, or a list of leads.
+    initial
+        The number of counts known at the first origin, or their share.
+    step
+        The distance between origins. The last is the latest from which every lead can be scored.
+    refit_every
+        The number of origins between fits, each of which starts from the one before. Between
+        fits the model follows the counts with frozen parameters. None fits only once.
+    window
+        `"expanding"` fits to all earlier counts, and `"rolling"` to the last `initial`.
+    period
+        The season's length, for `rrc.auto` and the seasonal baseline.
+    baselines
+        Whether to add `"naive"` (the last count) and, with `period`, `"seasonal_naive"`. Their
+        variance is their own mean squared error so far.
+    method
+        For specs, as in `ModelSpec.compile`.
+    level, seed, draws
+        As in `score` and `forecast`.
+    covariates, exposure
+        Their values at all times. They count as known in advance. `rrc.auto` uses neither.
+    n_jobs, progress
+        As in `Estimator.fit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `observed`, `cond_mean`, `cond_variance` and the variables of `score`, by `model`, `origin`
+        (the last time known) and `horizon`.
+
+    Examples
+    --------
+    >>> import rrc_models as rrc
+    >>> test = rrc.backtest({"basic": rrc.ModelSpec()}, rrc.datasets.wildlife_strikes())
+    >>> test.rps.mean(["origin", "horizon"]).idxmin("model").item()
+    'basic'
+    """
+    arguments = dict(locals())
+    one_of("window", window, ("expanding", "rolling"))
+    given = named({"model": models} if isinstance(models, Spec | Estimator) else models)
+    specs = {
+        name: x.spec if isinstance(x, Estimator) else x
+        for name, x in given.items()
+        if isinstance(x, Spec | Estimator)
+    }
+    signed = any(spec.signed for spec in specs.values())
+    names = covariate_names(*specs.values())
+    panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
+    array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
+    inputs = read_given(names, covariates, exposure, labels, panel.table)
+    fitters = {name: _fitter(x, method, period, n_jobs, labels) for name, x in given.items()}
+    if panel.is_lazy:
+        del arguments["counts"], arguments["models"]
+        arguments |= {"seed": root_seed(seed), **inputs}
+        return lazy.map_chunks(functools.partial(backtest, given, **arguments), array)
+
+    leads = (
+        horizon
+        if isinstance(horizon, Iterable)
+        else range(1, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1)
+    )
+    horizons = sorted({whole_number("horizon", h, 1, MAX_HORIZON) for h in leads})
+    first = (
+        int(initial * n)
+        if isinstance(initial, float) and 0 < initial < 1
+        else whole_number("initial", initial, 1, n)
+    )
+    if not horizons or first < 1 or first + horizons[-1] > n:
+        raise InputError(
+            f"{n} counts leave no origin with {first} counts before it and the leads {horizons} "
+            "after it. Lower initial or horizon."
+        )
+    sizes = range(first, n - horizons[-1] + 1, whole_number("step", step, 1, n))
+    values = panel.values
+    check_size(
+        "The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial."
+    )
+    protocol = _Protocol(
+        array,
+        sizes,
+        horizons,
+        len(sizes) if refit_every is None else whole_number("refit_every", refit_every, 1, 10**9),
+        first if window == "rolling" else None,
+        _pinned(inputs, specs.values(), labels),
+        root_seed(seed),
+        draws,
+        progress,
+    )
+    with quietly():
+        rolled = {name: _roll(fitter, protocol, name) for name, fitter in fitters.items()}
+    if len(values):
+        warn_of_fallbacks(
+            np.vstack([x.to_numpy().reshape(-1, len(values)) for _, x in rolled.values()])
+        )
+    steps = {name: arrays for name, (arrays, _) in rolled.items()}
+    if baselines:
+        seasons = {"naive": 1} | ({"seasonal_naive": round(period)} if period else {})
+        steps |= {
+            x: baseline(values, sizes, horizons, m, signed)
+            for x, m in seasons.items()
+            if x not in steps
+        }
+
+    targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
+    flat = labels.at(pd.RangeIndex(len(targets)))
+    scored = {}
+    for name, arrays in steps.items():
+        law = (
+            "signed"
+            if (specs[name].signed if name in specs else signed and name not in given)
+            else "matched"
+        )
+        prediction = build({"observed": values[:, targets], **arrays}, flat, law=law)
+        scored[name] = prediction.drop_dims("component").merge(
+            score(prediction, level=level, seed=protocol.seed), compat="override"
+        )
+    result = stack_models(scored).drop_vars(["time", "law"])
+    variables = {
+        name: (
+            (*x.dims[:-1], "origin", "horizon"),
+            x.to_numpy().reshape(*x.shape[:-1], len(sizes), len(horizons)),
+        )
+        for name, x in result.data_vars.items()
+    }
+    coords = {
+        **result.coords,
+        "origin": labels.time[np.array(sizes) - 1].rename("origin"),
+        "horizon": horizons,
+    }
+    return xr.Dataset(variables, coords, result.attrs | {"step": sizes.step})

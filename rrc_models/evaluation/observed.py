@@ -1,0 +1,67 @@
+"""The counts that came, laid beside the forecast of their series and times."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.counts.door import to_panel
+from rrc_models.counts.matching import find_observed, find_times, in_order_of
+from rrc_models.counts.panel import Labels
+from rrc_models.support.errors import InputError
+from rrc_models.timeline.stepping import extend, locate
+
+
+def by_time(result: xr.Dataset) -> xr.Dataset:
+    """Give back its time dimension to a result of which one time was selected."""
+    timed = [name for name, x in result.items() if not {"history_time", "zeta"} & set(x.dims)]
+    grown = result[[name for name in timed if name != "tau"]].expand_dims("time")
+    return result.drop_vars([*grown.data_vars, "time"]).merge(grown, compat="override")
+
+
+def _steps(result: xr.Dataset) -> tuple[pd.Index, pd.Index | None]:
+    """Return the last times before a forecast, and all its steps up to the last one selected.
+
+    The steps are None if they cannot be told any more.
+    """
+    time = result.get_index("time")
+    past = result.get_index("history_time") if "history_time" in result.dims else time[:0]
+    if result.attrs.get("steps") == len(time) and time.is_monotonic_increasing:
+        return past, time
+    if len(past) and past.dtype == time.dtype and past.dtype != object:
+        steps = extend(past, max(locate(past, time.max()) + 1 - len(past), 0))
+        if (find_times(time, steps) >= 0).all():
+            return past, steps
+    return time[:0], None
+
+
+def with_observed(result: xr.Dataset, observed: Any) -> xr.Dataset:
+    """Return a forecast with the counts that came, matched by their labels if they have any."""
+    if "time" not in result.dims:
+        return with_observed(by_time(result), observed).isel(time=0)
+    labels, cumulative = Labels.of(result), bool(result.attrs.get("cumulative"))
+    panel = to_panel(observed, signed=True, like=labels)
+    values = in_order_of(labels, panel, "The observed counts", more=True)
+    past, steps = _steps(result)
+    if steps is None and cumulative:
+        raise InputError(
+            "A running total needs every step from the first, which this part of the forecast no "
+            "longer shows. Score the whole forecast, and select from the scores."
+        )
+    steps = labels.time if steps is None else steps
+    past = past[-8:] if past.dtype == steps.dtype else steps[:0]
+    places = find_observed(past.append(steps), len(past), panel, len(labels.time))
+    if places is not None:
+        values = np.where(places >= 0, values[:, places], np.nan)
+    elif not cumulative:
+        steps = labels.time
+    if values.shape[1] != len(steps):
+        raise InputError(
+            f"The observed counts have {values.shape[1]} times, where {len(steps)} are needed, "
+            f"from {steps[0]} on. Give one for each, or label them with their times."
+        )
+    values = (values.cumsum(axis=1) if cumulative else values)[:, find_times(labels.time, steps)]
+    return result.assign(
+        observed=(("series", "time"), values) if "series" in result.dims else ("time", values[0])
+    )

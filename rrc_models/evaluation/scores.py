@@ -1,0 +1,197 @@
+"""Proper scoring rules for counts, and what else people ask of a predictive law."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.counts.panel import Labels
+from rrc_models.estimation.block import Arrays
+from rrc_models.estimation.job import LEAST_VARIANCE
+from rrc_models.evaluation.observed import by_time, with_observed
+from rrc_models.forecasting.mixing import blend, is_comparison
+from rrc_models.forecasting.prediction import LawName, predict
+from rrc_models.forecasting.predictive_laws import laws_of
+from rrc_models.kernels.jit import Floats
+from rrc_models.laws.mixture import Laws
+from rrc_models.laws.score_sums import score_sums
+from rrc_models.results import lazy
+from rrc_models.results.building import build
+from rrc_models.results.parallel import map_series
+from rrc_models.results.stacking import by_series, each_model, require
+from rrc_models.spec.values import real
+from rrc_models.support.errors import InputError
+from rrc_models.support.seeds import Seed, probabilities, root_seed, series_generator
+
+SCORES = (
+    "log_score",
+    "rps",
+    "dawid_sebastiani",
+    "quadratic",
+    "spherical",
+    "absolute_error",
+    "squared_error",
+)
+
+
+def _by_law(
+    compute: Callable[[Laws, xr.Dataset], Arrays], law: str | None, label: str, result: xr.Dataset
+) -> xr.Dataset:
+    """Apply a function of flattened laws to any result, and give each output series and times."""
+    require(result, "a prediction or a forecast", "cond_mean", "cond_variance")
+    again = functools.partial(_by_law, compute, law, label)
+    if "time" not in result.dims:  # One time was selected.
+        require(result, "a result by time", "time")
+        return again(by_time(result)).isel(time=0)
+    if lazy.is_lazy(result):
+        return lazy.map_chunks(again, result)
+    if is_comparison(result):
+        return each_model(again, result)
+    result = blend(result)
+    result = result.drop_dims("history_time", errors="ignore")
+    n, count = result.sizes["time"], result.sizes.get("series", 1)
+
+    def work(rows: slice) -> Arrays:
+        part = result.isel(series=rows) if "series" in result.dims else result
+        return {name: x.reshape(-1, n) for name, x in compute(laws_of(part, law), part).items()}
+
+    return build(map_series(work, count, 20 * n, label), Labels.of(result))
+
+
+def _observed(result: xr.Dataset) -> Floats:
+    if "observed" not in result:
+        raise InputError(
+            "A forecast has no counts to be compared with. Pass them as the second argument."
+        )
+    return np.array(by_series(result, "observed", "time"), dtype=float).ravel()
+
+
+def _scores(level: float, root: int, laws: Laws, result: xr.Dataset) -> Arrays:
+    y, mean = _observed(result), by_series(result, "cond_mean", "time").ravel()
+    variance = np.maximum(by_series(result, "cond_variance", "time").ravel(), LEAST_VARIANCE)
+    log_p, (rps, squares) = laws.log_pmf(y), score_sums(laws, y)
+    p, below = np.exp(log_p), laws.tail(y - 1)
+    upto = np.minimum(below + p, 1.0)
+    keys = Labels.of(result).keys(result.sizes.get("series", 1))
+    uniform = np.ravel([series_generator(root, key).random(result.sizes["time"]) for key in keys])
+    outside = (1 - level) / 2
+    covered = (upto >= outside * (1 - 1e-14)) & (below < (1 - outside) * (1 - 1e-14))
+    return {
+        "log_score": -log_p,
+        "rps": rps,
+        "dawid_sebastiani": (y - mean) ** 2 / variance + np.log(variance),
+        "quadratic": squares - 2 * p,
+        "spherical": -p / np.sqrt(squares),
+        "absolute_error": np.abs(y - mean),
+        "squared_error": (y - mean) ** 2,
+        "coverage": np.where(np.isnan(p), np.nan, covered),
+        "pit": below + uniform * (upto - below),
+        "pit_lower": below,
+        "pit_upper": upto,
+    }
+
+
+def score(
+    prediction: xr.Dataset,
+    observed: Any = None,
+    *,
+    level: float = 0.9,
+    law: LawName | None = None,
+    seed: Seed = 0,
+) -> xr.Dataset:
+    """Score predictive laws against the counts that came. Lower is better for every score.
+
+    Parameters
+    ----------
+    prediction
+        A prediction, a forecast, or a fit or an ensemble, which is scored over its own sample. Any
+        dataset with `observed`, `cond_mean` and `cond_variance` by `time` will do.
+    observed
+        The counts that came, for a forecast; or the later counts, for a fit.
+    level
+        The probability of the central interval whose `coverage` is reported.
+    law
+        `"matched"` or `"native"`; by default the one that the prediction was made with.
+    seed
+        For the randomised `pit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        By time: `log_score`, `rps`, `dawid_sebastiani`, `quadratic`, `spherical`, `absolute_error`
+        and `squared_error` (of the mean), `coverage` (0 or 1), and `pit` with its bounds
+        `pit_lower` and `pit_upper`. They are NaN where the count is missing.
+
+    Examples
+    --------
+    >>> import rrc_models as rrc
+    >>> strikes = rrc.datasets.wildlife_strikes()
+    >>> prediction = rrc.predict(rrc.ModelSpec().compile("ml").fit(strikes[:600]), strikes[600:])
+    >>> bool(rrc.score(prediction).coverage.mean() > 0.8)
+    True
+    """
+    compute = functools.partial(_scores, float(probabilities("level", level)[0]), root_seed(seed))
+    return _by_law(compute, law, "score", _against(prediction, observed, law))
+
+
+def _against(result: xr.Dataset, observed: Any, law: LawName | None) -> xr.Dataset:
+    require(result, "a prediction or a forecast", "cond_mean", "cond_variance")
+    if observed is None:
+        return result
+    return (
+        predict(result, observed, law=law or "matched")
+        if "estimate" in result
+        else with_observed(result, observed)
+    )
+
+
+def _exceedance(threshold: float, laws: Laws, result: xr.Dataset) -> Arrays:
+    return {"exceedance": laws.tail(np.full(len(laws), threshold), upper=True)}
+
+
+def exceedance(result: xr.Dataset, threshold: float) -> xr.DataArray:
+    """Return, by time, the probability that the count is above a threshold (not equal to it).
+
+    Parameters
+    ----------
+    result
+        A forecast or a prediction. With `forecast(..., cumulative=True)` it is the probability
+        for the running total.
+    threshold
+        A number.
+    """
+    compute = functools.partial(_exceedance, real("threshold", threshold))
+    return _by_law(compute, None, "exceedance", result)["exceedance"]
+
+
+def _alarms(level: float, laws: Laws, result: xr.Dataset) -> Arrays:
+    y, limit = _observed(result), laws.quantile(level)
+    return {
+        "observed": y,
+        "upper_limit": limit,
+        "tail_probability": laws.tail(y - 1, upper=True),
+        "alarm": y > limit,
+    }
+
+
+def alarms(prediction: xr.Dataset, observed: Any = None, *, level: float = 0.99) -> xr.Dataset:
+    """Flag the counts that are improbably high, given the past.
+
+    Parameters
+    ----------
+    prediction, observed
+        As in `score`.
+    level
+        A count above this quantile of its law raises an alarm. If the model is right, at most
+        `1 - level` of the times do.
+
+    Returns
+    -------
+    xarray.Dataset
+        By time: `observed`, the `upper_limit`, `tail_probability` (of a count at least as high) and
+        `alarm`.
+    """
+    compute = functools.partial(_alarms, float(probabilities("level", level)[0]))
+    return _by_law(compute, None, "alarms", _against(prediction, observed, None))

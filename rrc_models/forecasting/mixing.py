@@ -1,0 +1,150 @@
+"""Ensembles: comparisons with a `weight` for each model, whose law is the weighted mixture."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.counts.panel import Labels
+from rrc_models.estimation.moments import time_variables
+from rrc_models.kernels.jit import Floats
+from rrc_models.kernels.weights import adapt
+from rrc_models.laws.mixture import pooled
+from rrc_models.laws.two_moment_laws import MATCHED
+from rrc_models.results.building import build
+from rrc_models.results.parallel import map_series
+from rrc_models.results.stacking import by_series, plan_in, require, working_models
+from rrc_models.support.errors import InputError
+
+
+def is_ensemble(result: object) -> bool:
+    """Whether a dataset is an ensemble."""
+    return isinstance(result, xr.Dataset) and "model" in result.dims and "weight" in result
+
+
+def is_comparison(result: object) -> bool:
+    """Whether a dataset holds several models' results that are not combined."""
+    return isinstance(result, xr.Dataset) and "model" in result.dims and "weight" not in result
+
+
+def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
+    """Return the fits that make up a result, and their weights as (series, member)."""
+    if not is_ensemble(result):
+        return [result], np.ones((result.sizes.get("series", 1), 1))
+    working = working_models(result)
+    weight = by_series(result[[name]].sel(model=list(working)), name, "model")
+    if not ((weight >= 0).all() and (weight.sum(axis=1) > 0).all()):
+        raise InputError("An ensemble's weights must not be negative, and some must be positive.")
+    weight = np.broadcast_to(weight, (result.sizes.get("series", 1), len(working)))
+    return list(working.values()), np.ascontiguousarray(weight / weight.sum(axis=1, keepdims=True))
+
+
+def weights_by_time(
+    ensemble: xr.Dataset, first: Floats, observed: Floats, mean: Floats, variance: Floats
+) -> Floats:
+    """Return (series, time + 1, member): the weights before each count, and after the last.
+
+    They start at `first`, and move only if the ensemble has a `prior_weight`.
+    """
+    weight = np.repeat(first[:, None], mean.shape[1] + 1, axis=1)
+    if "prior_weight" in ensemble:
+        rate, share = (float(ensemble.attrs[x]) for x in ("learning_rate", "prior_share"))
+        log_p = MATCHED.log_pmf(observed[..., None], mean, variance)
+        adapt(log_p, members(ensemble, "prior_weight")[1], rate, share, weight)
+    return weight
+
+
+def _over_sample(ensemble: xr.Dataset, times: slice) -> tuple[Floats, Floats, Floats]:
+    fits = list(working_models(ensemble).values())
+    mean, variance = (
+        np.stack([by_series(fit, name, "time")[:, times] for fit in fits], axis=2)
+        for name in ("cond_mean", "cond_variance")
+    )
+    return by_series(fits[0], "observed", "time")[:, times], mean, variance
+
+
+def moved_on(ensemble: xr.Dataset, position: int) -> xr.Dataset:
+    """Return an ensemble whose `weight` has also seen the counts from `position` on."""
+    if "prior_weight" not in ensemble or not is_ensemble(ensemble):
+        return ensemble
+
+    def work(rows: slice) -> dict[str, Floats]:
+        part = ensemble.isel(series=rows, missing_dims="ignore")
+        later = _over_sample(part, slice(position, None))
+        return {"weight": weights_by_time(part, members(part)[1], *later)[:, -1]}
+
+    count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
+    weight = map_series(work, count, cost, "weights", progress=False)["weight"].T
+    if "series" in ensemble.dims:
+        return ensemble.assign(weight=(("model", "series"), weight))
+    return ensemble.assign(weight=("model", weight[:, 0]))
+
+
+def mixture_variables(
+    ensemble: xr.Dataset, first: Floats, observed: Floats, mean: Floats, variance: Floats
+) -> dict[str, Floats]:
+    """Return the time variables of a mixture, and its components."""
+    weight = weights_by_time(ensemble, first, observed, mean, variance)[:, :-1]
+    return time_variables(observed, *pooled(weight, mean, variance)) | {
+        "component_weight": weight,
+        "component_mean": mean,
+        "component_variance": variance,
+    }
+
+
+def family_name(fit: xr.Dataset) -> str:
+    """Return the `law` of a model's predictions."""
+    return "signed" if plan_in(fit).spec.signed else "matched"
+
+
+def mixed_labels(result: xr.Dataset) -> Labels:
+    """Return the labels for what follows from a fit or an ensemble, with its law's family."""
+    labels = Labels.of(result)
+    first = next(iter(working_models(result).values())) if is_ensemble(result) else result
+    return replace(labels, scalars={**labels.scalars, "law": family_name(first)})
+
+
+def blend(ensemble: xr.Dataset) -> xr.Dataset:
+    """Return an ensemble's one-step predictions over its own sample. Other results pass through."""
+    if not is_ensemble(ensemble):
+        return ensemble
+    first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
+    arrays = mixture_variables(ensemble, first, *_over_sample(ensemble, slice(None)))
+    return build(arrays, mixed_labels(ensemble))
+
+
+def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.Dataset:
+    """Make an ensemble of the models of a comparison.
+
+    Parameters
+    ----------
+    table
+        A result of `compare`, or of `auto`, whose weights then stop adapting.
+    weights
+        A weight for each model, by name or in order. By default they are equal. They are scaled to
+        sum to 1, and a model that failed gets none.
+
+    Returns
+    -------
+    xarray.Dataset
+        The comparison with `weight`. `predict`, `forecast` and `score` use the weighted mixture.
+    """
+    require(table, "a comparison", "model", "estimate", "status")
+    names, working = list(table.get_index("model")), working_models(table)
+    if len({family_name(fit) for fit in working.values()}) > 1:
+        raise InputError("Models of counts and of signed integers cannot be mixed.")
+    if isinstance(weights, Mapping):
+        unknown = [name for name in weights if name not in names]
+        if unknown:
+            raise InputError(f"There is no model {unknown[0]!r}; the comparison has {names}.")
+        weights = [weights.get(name, 0.0) for name in names]
+    given = np.ones(len(names)) if weights is None else np.asarray(weights, dtype=float)
+    if given.shape != (len(names),) or not (np.isfinite(given) & (given >= 0)).all():
+        raise InputError(f"weights must be {len(names)} numbers, none negative, not {weights!r}.")
+    given = given * [name in working for name in names]
+    if not given.sum():
+        raise InputError("No model that was fitted has a positive weight.")
+    table = table.drop_vars("prior_weight", errors="ignore")
+    return table.assign(weight=("model", given / given.sum()))

@@ -1,0 +1,1 @@
+"""Laws on the counts and on the integers."""

@@ -1,0 +1,153 @@
+"""The covariates and the exposure of a call, found wherever the user keeps them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.counts.covariates import align, read_columns, read_input
+from rrc_models.counts.matching import comparable
+from rrc_models.counts.other_tables import to_pandas
+from rrc_models.counts.panel import Labels, Source
+from rrc_models.spec.model import Spec
+from rrc_models.spec.terms import Covariate
+from rrc_models.support.errors import InputError
+from rrc_models.timeline.stepping import extend
+
+
+class Given(TypedDict):
+    """Labelled values, as the keyword arguments of any function that takes them."""
+
+    covariates: dict[str, Source]
+    exposure: Source | None
+
+
+def covariate_names(*specs: Spec) -> list[str]:
+    """Return the names of the covariates that the specs use, each once."""
+    terms = (term for spec in specs for term in spec.terms)
+    return list(dict.fromkeys(term.name for term in terms if isinstance(term, Covariate)))
+
+
+def input_columns(names: Sequence[str], exposure: Any) -> list[str]:
+    """Return the columns of the counts' table that are no counts."""
+    return [*names, exposure] if isinstance(exposure, str) else list(names)
+
+
+def _look_up(holder: Any, names: Sequence[str], labels: Labels) -> dict[str, Source]:
+    """Return those of the named values that a table, a dataset or a dict holds."""
+    if isinstance(holder, pd.DataFrame):
+        present = [name for name in names if name in holder.columns.to_list()]
+        return read_columns(holder, present, labels) if present else {}
+    if isinstance(holder, xr.DataArray):
+        holder = holder.to_dataset("covariate") if "covariate" in holder.dims else holder.coords
+    # A column that was constant so far is no promise about the future, so it must be asked for.
+    return {
+        name: read_input(f"The covariate {name!r}", holder[name], labels)
+        for name in names
+        if holder is not None and name in holder and name not in labels.about.keys() - _own(holder)
+    }
+
+
+def _own(holder: Any) -> set[Any]:
+    """The names in a holder that are more than coordinates along `series`."""
+    return set(holder) if isinstance(holder, xr.Dataset | dict) else set()
+
+
+def _as_holder(covariates: Any, names: Sequence[str], labels: Labels) -> Any:
+    """Return the argument `covariates` as something that gives its values by name."""
+    covariates = to_pandas(covariates)
+    if isinstance(covariates, pd.DataFrame):
+        by_series = labels.series is not None and labels.series.isin(covariates.columns).any()
+        lone = len(names) == 1 and names[0] not in covariates.columns.to_list()
+        return {names[0]: covariates} if lone and by_series else covariates
+    if covariates is None or isinstance(covariates, xr.Dataset):
+        return covariates
+    if isinstance(covariates, Mapping):
+        return dict(covariates)
+    if "covariate" in getattr(covariates, "dims", ()):
+        return covariates.to_dataset("covariate")
+    name = getattr(covariates, "name", None) or (names[0] if len(names) == 1 else None)
+    if name is None:
+        raise InputError(f"covariates must be a table or a dict with the columns {list(names)}.")
+    return {name: covariates}
+
+
+def read_given(
+    names: Sequence[str],
+    covariates: Any,
+    exposure: Any,
+    labels: Labels,
+    table: Any = None,
+    fit: xr.Dataset | None = None,
+) -> Given:
+    """Return the named covariates and the exposure, as far as they can be found.
+
+    They are looked for in the arguments, then in the counts' own `table`, and then among the
+    future values that a `fit` kept. `exposure` may be the name of a column.
+    """
+    wanted = input_columns(names, exposure)
+    kept = {} if fit is None else _kept(fit)
+    found: dict[str, Source] = {}
+    for holder in (_as_holder(covariates, names, labels) if wanted else None, table, kept):
+        found |= _look_up(holder, [name for name in wanted if name not in found], labels)
+    if isinstance(exposure, str):
+        if exposure in found:
+            exposure = found[exposure]
+        elif exposure in labels.about:
+            exposure = xr.DataArray(labels.about[exposure])
+            exposure = exposure.assign_coords(series=labels.series) if exposure.ndim else exposure
+        elif None not in kept:
+            raise InputError(
+                f"exposure={exposure!r} names a column, but neither the counts' table nor "
+                "covariates= has it. Pass the values themselves."
+            )
+    if exposure is None or isinstance(exposure, str):
+        exposure = kept.get(None)
+    return {
+        "covariates": {name: found[name] for name in names if name in found},
+        "exposure": None if exposure is None else read_input("exposure", exposure, labels),
+    }
+
+
+def _kept(fit: xr.Dataset) -> dict[str | None, xr.DataArray]:
+    """The future values in a fit, by the covariate's name; None is the exposure."""
+    kept: dict[str | None, xr.DataArray] = {}
+    if "future_covariates" in fit:
+        future = fit["future_covariates"]
+        kept |= {name: future.sel(covariate=name) for name in fit.get_index("covariate")}
+    if "future_exposure" in fit:
+        kept[None] = fit["future_exposure"]
+    return {name: x.rename(future_time="time") for name, x in kept.items()}
+
+
+def with_future(fit: xr.Dataset, given: Given, table: Any) -> xr.Dataset:
+    """Keep in a fit what the counts' own table holds for later times, for its forecasts."""
+    if not isinstance(table, pd.DataFrame) or not (given["covariates"] or given["exposure"]):
+        return fit
+    labels, steps = Labels.of(fit), 0
+    for source in filter(None, [*given["covariates"].values(), given["exposure"]]):
+        pair = None if source.time is None else comparable(labels.time, source.time)
+        if pair is not None and source.time is not None and source.time.dtype != object:
+            steps = max(steps, int((pair[1] > pair[0][-1]).sum()))
+    if not steps or not (table.isna().any(axis=None)):
+        return fit
+    ahead = labels.at(extend(labels.time, steps))
+
+    def values(source: Source) -> xr.Variable:
+        timed = source.time is not None or source.values.ndim == 1
+        rows = align("", source, ahead) if timed else np.full((1, steps), np.nan)
+        if source.single or labels.series is None or not timed:
+            return xr.Variable("future_time", rows[0])
+        return xr.Variable(("series", "future_time"), rows)
+
+    future = {}
+    if "covariate" in fit.dims:
+        columns = [values(given["covariates"][name]) for name in fit.get_index("covariate")]
+        columns = [x.variable for x in xr.broadcast(*map(xr.DataArray, columns))]
+        future["future_covariates"] = xr.Variable.concat(columns, "covariate")
+    if given["exposure"] is not None:
+        future["future_exposure"] = values(given["exposure"])
+    fit = fit.drop_dims("future_time", errors="ignore")
+    return fit.assign(future).assign_coords(future_time=ahead.time.rename("future_time"))

@@ -1,0 +1,148 @@
+"""What the mean depends on besides the past: covariates, exposure, and the terms' columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rrc_models.counts.covariates import align
+from rrc_models.counts.panel import Labels
+from rrc_models.kernels.jit import Floats, Ints
+from rrc_models.models.given import Given, covariate_names
+from rrc_models.spec.links import Log
+from rrc_models.spec.model import Spec
+from rrc_models.spec.terms import Intervention, Seasonal, Trend
+from rrc_models.support.errors import InputError
+from rrc_models.timeline.stepping import locate
+
+
+def of_series(values: Floats, rows: slice | Ints) -> Floats:
+    """Select series from an array whose first axis has length 1 if they all share it."""
+    return values if len(values) == 1 else values[rows]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Covariates and exposure on a time axis. Each is (1, time), or (series, time).
+
+    `by_series` names those of "covariates" and "exposure" of which each series has its own.
+    """
+
+    time: pd.Index
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    exposure: Floats | None = None
+    by_series: frozenset[str] = frozenset()
+    weeks: str = "iso"
+
+    def take(self, rows: slice | Ints = slice(None), times: slice = slice(None)) -> Self:
+        """Return the inputs of some series at some times."""
+        covariates = {name: of_series(x, rows)[:, times] for name, x in self.covariates.items()}
+        exposure = None if self.exposure is None else of_series(self.exposure, rows)[:, times]
+        time = self.time if times == slice(None) else self.time[times]
+        return replace(self, time=time, covariates=covariates, exposure=exposure)
+
+    def then(self, later: Self) -> Self:
+        """Return these inputs followed by later ones."""
+
+        def joined(a: Floats, b: Floats) -> Floats:
+            rows = len(b) if len(a) == 1 else len(a)
+            return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in (a, b)])
+
+        covariates = {
+            name: joined(x, later.covariates[name]) for name, x in self.covariates.items()
+        }
+        exposure = None
+        if self.exposure is not None and later.exposure is not None:
+            exposure = joined(self.exposure, later.exposure)
+        time, by_series = self.time.append(later.time), self.by_series | later.by_series
+        return type(self)(time, covariates, exposure, by_series, self.weeks)
+
+    def require(self, start: Ints, stop: Ints) -> None:
+        """Refuse values that are missing or impossible between each series' start and stop."""
+        named = [
+            (f"The covariate {name!r}", x, np.isfinite(x)) for name, x in self.covariates.items()
+        ]
+        if self.exposure is not None:
+            usable = np.isfinite(self.exposure) & (self.exposure > 0)
+            named.append(("The exposure, which must be positive,", self.exposure, usable))
+        for name, values, usable in named:
+            if usable.all():
+                continue
+            steps = np.arange(len(self.time))
+            wrong = ~usable & (steps >= start[:, None]) & (steps < stop[:, None])
+            if wrong.any():
+                s, t = np.argwhere(wrong)[0]
+                value = values[s % len(values), t]
+                found = "has no value" if np.isnan(value) else f"is {value:g}"
+                raise InputError(f"{name} {found} at time {self.time[t]}. Give one for every time.")
+
+
+def gather(spec: Spec, labels: Labels, given: Given) -> Inputs:
+    """Return the given covariates and exposure, as far as the spec uses them, at `labels`."""
+    time, exposure = labels.time, given["exposure"]
+    absent = [name for name in covariate_names(spec) if name not in given["covariates"]]
+    if absent:
+        raise InputError(
+            f"The model needs the covariates {', '.join(map(repr, absent))} from time {time[0]} to "
+            f"{time[-1]}. Pass them as covariates=, a table or a dict with these columns."
+        )
+    if exposure is not None and not isinstance(spec.link, Log):
+        raise InputError(f"exposure= multiplies the mean, so it needs link=Log(), not {spec.link}.")
+    used = {name: given["covariates"][name] for name in covariate_names(spec)}
+    own = {"covariates": used.values(), "exposure": filter(None, [exposure])}
+    return Inputs(
+        time,
+        {name: align(f"The covariate {name!r}", x, labels) for name, x in used.items()},
+        None if exposure is None else align("exposure", exposure, labels),
+        frozenset(kind for kind, sources in own.items() if not all(x.single for x in sources)),
+        labels.time_attrs.get("weeks", "iso"),
+    )
+
+
+def effect_of(term: Intervention, time: pd.Index, weeks: str) -> Floats:
+    """Return an intervention's column."""
+    since = np.arange(len(time), dtype=float) - locate(time, term.at, weeks)
+    return np.where(since >= 0, term.decay ** np.maximum(since, 0), 0.0)
+
+
+def design(spec: Spec, inputs: Inputs, start: Ints) -> Floats:
+    """Return the terms' columns as (1 or series, column, time); t is 0 at each series' start."""
+    n = len(inputs.time)
+    if not spec.terms:
+        return np.empty((1, 0, n))
+    steps = np.arange(n, dtype=float)[None]
+    own = steps - (start[:1] if (start == start[:1]).all() else start)[:, None]
+    columns: list[Floats] = []
+    for term in spec.terms:
+        if isinstance(term, Seasonal):
+            turn = 2 * np.pi * (own % term.period) / term.period
+            columns += [getattr(np, wave)(k * turn) for wave, k in term._waves()]
+        elif isinstance(term, Trend):
+            columns.append(own)
+        elif isinstance(term, Intervention):
+            columns.append(effect_of(term, inputs.time, inputs.weeks)[None])
+        else:
+            columns.append(inputs.covariates[term.name])
+    return np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=1))
+
+
+def check_design(spec: Spec, columns: Floats) -> None:
+    """Name the free terms, given as (column, time), that the sample cannot tell apart."""
+    labels = ["c", *spec._mean_labels[len(spec._mean_labels) - len(columns) :]]
+    free = [i for i, label in enumerate(labels) if label not in spec.fixed]
+    matrix = np.vstack([np.ones(columns.shape[1]), columns])[free]
+    if len(free) < 2 or matrix.shape[1] <= len(free):
+        return
+    norms = np.linalg.norm(matrix, axis=1)
+    if not norms.all():
+        raise InputError(
+            f"The term {labels[free[norms.argmin()]]} is zero at every time in the sums, so its "
+            "effect cannot be estimated. Drop it, or hold it with fixed=."
+        )
+    _, sizes, directions = np.linalg.svd(np.linalg.qr((matrix / norms[:, None]).T, mode="r"))
+    involved = (np.abs(directions[sizes < 1e-7]) > 1e-4).any(axis=0)
+    if involved.any():
+        names = ", ".join(labels[free[i]] for i in np.flatnonzero(involved))
+        raise InputError(f"The terms {names} are collinear in this sample. Drop one of them.")

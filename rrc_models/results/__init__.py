@@ -1,0 +1,1 @@
+"""Datasets: building, mapping over series, saving and exporting them."""

@@ -1,0 +1,49 @@
+"""The parametric bootstrap: series simulated from a fit, and fitted again."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.estimation.estimator import fit_arrays
+from rrc_models.models.paths import replicate
+from rrc_models.results.stacking import Fitted
+from rrc_models.results.status import is_fallback
+from rrc_models.support.errors import InputError
+
+
+def single(fit: xr.Dataset) -> Fitted:
+    """Read a fit of one model to one series that has estimates."""
+    fitted = Fitted.of_one_series(fit)
+    if is_fallback(fit["status"].to_numpy()):
+        raise InputError(f"This fit has no estimates to work from ({fit['status'].item()}).")
+    return fitted
+
+
+def refits(
+    fitted: Fitted,
+    draws: int,
+    rng: np.random.Generator,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Fitted:
+    """Return fits to `draws` series from the matched law. One that falls back is drawn again.
+
+    Each search starts at the first fit's estimates, so it stays with the same local optimum.
+    """
+    kept: list[tuple[np.ndarray, ...]] = []
+    for _ in range(20):
+        count = draws - sum(len(part[0]) for part in kept)
+        if not count:
+            theta, values, level = map(np.concatenate, zip(*kept, strict=True))
+            return replace(fitted, theta=theta, values=values, level=level)
+        values = replicate(fitted, count, rng)
+        start = np.repeat(fitted.theta, count, axis=0)
+        found = fit_arrays(fitted.plan, values, fitted.inputs, None, start, n_jobs, progress)
+        good = ~is_fallback(found["status"])
+        kept.append(
+            (fitted.plan.inner(found["estimate"])[good], values[good], found["initial_level"][good])
+        )
+    raise InputError(
+        "Most series simulated from this fit cannot be fitted, so it has no bootstrap."
+    )

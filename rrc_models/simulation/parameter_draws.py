@@ -1,0 +1,77 @@
+"""Draws from an estimator's sampling distribution, and counts that follow from each."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.estimation.job import Plan
+from rrc_models.kernels.jit import Floats
+from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
+from rrc_models.models.given import Given
+from rrc_models.models.paths import Tracks
+from rrc_models.results.stacking import Fitted, by_series
+from rrc_models.support.errors import InputError
+from rrc_models.timeline.stepping import extend
+
+_ROUNDS = 500
+
+
+def _allowed(plan: Plan, theta: Floats) -> Any:
+    variance = theta[:, plan.mean.size :]
+    if plan.spec.signed:
+        return plan.region.contains(theta) & plan.garch_region.contains(variance)
+    fine = (variance[:, 0] > 0) & (variance[:, 0] <= 1) & (variance[:, 1] >= 0)
+    return plan.region.contains(theta) & fine
+
+
+def normal_draws(fitted: Fitted, fit: xr.Dataset, draws: int, rng: np.random.Generator) -> Floats:
+    """Return inner parameters from the normal approximation, cut to the parameter space.
+
+    A parameter without a standard error stays at its estimate.
+    """
+    plan, labels = fitted.plan, list(fitted.plan.labels)
+    own = fit[["covariance"]].sel(parameter=labels, parameter_2=labels)
+    covariance = np.nan_to_num(by_series(own, "covariance", "parameter", "parameter_2")[0])
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    units = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(units, units))
+    root = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+    kept = np.empty((0, fitted.theta.shape[1]))
+    for _ in range(_ROUNDS):
+        theta = np.repeat(fitted.theta, max(draws, 1000), axis=0)
+        theta[:, plan.shown] += rng.standard_normal((len(theta), len(labels))) @ root.T
+        kept = np.vstack([kept, theta[_allowed(plan, theta)]])
+        if len(kept) >= draws:
+            return kept[:draws]
+    raise InputError(
+        "Almost no draw of the normal approximation lies inside the parameter space, so it does "
+        "not describe this fit. Use draws_from='bootstrap', or a simpler model."
+    )
+
+
+def at_draws(fitted: Fitted, theta: Floats) -> Fitted:
+    """Return one series under many parameters, as if each were a series."""
+    values, level = (np.repeat(x, len(theta), axis=0) for x in (fitted.values, fitted.level))
+    return replace(fitted, theta=theta, values=values, level=level)
+
+
+def one_step_counts(many: Fitted, rng: np.random.Generator) -> Floats:
+    """Return (draw, time): a count for each time, given the observed past."""
+    mean, variance = (np.nan_to_num(x) for x in many.moments())
+    return (SIGNED if many.plan.spec.signed else MATCHED).sample(rng, mean, variance)
+
+
+def future_counts(
+    many: Fitted, horizon: int, given: Given, rng: np.random.Generator
+) -> tuple[Floats, Any]:
+    """Return (draw, time), a path for each draw of the parameters, and its times."""
+    count, n = many.values.shape
+    time = extend(many.labels.time, horizon)
+    longer = many.followed_by(np.full((count, horizon), np.nan), time, given)
+    first = int(np.flatnonzero(~np.isnan(many.values[0]))[-1]) + 1
+    longer.inputs.require(np.array([first]), np.array([n + horizon]))
+    tracks = Tracks.of(longer)
+    paths = [tracks.origin(s, first).walk(rng, 1)[0, -horizon:, 0] for s in range(count)]
+    return np.array(paths), time

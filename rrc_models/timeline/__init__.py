@@ -1,0 +1,1 @@
+"""Time labels: reading them, stepping them on, and matching them."""
