@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy --strict rrc_models
+	$(VENV)/bin/lint-imports --no-cache
 
 docs: $(VENV)/.dev
 	$(VENV)/bin/mkdocs build --strict

@@ -4,10 +4,10 @@ The names in `__all__` are the public interface. Everything in the subpackages i
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from rrc_models import datasets, testing
-from rrc_models._saving import load
 from rrc_models.analysis.advice import check
 from rrc_models.analysis.diagnostics import diagnose
 from rrc_models.analysis.effects import scan_intervention, wald_test
@@ -17,6 +17,7 @@ from rrc_models.analysis.theory import is_ergodic, theoretical_moments
 from rrc_models.counts.door import as_counts
 from rrc_models.counts.events import count_events
 from rrc_models.ensembles.auto import auto
+from rrc_models.ensembles.combining import combine
 from rrc_models.estimation.comparison import best, compare, select_order
 from rrc_models.estimation.estimator import Estimator
 from rrc_models.evaluation.accuracy import diebold_mariano
@@ -25,12 +26,11 @@ from rrc_models.evaluation.scores import alarms, exceedance, score
 from rrc_models.files.reading import read_counts, read_covariates
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.innovation import fit_innovation
-from rrc_models.forecasting.mixing import combine
 from rrc_models.forecasting.prediction import predict, update
 from rrc_models.laws.matched_law import MatchedLaw
 from rrc_models.laws.rounding import round_first_order, round_second_order
 from rrc_models.results.long_tables import to_long
-from rrc_models.results.storage import save
+from rrc_models.results.storage import load, save
 from rrc_models.simulation.process import simulate
 from rrc_models.spec.cdf_link import CdfLink
 from rrc_models.spec.links import Laplace, Link, Log, ReLU, Softplus
@@ -129,23 +129,27 @@ __all__ = [
 
 # These import matplotlib or ArviZ, which takes seconds, so they load on first use.
 _ON_FIRST_USE = {
-    "plot_series": "series",
-    "plot_fit": "series",
-    "plot_forecast": "series",
-    "plot_diagnostics": "residuals",
-    "plot_mvs": "variance",
-    "plot_dispersion": "curves",
-    "plot_link": "curves",
-    "plot_compare": "models",
-    "plot_backtest": "models",
-    "to_arviz": "arviz_bridge",
+    "plot_series": "plots.series",
+    "plot_fit": "plots.series",
+    "plot_forecast": "plots.series",
+    "plot_diagnostics": "plots.residuals",
+    "plot_mvs": "plots.variance",
+    "plot_dispersion": "plots.curves",
+    "plot_link": "plots.curves",
+    "plot_compare": "plots.models",
+    "plot_backtest": "plots.models",
+    "to_arviz": "adapters.arviz",
 }
+
+# Pickles name the module that held a public name when they were written.
+for _former in ("_errors", "forecasting.auto", "forecasting.matched_law"):
+    sys.modules[f"{__name__}.{_former}"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _ON_FIRST_USE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.plots.{_ON_FIRST_USE[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_ON_FIRST_USE[name]}"), name)
 
 
 def __dir__() -> list[str]:

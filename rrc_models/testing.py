@@ -1,21 +1,20 @@
 """Tests of your own link or variance structure against the paper's conditions."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrc_models.kernels.jit import Floats
 from rrc_models.spec.link_table import Curve
 from rrc_models.spec.links import Link, evaluate
 from rrc_models.spec.structures import VarianceStructure
 from rrc_models.spec.values import on_array
 from rrc_models.spec.variance_kernels import rounding_variance
+from rrc_models.support.arrays import Floats, Mask
 
 __all__ = ["check_link", "check_mvs"]
 
 _POSITIVE = np.unique(np.concatenate([np.linspace(0.013, 30, 2000), np.geomspace(1e-6, 1e6, 500)]))
 
 
-def _hold(part: object, holds: NDArray[np.bool_], name: str, at: Floats, rule: str) -> None:
+def _hold(part: object, holds: Mask, name: str, at: Floats, rule: str) -> None:
     if not holds.all():
         raise AssertionError(f"{part!r} fails at {name} = {at[holds.argmin()]:g}: {rule}.")
 

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.kernels.jit import Floats
-from rrc_models.results.stacking import Fitted, given_after, require, working_models
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.from_fit import given_after
+from rrc_models.results.stacking import working_models
+from rrc_models.results.variables import require
 from rrc_models.simulation import parameter_draws as sampling
 from rrc_models.simulation.bootstrap import refits, single
-from rrc_models.spec.values import one_of
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import FitWarning
-from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_size, whole_number
+from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_size
+from rrc_models.support.options import one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed, series_generator
 
 _NOTE = (
@@ -28,9 +31,11 @@ def _parameters(fitted: Fitted, theta: Floats) -> xr.Dataset:
     plan, mean = fitted.plan, fitted.plan.mean
     values = dict(zip(plan.labels, np.moveaxis(theta[..., plan.shown], 2, 0), strict=True))
     terms = list(plan.labels[mean.lagged.stop : mean.size])
-    lags = {"phi": mean.phi_lags, "psi": mean.psi_lags}
-    if plan.spec.signed:
-        lags |= {"alpha": plan.garch.phi_lags, "beta": plan.garch.psi_lags}
+    lags = {
+        name: own
+        for names, x in plan.recursions.items()
+        for name, own in zip(names, (x.phi_lags, x.psi_lags), strict=True)
+    }
     variables: dict[str, Any] = {"c": (_SAMPLE, values.pop("c"))}
     groups = [(x, f"{x}_lag", list(own), [f"{x}_{k}" for k in own]) for x, own in lags.items()]
     coords = {}
@@ -143,7 +148,7 @@ def to_arviz(
     if steps:
         groups["predictions"] = _by_time(paths.reshape(*shape, -1), future, *_SAMPLE)
     attrs = {"inference_library": "rrc_models", "draws_from": draws_from, "note": _NOTE}
-    attrs |= {"spec": fitted.text, "status": status}
+    attrs |= {"spec": str(fit["spec"].item()), "status": status}
     coords = {dim: np.arange(size) for dim, size in zip(_SAMPLE, shape, strict=True)}
     groups = {name: x.assign_coords(coords).assign_attrs(attrs) for name, x in groups.items()}
     groups["observed_data"] = _by_time(fitted.values[0, seen], time)

@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.analysis.diagnostics import diagnose, in_sums
-from rrc_models.forecasting.mixing import is_comparison
-from rrc_models.results.stacking import plan_in, require
+from rrc_models.models.kinds import model_in
+from rrc_models.models.plan import as_plan
+from rrc_models.results.stacking import is_comparison
 from rrc_models.results.status import Flag
+from rrc_models.results.variables import require
 
 _LEVEL = 0.01
 _ADVICE = {
@@ -116,7 +118,7 @@ def check(result: xr.Dataset) -> Findings:
     found = _of_residuals(result) + [
         advice for flag, advice in _ADVICE.items() if flag.value in status
     ]
-    if not result["ergodic"] and not plan_in(result).mean.is_log:
+    if not result["ergodic"] and not as_plan(model_in(result)).mean.is_log:
         found.append(
             "The estimates do not meet the conditions known to make the process ergodic, so the "
             "standard errors and long forecasts lack that support. Try space='absolute'."

@@ -7,13 +7,17 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
-from rrc_models.forecasting.mixing import blend, is_comparison, is_ensemble
-from rrc_models.kernels.jit import Floats, Ints
+from rrc_models.forecasting.mixing import blend
+from rrc_models.models.kinds import model_in
+from rrc_models.models.plan import as_plan
 from rrc_models.models.recursion import spans, used_terms
 from rrc_models.results import lazy
 from rrc_models.results.building import build
-from rrc_models.results.stacking import by_series, each_model, plan_in, require, working_models
-from rrc_models.support.limits import MAX_LAG, whole_number
+from rrc_models.results.stacking import each_model, is_comparison, is_ensemble, working_models
+from rrc_models.results.variables import by_series, require
+from rrc_models.support.arrays import Floats, Ints
+from rrc_models.support.limits import MAX_LAG
+from rrc_models.support.options import whole_number
 
 
 def _average(values: Floats, lost: int = 0) -> Floats:
@@ -67,7 +71,7 @@ def in_sums(result: xr.Dataset) -> xr.Dataset:
     skip = 0
     if "estimate" in result:
         fits = working_models(result).values() if is_ensemble(result) else [result]
-        skip = max(plan_in(fit).skip for fit in fits)
+        skip = max(model_in(fit).skip for fit in fits)
     result = blend(result)
     used = used_terms(by_series(result, "observed", "time").astype(float), skip)
     mask = (
@@ -106,7 +110,7 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
         return each_model(again, result)
     fitted = 0
     if "estimate" in result and not is_ensemble(result):
-        mean = plan_in(result).mean
+        mean = as_plan(model_in(result)).mean
         fitted = int(mean.free[mean.lagged].sum())
     whole, result = result, in_sums(result)
     pearson, length = by_series(result, "pearson_residual", "time"), result.sizes["time"]

@@ -10,17 +10,19 @@ import xarray as xr
 from rrc_models.counts.panel import Labels
 from rrc_models.estimation.covariance import matrix_power
 from rrc_models.estimation.job import floored
-from rrc_models.kernels.jit import Floats, Ints
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.kinds import model_in
 from rrc_models.models.recursion import Recursion
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
-from rrc_models.results.stacking import Fitted, by_series, plan_in, require
 from rrc_models.results.status import Flag
+from rrc_models.results.variables import by_series, require
 from rrc_models.simulation.bootstrap import refits, single
 from rrc_models.spec.terms import Term
-from rrc_models.spec.values import real
+from rrc_models.support.arrays import Floats, Ints
 from rrc_models.support.errors import FitWarning, InputError
-from rrc_models.support.limits import MAX_DRAWS, whole_number
+from rrc_models.support.limits import MAX_DRAWS
+from rrc_models.support.options import real, whole_number
 from rrc_models.support.seeds import Seed, generator
 from rrc_models.timeline.stepping import locate
 
@@ -60,7 +62,7 @@ def wald_test(fit: xr.Dataset, parameters: Any, values: Any = 0.0) -> xr.Dataset
         values = list(parameters.values())
     given = [parameters] if isinstance(parameters, str | Term) else list(parameters)
     labels = [label for x in given for label in (x.labels if isinstance(x, Term) else [x])]
-    spec = plan_in(fit).spec
+    spec = model_in(fit).spec
     free = [label for label in spec.labels if label not in spec.fixed]
     for label in labels or [None]:
         if label not in free or labels.count(label) > 1:
@@ -91,7 +93,7 @@ def _widened(recursion: Recursion) -> Recursion:
 
 def _score_statistics(fitted: Fitted, times: Ints, decay: float) -> Floats:
     """Return (2, candidate): the score statistic of an intervention, and its one-step estimate."""
-    plan, sample = fitted.plan, fitted.sample()
+    plan, sample = fitted.plan, fitted.plan.sample(fitted)
     k, wide, (mean, variance) = plan.mean.size, _widened(plan.mean), fitted.moments()
     root = np.sqrt(np.where(sample.used, 1 / floored(variance, sample), 0.0))[0]
     residual = root * sample.residual(mean)[0]
@@ -153,7 +155,7 @@ def scan_intervention(
     """
     fitted, decay = single(fit), real("decay", decay, 0, 1)
     draws, time = whole_number("draws", draws, 1, MAX_DRAWS), fitted.labels.time
-    places = np.flatnonzero(fitted.sample().used[0])
+    places = np.flatnonzero(fitted.plan.sample(fitted).used[0])
     if times is not None:
         places = np.unique([locate(time, at) for at in times]).astype(np.int64)
         if not len(places) or places[-1] >= len(time):

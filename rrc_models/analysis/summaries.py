@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.analysis.diagnostics import diagnose
-from rrc_models.results.stacking import by_series, plan_in, require, working_models
+from rrc_models.models.kinds import model_in
+from rrc_models.results.stacking import working_models
 from rrc_models.results.status import OK, Flag, is_fallback
-from rrc_models.spec.model import Spec
-from rrc_models.support.seeds import probabilities
+from rrc_models.results.variables import by_series, require
+from rrc_models.spec.model import Spec, variance_labels
+from rrc_models.support.options import probabilities
 
 
 def _note(spec: Spec, label: str, status: str, error: float) -> str:
@@ -22,10 +24,10 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
         return "set by a rule"
     if np.isnan(error):
         return "not identified"
-    edges = (Flag.TAU_EDGE, Flag.VARIANCE_EDGE) if label in spec._variance_labels else (Flag.EDGE,)
+    edges = (Flag.TAU_EDGE, Flag.VARIANCE_EDGE) if label in variance_labels(spec) else (Flag.EDGE,)
     if any(flag.value in status for flag in edges):
         return "edge"
-    if label in spec._variance_labels and any(
+    if label in variance_labels(spec) and any(
         flag.value in status for flag in (Flag.WEAK_TAU, Flag.WEAK_BETA)
     ):
         return "weakly identified"
@@ -41,11 +43,11 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
 def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
     from scipy import special
 
-    spec = plan_in(fit).spec
+    spec = model_in(fit).spec
     labels = list(spec.labels)
     own = fit[["estimate", "std_error"]].reindex(parameter=labels)
     estimate, error = (by_series(own, name, "parameter") for name in ("estimate", "std_error"))
-    of_variance = np.isin(labels, spec._variance_labels)
+    of_variance = np.isin(labels, variance_labels(spec))
     z = estimate / np.where((error > 0) & ~of_variance, error, np.nan)
     reach = statistics.NormalDist().inv_cdf((1 + level) / 2) * error
     columns = {
@@ -83,7 +85,7 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
     ranked = table[criterion].where(~is_fallback(table["status"].to_numpy()))
     shown["difference"] = ranked - ranked.min("model")
     shown |= {"mspr": checks["mspr"], "ljung_box_p": checks["ljung_box_p_value"]}
-    used = {x for fit in working_models(table).values() for x in plan_in(fit).spec.labels}
+    used = {x for fit in working_models(table).values() for x in model_in(fit).spec.labels}
     for label in table.get_index("parameter"):
         if label in used:
             name = (

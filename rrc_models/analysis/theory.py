@@ -8,17 +8,18 @@ import xarray as xr
 
 from rrc_models.analysis.diagnostics import autocorrelation
 from rrc_models.counts.panel import Labels
-from rrc_models.estimation.job import Plan
-from rrc_models.kernels.jit import Floats
 from rrc_models.models import ergodicity
+from rrc_models.models.from_fit import read_one_series
+from rrc_models.models.plan import Plan
 from rrc_models.results.building import build
-from rrc_models.results.stacking import Fitted
 from rrc_models.simulation.process import parameter_values, simulate
 from rrc_models.spec.links import linear_shift
 from rrc_models.spec.model import Spec
 from rrc_models.spec.variance_kernels import conditional_variance
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LAG, whole_number
+from rrc_models.support.limits import MAX_LAG
+from rrc_models.support.options import whole_number
 from rrc_models.support.seeds import Seed
 
 _PATHS, _STEPS = 100, 10_000
@@ -27,7 +28,7 @@ _PATHS, _STEPS = 100, 10_000
 def _parameters(model: Spec | xr.Dataset, parameters: Any) -> tuple[Plan, Floats]:
     if not isinstance(model, xr.Dataset):
         return parameter_values(model, parameters)
-    fitted = Fitted.of_one_series(model)
+    fitted = read_one_series(model)
     return fitted.plan, fitted.theta[0]
 
 
@@ -46,7 +47,7 @@ def is_ergodic(model: Spec | xr.Dataset, parameters: Any = None) -> bool:
         For a spec, a value for each of its labels that is not fixed.
     """
     plan, theta = _parameters(model, parameters)
-    return bool(ergodicity.is_ergodic(plan, theta[None])[0])
+    return bool(plan.is_ergodic(theta[None])[0])
 
 
 def _is_linear(plan: Plan, theta: Floats) -> bool:
@@ -105,7 +106,7 @@ def theoretical_moments(
             "A model with terms is not stationary, so it has no such moments. Drop the terms."
         )
     linear = _is_linear(plan, theta)
-    if linear and not ergodicity.is_ergodic(plan, theta[None])[0]:
+    if linear and not plan.is_ergodic(theta[None])[0]:
         raise InputError(
             "The process has no finite stationary variance at these parameters. Lower phi, "
             "psi or sigma2."

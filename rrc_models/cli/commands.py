@@ -15,8 +15,8 @@ from rrc_models.cli import options, output
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.comparison import CRITERIA
 from rrc_models.spec.model import Spec
-from rrc_models.support.limits import MAX_HORIZON, whole_number
-from rrc_models.support.seeds import probabilities
+from rrc_models.support.limits import MAX_HORIZON
+from rrc_models.support.options import probabilities, whole_number
 
 _FACTS = ["nobs", "converged", "ergodic", "aic", "bic", "gaussian_aic", "gaussian_bic", "status"]
 _CHECKS = ["residual_mean", "residual_sd", "max_abs_acf", "mar", "mspr", "ljung_box_p_value"]

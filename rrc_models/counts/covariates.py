@@ -11,15 +11,17 @@ import xarray as xr
 from rrc_models.counts.arrays import along, from_data_array
 from rrc_models.counts.column_roles import Roles, find_roles
 from rrc_models.counts.frames import rows_of
-from rrc_models.counts.matching import comparable, counts_from, find_series, find_times, unlike
+from rrc_models.counts.matching import find_series
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Reading, Source
 from rrc_models.counts.series_keys import series_labels
 from rrc_models.counts.times_across import from_rows
-from rrc_models.counts.values import Floats, check_shape
+from rrc_models.counts.values import check_shape
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import show
 from rrc_models.timeline.grid import is_numeric
+from rrc_models.timeline.matching import comparable, counts_from, find_times, unlike
 
 
 def _floats(what: str, data: Any) -> Floats:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrc_models.counts.values import Floats, check_shape
+from rrc_models.counts.values import check_shape
+from rrc_models.support.arrays import Floats, Ints
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import show, show_some
-from rrc_models.timeline.grid import Grid, Integers, find_grid, is_ordered, plainly_regular
+from rrc_models.timeline.grid import Grid, find_grid, is_ordered, plainly_regular
 
 _SMALL_FILL = 1_000_000
 _MOST_FILL_PER_LABEL = 1_000
@@ -52,7 +53,7 @@ def regularise(values: Any, time: pd.Index, gaps: str | None) -> tuple[Any, pd.I
 
 
 def spread(
-    counts: Floats, time: pd.Index, owner: Integers, series: pd.Index, gaps: str | None
+    counts: Floats, time: pd.Index, owner: Ints, series: pd.Index, gaps: str | None
 ) -> tuple[Floats, pd.Index]:
     """Lay the rows of a long table out as (series, time); `owner` is each row's series.
 

@@ -1,8 +1,6 @@
-"""The one way to match labels: later counts, observed counts and covariates to a result's own.
+"""Later and observed counts, matched to a result's own times and series.
 
-Labels of the same instants match, whatever their unit, zone or type. A date matches the period
-that holds it, and a fractional year the date that it stands for. Only what has no labels goes
-by position.
+Only what has no labels goes by position.
 """
 
 import contextlib
@@ -13,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.counts.panel import Labels, Panel, Reading
+from rrc_models.support.arrays import Ints
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import show
-from rrc_models.timeline.grid import Integers, find_grid, is_dated, is_numeric, is_ordered, ticks
+from rrc_models.timeline.grid import find_grid, is_dated, is_numeric, is_ordered
+from rrc_models.timeline.matching import comparable, counts_from, find_times, steps_of, unlike
 from rrc_models.timeline.stepping import are_years, extend
-
-_TOLERANCE = 0.1  # of a step, for labels that are rounded fractions
 
 
 def read_like(parse: Callable[[bool | None], pd.Index], reading: Reading) -> pd.Index:
@@ -41,92 +39,11 @@ def read_like(parse: Callable[[bool | None], pd.Index], reading: Reading) -> pd.
     return labels if None in zones else pd.DatetimeIndex(labels).tz_convert(zones[0])
 
 
-def _as_years(dates: Any, numbers: pd.Index) -> pd.Index | None:
-    """Dates as the years that `numbers` count: whole, in months, or in days."""
-    dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-    if not are_years(numbers):
-        return None
-    if not (numbers.to_numpy() % 1).any() and (numbers.dtype.kind != "f" or len(numbers) > 1):
-        return pd.Index(dates.year) if dates.unique().year.is_unique else None
-    if (dates.day == 1).all() or dates.is_month_end.all():
-        months = np.diff(12 * dates.year + dates.month)
-        step = np.gcd.reduce(months, initial=12) if len(months) else 1
-        return pd.Index(dates.year + (dates.month - 1) // step * step / 12)
-    return pd.Index(dates.year + (dates.dayofyear - 1) / (365 + dates.is_leap_year))
-
-
-def _in_one_zone(a: Any, b: Any) -> tuple[pd.Index, pd.Index] | None:
-    """A time without a zone names no instant, so it matches a zoned one only as a whole day."""
-    if (a.tz is None) != (b.tz is None):
-        a, b = a.tz_localize(None), b.tz_localize(None)
-        if not (a.is_normalized and b.is_normalized):
-            return None
-    elif a.tz is not None:
-        b = b.tz_convert(a.tz)
-    unit = max(a.unit, b.unit, key=["s", "ms", "us", "ns"].index)
-    return a.as_unit(unit), b.as_unit(unit)
-
-
-def comparable(a: Any, b: Any) -> tuple[pd.Index, pd.Index] | None:
-    """Return two sets of labels as one type, or None if they cannot name the same times."""
-    periods = [x for x in (a, b) if isinstance(x, pd.PeriodIndex)]
-    if is_dated(a) and is_dated(b):
-        if not periods:
-            return _in_one_zone(a, b)
-        if len(periods) == 2:
-            return (a, b) if a.dtype == b.dtype else None
-        freq = periods[0].freq
-        a, b = (x if x is periods[0] else x.tz_localize(None).to_period(freq) for x in (a, b))
-        return a, b
-    if is_dated(a) or is_dated(b):
-        a, b = (_as_years(a, b), b) if is_dated(a) else (a, _as_years(b, a))
-        return None if a is None or b is None else (a, b)
-    return (a, b) if (is_numeric(a), is_ordered(a)) == (is_numeric(b), is_ordered(b)) else None
-
-
-def _numbers(time: pd.Index) -> Any:
-    if isinstance(time, pd.TimedeltaIndex):
-        return time.total_seconds().to_numpy()
-    return time.to_numpy() if is_numeric(time) else ticks(time)
-
-
-def _steps(time: pd.Index) -> Any:
-    return np.diff(np.sort(_numbers(time)))
-
-
-def find_times(wanted: pd.Index, given: pd.Index) -> Integers:
-    """Return the place of each wanted time among distinct given ones, and -1 where it is absent."""
-    pair = comparable(wanted, given)
-    if pair is None or not pair[1].is_unique:
-        return np.full(len(wanted), -1)
-    wanted, given = pair
-    if "f" not in (wanted.dtype.kind, given.dtype.kind) or not len(given):
-        return np.asarray(given.get_indexer(wanted))
-    steps = np.concatenate([_steps(wanted), _steps(given)])
-    tolerance = _TOLERANCE * steps[steps > 0].min() if (steps > 0).any() else 1e-3
-    order = np.asarray(given.argsort())
-    near = given[order].astype(float).get_indexer(wanted.astype(float), "nearest", None, tolerance)
-    return np.where(near >= 0, order[near], -1)
-
-
-def find_series(wanted: pd.Index, given: pd.Index) -> Integers:
+def find_series(wanted: pd.Index, given: pd.Index) -> Ints:
     """Return the place of each wanted series among the given; 7 and "7" are the same."""
     if is_numeric(wanted) != is_numeric(given) and given.astype(str).is_unique:
         wanted, given = wanted.astype(str), given.astype(str)
     return np.asarray(given.get_indexer(wanted))
-
-
-def counts_from(time: pd.Index, start: int) -> bool:
-    """Whether labels are the positions from `start` on."""
-    return time.dtype.kind in "iu" and time.equals(pd.RangeIndex(start, start + len(time)))
-
-
-def unlike(what: str, given: pd.Index, own: pd.Index) -> InputError:
-    return InputError(
-        f"{what} have labels of type {given.dtype} (from {show(given[0])}), unlike the times of "
-        f"type {own.dtype} (from {show(own[0])}) that they go with. Label them alike, or pass "
-        "a plain array."
-    )
 
 
 def in_order_of(own: Labels, panel: Panel, what: str, more: bool = False) -> Any:
@@ -201,7 +118,7 @@ def join(time: pd.Index, later: Panel) -> pd.Index:
     return expected
 
 
-def find_observed(axis: pd.Index, first: int, panel: Panel, selected: int) -> Integers | None:
+def find_observed(axis: pd.Index, first: int, panel: Panel, selected: int) -> Ints | None:
     """Return the place in a panel of each time of `axis[first:]`, or None to go by position.
 
     The times before `first` only show the step, which the counts must share: a day's count is not
@@ -222,7 +139,7 @@ def find_observed(axis: pd.Index, first: int, panel: Panel, selected: int) -> In
         raise unlike("The observed counts", given, wanted)
     places = find_times(axis, given)[first:]
     if is_ordered(axis) and len(axis) > 1 and panel.labels.time_attrs.get("gaps") != "ignore":
-        own, other = _steps(pair[0]), _steps(pair[1])
+        own, other = steps_of(pair[0]), steps_of(pair[1])
         finer = len(other) and 1.5 * other.min() < own.min()
         coarser = len(other) and other.min() > 1.5 * own.max() and len(given) > 2
         if finer or coarser or not own.all():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.timeline.grid import Integers
+from rrc_models.support.arrays import Ints
 
 # Results use these names themselves, so a user's column gets an underscore after such a name.
 _TAKEN = """
@@ -61,7 +61,7 @@ def _joined(keys: pd.DataFrame) -> pd.Index:
     return pd.Index(labels, dtype=object)
 
 
-def group_rows(keys: pd.DataFrame) -> Integers:
+def group_rows(keys: pd.DataFrame) -> Ints:
     """Number the distinct rows in the order in which they first occur."""
     rows = np.zeros(len(keys), dtype=np.int64)
     for at, (_, cells) in enumerate(keys.items()):
@@ -70,12 +70,12 @@ def group_rows(keys: pd.DataFrame) -> Integers:
     return rows
 
 
-def first_rows(rows: Integers) -> Integers:
+def first_rows(rows: Ints) -> Ints:
     """Return where each group of `group_rows` first occurs."""
     return np.searchsorted(np.maximum.accumulate(rows), np.arange(rows.max(initial=-1) + 1))
 
 
-def series_of(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
+def series_of(keys: pd.DataFrame) -> tuple[Ints, pd.Index]:
     """Return each row's series, and the series' labels, such as "north/tea"."""
     rows = group_rows(keys)
     distinct = keys.iloc[first_rows(rows)]
@@ -84,7 +84,7 @@ def series_of(keys: pd.DataFrame) -> tuple[Integers, pd.Index]:
     return rows, _joined(distinct)
 
 
-def is_constant(cells: "pd.Series[Any]", twins: Integers) -> bool:
+def is_constant(cells: "pd.Series[Any]", twins: Ints) -> bool:
     """Whether each cell equals its twin, which is the first row of its group."""
     if len(cells) > 2000 and not is_constant(cells.iloc[:2000], twins[:2000]):
         return False

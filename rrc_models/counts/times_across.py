@@ -12,11 +12,12 @@ from rrc_models.counts.columns import find_all, header_times, is_list, named, ti
 from rrc_models.counts.panel import Reading, Source
 from rrc_models.counts.series_keys import describe, levels_of, series_of
 from rrc_models.counts.values import check_shape, frame_floats
+from rrc_models.support.arrays import Ints
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import option, show, show_some
 from rrc_models.timeline.calendars import MONTHS, plain_name, role
 from rrc_models.timeline.dates import column_labels, in_row
-from rrc_models.timeline.grid import Integers, is_dated
+from rrc_models.timeline.grid import is_dated
 
 _PARTS = {"month", "week", "quarter"}
 
@@ -131,7 +132,7 @@ def _picked(about: pd.DataFrame, series: pd.Index | None, column: Any) -> Any:
     return pd.unique(np.concatenate(list(pick_rows(about, series, column).values())))
 
 
-def pick_rows(about: pd.DataFrame, series: pd.Index | None, wanted: Any) -> dict[Any, Integers]:
+def pick_rows(about: pd.DataFrame, series: pd.Index | None, wanted: Any) -> dict[Any, Ints]:
     """The rows of each name: of that label, with that value beside them, or whose label begins so.
 
     `wanted` is one name, a list of them, or a text such as "a,b".

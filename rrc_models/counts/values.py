@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 from rrc_models.support.limits import MAX_COUNT, MAX_LENGTH, check_size
 from rrc_models.support.messages import show
 
-Floats = NDArray[np.float64]
 Place = Callable[[int, int], str]
 """Describes where the value of a series and a time position is, as "at position 3"."""
 

@@ -16,7 +16,7 @@ _STRIKES_SOURCE = (
 
 
 def _read(name: str, freq: str) -> pd.DataFrame:
-    with (resources.files("rrc_models.data") / "examples" / name).open("rb") as file:
+    with (resources.files(__name__) / name).open("rb") as file:
         table = pd.read_csv(file, index_col=0)
     return table.set_axis(pd.DatetimeIndex(table.index, freq=freq, name="time"))
 

@@ -14,22 +14,26 @@ import xarray as xr
 
 from rrc_models.counts.door import to_panel
 from rrc_models.counts.panel import Panel
+from rrc_models.ensembles.tameness import stays_in_range
 from rrc_models.estimation.block import evaluate_block
-from rrc_models.estimation.estimator import Estimator, fit_dataset, plan_of, warn_of_fallbacks
+from rrc_models.estimation.estimator import Estimator, compiled, fit_dataset, fit_panel
+from rrc_models.estimation.fallback import warn_of_fallbacks
 from rrc_models.forecasting.mixing import moved_on
-from rrc_models.forecasting.runaway import stays_in_range
-from rrc_models.kernels.jit import Floats
+from rrc_models.models.from_fit import read_fit
 from rrc_models.models.given import Given, covariate_names, read_given, with_future
+from rrc_models.models.plan import as_plan
 from rrc_models.models.recursion import spans
 from rrc_models.results import lazy
 from rrc_models.results.parallel import map_series, progress_bar
-from rrc_models.results.stacking import Fitted, by_series, require, stack_models
+from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import is_fallback
+from rrc_models.results.variables import by_series, require
 from rrc_models.spec.links import Laplace, Log
 from rrc_models.spec.model import ModelSpec, SpaceName
 from rrc_models.spec.structures import NegativeBinomial, Power
 from rrc_models.spec.terms import Seasonal, Term
-from rrc_models.spec.values import real
+from rrc_models.support.arrays import Floats
+from rrc_models.support.options import real
 
 _ADAPTATION = {"learning_rate": 0.4, "prior_share": 0.025}
 _SKIP = 3
@@ -62,8 +66,9 @@ def _widened(fit: xr.Dataset, spec: ModelSpec, n_jobs: int | None) -> xr.Dataset
 
     That variance is proportional to the mean, so it stays finite at every horizon.
     """
-    fitted = Fitted.of(fit)
-    text = Estimator(spec.replace(fixed={"tau": 0.5}), "ml", skip=_SKIP)._json
+    fitted = read_fit(fit)
+    estimator = Estimator(spec.replace(fixed={"tau": 0.5}), "ml", skip=_SKIP)
+    plan = as_plan(compiled(estimator))
     seen = ~np.isnan(fitted.values)
     mean, variance = (
         np.where(seen, by_series(fit, name, "time"), 0.0).sum(axis=1)
@@ -75,10 +80,10 @@ def _widened(fit: xr.Dataset, spec: ModelSpec, n_jobs: int | None) -> xr.Dataset
 
     def work(rows: slice) -> dict[str, Any]:
         own = fitted.take(rows)
-        return evaluate_block(plan_of(text), own.values.copy(), own.inputs, theta[rows])
+        return evaluate_block(plan, own.values.copy(), own.inputs, theta[rows])
 
     arrays = map_series(work, len(theta), fitted.values.shape[1], _WIDE, n_jobs, progress=False)
-    return fit_dataset(text, arrays, fitted.inputs, fitted.labels)
+    return fit_dataset(estimator, arrays, fitted.inputs, fitted.labels)
 
 
 def _prior(specs: dict[str, ModelSpec], fits: dict[str, xr.Dataset], values: Floats) -> Floats:
@@ -112,8 +117,9 @@ def _ensemble(
         earlier = None if start is None else start.sel(model=name)
         # These spaces bound the expected future mean by the recursion run without new counts.
         space: SpaceName = "nonnegative" if isinstance(spec.link, Log) else "absolute"
-        fits[name] = Estimator(spec, "ml", space=space, skip=_SKIP)._fit_panel(
-            panel, given, n_jobs, progress, start=earlier, lenient=True
+        estimator = Estimator(spec, "ml", space=space, skip=_SKIP)
+        fits[name] = fit_panel(
+            estimator, panel, given, n_jobs, progress, start=earlier, lenient=True
         )
     prior = _prior(specs, fits, panel.values).T
     fits[_WIDE] = _widened(fits["laplace"], specs["laplace"], n_jobs)

@@ -1,31 +1,34 @@
 """The fit of one block of series: a method's estimates, then all that a result says about them."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from rrc_models.estimation.criteria import criteria, deviance
 from rrc_models.estimation.fallback import fallback_parameters, screen
 from rrc_models.estimation.identification import weak_beta, weak_tau
-from rrc_models.estimation.job import LEAST_VARIANCE, Estimates, Job, Plan
-from rrc_models.estimation.methods import least_squares, likelihood
-from rrc_models.estimation.methods import rrin_least_squares as signed
-from rrc_models.estimation.moments import conditional_moments, time_variables
-from rrc_models.kernels.jit import Floats
+from rrc_models.estimation.job import Estimates, Job
+from rrc_models.estimation.methods import least_squares, likelihood, rrin_least_squares
 from rrc_models.kernels.variance import LEAST_TAU
-from rrc_models.models.ergodicity import is_ergodic
 from rrc_models.models.inputs import Inputs
+from rrc_models.models.plan import Plan
 from rrc_models.models.recursion import lay_out
+from rrc_models.models.rrc_garch import RrcGarch
+from rrc_models.models.rrin_garch import RrinGarch
+from rrc_models.results.building import time_variables
 from rrc_models.results.status import Flag, Flags
+from rrc_models.support.arrays import Arrays, Floats
+from rrc_models.support.limits import LEAST_VARIANCE
 
-Arrays = dict[str, NDArray[Any]]
+
+def _estimate(plan: Plan, job: Job) -> Estimates:
+    if isinstance(plan, RrinGarch):
+        return rrin_least_squares.estimate(plan, job)
+    return (likelihood.estimate if plan.method == "ml" else least_squares.estimate)(plan, job)
 
 
 def _fall_back(plan: Plan, job: Job, found: Estimates) -> None:
     sample, lost = job.sample, ~job.flags.fitted
     found.theta[lost] = fallback_parameters(plan, sample)[lost]
-    mean, variance = conditional_moments(plan, sample, found.theta)
+    mean, variance = plan.moments(sample, found.theta)
     found.mean[lost], found.variance[lost] = mean[lost], variance[lost]
     found.singular[lost], found.converged[lost] = True, False
     found.deviance[lost] = deviance(plan, sample, mean, variance)[lost]
@@ -35,7 +38,7 @@ def _note_doubts(plan: Plan, job: Job, found: Estimates) -> None:
     sample, flags, theta = job.sample, job.flags, found.theta
     flags.add(Flag.UNCONVERGED, ~found.converged)
     flags.add(Flag.EDGE, plan.region.on_edge(theta))
-    if not plan.spec.signed and plan.free[-2]:
+    if isinstance(plan, RrcGarch) and plan.free[-2]:
         bound = (theta[:, -2] >= 1 - 1e-9) | (theta[:, -2] <= LEAST_TAU + 1e-9)
         flags.add(Flag.TAU_EDGE, bound & ~found.singular[:, -2])
     with np.errstate(all="ignore"):  # The covariance of a series that fell back may be anything.
@@ -55,16 +58,15 @@ def fit_block(
     if weights is not None:
         weights = np.where(sample.used, weights, 0.0)
     job = Job(sample, screen(plan, sample), weights, start)
-    method = signed if plan.spec.signed else likelihood if plan.method == "ml" else least_squares
     with np.errstate(all="ignore"):  # A series that overflows is caught by the test below.
-        found: Estimates = method.estimate(plan, job)
+        found = _estimate(plan, job)
         total = found.theta.sum(axis=1) + found.deviance + sample.average(found.variance)
         job.flags.add(Flag.FAILED, ~np.isfinite(total))
         found.theta[:] = np.where(plan.free, found.theta, plan.held)
         if not job.flags.fitted.all():
             _fall_back(plan, job, found)
         if inputs.covariates or inputs.exposure is not None:  # NaN where they end too soon
-            found.mean, found.variance = conditional_moments(plan, sample, found.theta)
+            found.mean, found.variance = plan.moments(sample, found.theta)
     _note_doubts(plan, job, found)
     return _variables(plan, job, found)
 
@@ -72,7 +74,7 @@ def fit_block(
 def evaluate_block(plan: Plan, values: Floats, inputs: Inputs, theta: Floats) -> Arrays:
     """Return the variables of a fit at given inner parameters, which have no standard errors."""
     sample = lay_out(plan.spec, plan.mean, values, inputs, plan.skip)
-    mean, variance = conditional_moments(plan, sample, theta)
+    mean, variance = plan.moments(sample, theta)
     job, everywhere = Job(sample, Flags(len(values))), np.ones(len(values), dtype=bool)
     job.flags.add(Flag.BY_RULE, everywhere)
     covariance, unknown = np.zeros((*theta.shape, theta.shape[1])), np.ones(theta.shape, dtype=bool)
@@ -98,7 +100,7 @@ def _variables(plan: Plan, job: Job, found: Estimates) -> Arrays:
         "nobs": sample.nobs,
         "converged": found.converged,
         "status": job.flags.messages(),
-        "ergodic": is_ergodic(plan, found.theta),
+        "ergodic": plan.is_ergodic(found.theta),
         **criteria(plan, sample, found.deviance, variance, series["pearson_residual"]),
         "initial_level": sample.initial_level,
         **({"log_likelihood": -found.deviance / 2} if plan.method == "ml" else {}),

@@ -11,17 +11,18 @@ import xarray as xr
 
 from rrc_models.counts.door import to_panel
 from rrc_models.estimation.criteria import criterion_basis
-from rrc_models.estimation.estimator import Estimator, plan_of, warn_of_fallbacks
+from rrc_models.estimation.estimator import Estimator, compiled, fit_panel
+from rrc_models.estimation.fallback import warn_of_fallbacks
 from rrc_models.models.given import covariate_names, input_columns, read_given, with_future
+from rrc_models.models.kinds import model_in
 from rrc_models.models.recursion import used_terms
 from rrc_models.results import lazy
 from rrc_models.results.parallel import progress_bar
-from rrc_models.results.stacking import plan_in, stack_models
+from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import is_fallback
 from rrc_models.spec.model import Covariance, Method, ModelSpec, SpaceName, Spec
-from rrc_models.spec.values import one_of
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import whole_number
+from rrc_models.support.options import one_of, whole_number
 
 CRITERIA = ("gaussian_bic", "gaussian_aic", "bic", "aic")
 Models = Mapping[str, Spec | Estimator] | Iterable[Spec | Estimator]
@@ -139,22 +140,22 @@ def compare(
         except InputError as error:
             errors[name] = error
     if skip is None:  # A model too long for the series must not take the others' sample with it.
-        plans = [plan_of(estimator._json) for estimator in estimators.values()]
+        plans = [compiled(estimator) for estimator in estimators.values()]
         row = panel.values[:1] if labels.series is None else np.zeros((1, len(labels.time)))
         skips = [x.skip for x in plans if used_terms(row, x.skip).sum() >= x.least_terms]
         skip = max(skips, default=None)
     fits = {}
     for name, estimator in progress_bar(estimators.items(), len(estimators), "compare", progress):
         try:
-            own = plan_of(estimator._json)
+            own = compiled(estimator)
             fits_alone = (
                 labels.series is not None
                 or used_terms(panel.values, own.skip).sum() >= own.least_terms
             )
             common = attrs.evolve(estimator, skip=skip) if fits_alone else estimator
-            if signed and not common.spec.signed:
-                to_panel(panel.array())
-            fits[name] = common._fit_panel(panel, inputs, n_jobs, progress)
+            if signed:
+                to_panel(panel.array(), signed=common.spec.signed)
+            fits[name] = fit_panel(common, panel, inputs, n_jobs, progress)
         except Exception as error:  # A user's own part may raise anything.
             errors[name] = error
     if not fits:
@@ -215,5 +216,5 @@ def best(table: xr.Dataset) -> xr.Dataset:
     if not isinstance(table, xr.Dataset) or "rank" not in table or table["rank"].dims != ("model",):
         raise InputError("best takes a comparison of one series; select one with .sel(series=...).")
     fit = table.isel(model=int(table["rank"].to_numpy().argmin()))
-    labels = list(plan_in(fit).labels)
+    labels = list(model_in(fit).spec.labels)
     return fit.sel(parameter=labels, parameter_2=labels)

@@ -7,11 +7,9 @@ no influence; the latter is reported so that it gets no standard error.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrc_models.kernels.jit import Floats
+from rrc_models.support.arrays import Floats, Mask
 
-Mask = NDArray[np.bool_]
 _SINGULAR = 1e-12
 _PIECE = 8192
 

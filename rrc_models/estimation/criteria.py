@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from rrc_models.estimation.job import Plan, log_variance_sum
+from rrc_models.estimation.job import log_variance_sum
 from rrc_models.kernels import law
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.losses import LEAST_MEAN
+from rrc_models.models.plan import Plan
 from rrc_models.models.recursion import Sample
 from rrc_models.spec.model import ModelSpec, Spec
 from rrc_models.spec.variance_kernels import is_classical
+from rrc_models.support.arrays import Floats
 
 
 def _of_mean_alone(spec: Spec, method: str) -> bool:

@@ -1,107 +1,42 @@
 """The estimator that `compile` returns: from the user's counts to a fit."""
 
-import contextlib
-import contextvars
 import functools
-import warnings
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.covariates import align, read_input
 from rrc_models.counts.door import to_panel
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.panel import Labels, Panel, Source
-from rrc_models.estimation.block import Arrays, fit_block
-from rrc_models.estimation.job import Plan
-from rrc_models.kernels.jit import Floats
-from rrc_models.models.given import (
-    Given,
-    covariate_names,
-    input_columns,
-    read_given,
-    with_future,
+from rrc_models.estimation.block import fit_block
+from rrc_models.estimation.fallback import warn_of_fallbacks
+from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
+from rrc_models.models.inputs import (
+    Inputs,
+    check_design,
+    design,
+    gather,
+    input_variables,
+    of_series,
 )
-from rrc_models.models.inputs import Inputs, check_design, design, gather, of_series
+from rrc_models.models.kinds import model_of
+from rrc_models.models.model import Model
+from rrc_models.models.plan import Plan, as_plan
 from rrc_models.models.recursion import spans, used_terms
 from rrc_models.results import lazy
 from rrc_models.results.building import build
-from rrc_models.results.parallel import in_worker, map_series
-from rrc_models.results.status import is_fallback
+from rrc_models.results.parallel import map_series
 from rrc_models.spec import serial
 from rrc_models.spec.model import Covariance, Method, SpaceName, Spec
-from rrc_models.spec.values import Part, one_of
-from rrc_models.support.errors import FitWarning, InputError
-from rrc_models.support.limits import MAX_LENGTH, check_size, whole_number
-
-_quiet = contextvars.ContextVar("quiet", default=False)
-
-
-@functools.lru_cache(maxsize=256)
-def plan_of(text: str) -> Plan:
-    """Return the plan that a result's `spec` coordinate describes."""
-    spec, options = serial.loads(text)
-    defaults: dict[str, Any] = {
-        "method": "owls",
-        "covariance": "sandwich",
-        "space": "stable",
-        "skip": None,
-    }
-    return Plan(spec, **{name: options.get(name, value) for name, value in defaults.items()})
-
-
-def input_variables(
-    inputs: Inputs, labels: Labels
-) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
-    """Return the variables and the index that keep covariates and exposure in a result."""
-
-    def variable(kind: str, values: Floats, *dims: str) -> xr.Variable:
-        if kind not in inputs.by_series or labels.series is None:
-            return xr.Variable(("time", *dims), values[0].copy())
-        shape = (len(labels.series), *values.shape[1:])
-        return xr.Variable(("series", "time", *dims), np.broadcast_to(values, shape).copy())
-
-    variables = {}
-    if inputs.covariates:
-        stacked = np.stack(np.broadcast_arrays(*inputs.covariates.values()), axis=2)
-        variables["covariates"] = variable("covariates", stacked, "covariate")
-    if inputs.exposure is not None:
-        variables["exposure"] = variable("exposure", inputs.exposure)
-    names = (
-        {"covariate": pd.Index(list(inputs.covariates), dtype=object)} if inputs.covariates else {}
-    )
-    return variables, names
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """Hold back the warnings of fallbacks, for a caller that gives one of its own."""
-    token = _quiet.set(True)
-    try:
-        yield
-    finally:
-        _quiet.reset(token)
-
-
-def warn_of_fallbacks(status: Any) -> None:
-    """Give one warning for all series that fell back; `status` is (series,) or (model, series)."""
-    if status.ndim == 2:
-        status = status[is_fallback(status).argmax(axis=0), np.arange(status.shape[1])]
-    fallen = is_fallback(status)
-    if fallen.any() and not (_quiet.get() or in_worker.get()):
-        causes = Counter(str(text).partition(": ")[2] for text in status[fallen])
-        warnings.warn(
-            f"{fallen.sum()} of {fallen.size} series fell back to a constant mean ("
-            + "; ".join(f"{cause}: {count}" for cause, count in causes.most_common())
-            + "). See `status`.",
-            FitWarning,
-            stacklevel=3,
-        )
+from rrc_models.spec.values import Part
+from rrc_models.support.arrays import Arrays, Floats
+from rrc_models.support.errors import InputError
+from rrc_models.support.limits import MAX_LENGTH, check_size
+from rrc_models.support.options import one_of, whole_number
 
 
 @attrs.frozen(repr=False)
@@ -121,7 +56,7 @@ class Estimator(Part):
         one_of("space", self.space, ("stable", "absolute", "nonnegative"))
         if self.skip is not None:
             object.__setattr__(self, "skip", whole_number("skip", self.skip, 0, MAX_LENGTH))
-        plan_of(self._json)
+        compiled(self)
 
     def __repr__(self) -> str:
         options = (
@@ -196,45 +131,50 @@ class Estimator(Part):
                 self.fit, weights=weights, start=start, n_jobs=n_jobs, **given
             )
             return lazy.map_chunks(again, panel.array())
-        fit = self._fit_panel(panel, given, n_jobs, progress, weights, start)
+        fit = fit_panel(self, panel, given, n_jobs, progress, weights, start)
         if panel.labels.series is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
         return with_future(fit, given, panel.table)
 
-    def _fit_panel(
-        self,
-        panel: Panel,
-        given: Given,
-        n_jobs: int | None,
-        progress: bool,
-        weights: Source | None = None,
-        start: Any = None,
-        lenient: bool = False,
-    ) -> xr.Dataset:
-        """With `lenient`, a single series that is too short falls back, as one of many does."""
-        plan, values, labels = plan_of(self._json), panel.values, panel.labels
-        inputs = gather(self.spec, labels, given)
-        weight = None if weights is None else self._weights(weights, values, labels)
-        start = None if start is None else _start(plan, start, labels, len(values))
-        if not lenient:
-            _check_sample(plan, values, inputs, labels)
-        arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress)
-        return fit_dataset(self._json, arrays, inputs, labels)
 
-    def _weights(self, weights: Source, values: Floats, labels: Labels) -> Floats:
-        if self.method != "ols":
-            raise InputError(f'weights= needs method="ols"; {self.method!r} chooses its own.')
-        aligned = align("weights", weights, labels)
-        wrong = used_terms(values, plan_of(self._json).skip) & ~(
-            np.isfinite(aligned) & (aligned > 0)
+def compiled(estimator: Estimator) -> Model:
+    """Return the model that an estimator fits."""
+    return model_of(estimator._json)
+
+
+def fit_panel(
+    estimator: Estimator,
+    panel: Panel,
+    given: Given,
+    n_jobs: int | None,
+    progress: bool,
+    weights: Source | None = None,
+    start: Any = None,
+    lenient: bool = False,
+) -> xr.Dataset:
+    """With `lenient`, a single series that is too short falls back, as one of many does."""
+    plan, values, labels = as_plan(compiled(estimator)), panel.values, panel.labels
+    inputs = gather(estimator.spec, labels, given)
+    weight = None if weights is None else _weights(plan, weights, values, labels)
+    start = None if start is None else _start(plan, start, labels, len(values))
+    if not lenient:
+        _check_sample(plan, values, inputs, labels)
+    arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress)
+    return fit_dataset(estimator, arrays, inputs, labels)
+
+
+def _weights(plan: Plan, weights: Source, values: Floats, labels: Labels) -> Floats:
+    if plan.method != "ols":
+        raise InputError(f'weights= needs method="ols"; {plan.method!r} chooses its own.')
+    aligned = align("weights", weights, labels)
+    wrong = used_terms(values, plan.skip) & ~(np.isfinite(aligned) & (aligned > 0))
+    if wrong.any():
+        s, t = np.argwhere(wrong)[0]
+        raise InputError(
+            f"The weight at time {labels.time[t]} is {aligned[s % len(aligned), t]:g}. Weights "
+            "must be positive and finite; to leave a count out, make it NaN."
         )
-        if wrong.any():
-            s, t = np.argwhere(wrong)[0]
-            raise InputError(
-                f"The weight at time {labels.time[t]} is {aligned[s % len(aligned), t]:g}. Weights "
-                "must be positive and finite; to leave a count out, make it NaN."
-            )
-        return aligned
+    return aligned
 
 
 def _start(plan: Plan, start: Any, labels: Labels, count: int) -> Floats:
@@ -303,8 +243,8 @@ def fit_arrays(
     return map_series(work, len(values), cost, "fit", n_jobs, progress)
 
 
-def fit_dataset(text: str, arrays: Arrays, inputs: Inputs, labels: Labels) -> xr.Dataset:
-    """Return the dataset of a fit whose spec and options are the JSON `text`."""
+def fit_dataset(estimator: Estimator, arrays: Arrays, inputs: Inputs, labels: Labels) -> xr.Dataset:
+    """Return the dataset of a fit from its variables."""
     shared, covariate = input_variables(inputs, labels)
-    indexes = dict.fromkeys(("parameter", "parameter_2"), plan_of(text).labels) | covariate
-    return build(arrays, labels, indexes, shared, spec=text)
+    indexes = dict.fromkeys(("parameter", "parameter_2"), estimator.spec.labels) | covariate
+    return build(arrays, labels, indexes, shared, spec=estimator._json)

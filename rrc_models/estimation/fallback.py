@@ -4,13 +4,23 @@ The mean is the series' own, or 1 / (2 (n + 1)) after n zeros. The variance is t
 least the Poisson's, or the least possible for a constant series, as far as the structure allows.
 """
 
+import contextlib
+import contextvars
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from rrc_models.estimation.job import Plan
-from rrc_models.kernels.jit import Floats
+from rrc_models.models.plan import Plan
 from rrc_models.models.recursion import Sample
-from rrc_models.results.status import Flag, Flags
-from rrc_models.spec import variance_kernels as bridge
+from rrc_models.models.rrin_garch import RrinGarch
+from rrc_models.results.parallel import in_worker
+from rrc_models.results.status import Flag, Flags, is_fallback
+from rrc_models.spec.variance_kernels import base_variance, dispersion_rows
+from rrc_models.support.arrays import Floats
+from rrc_models.support.errors import FitWarning
 
 
 def screen(plan: Plan, sample: Sample) -> Flags:
@@ -36,7 +46,7 @@ def fallback_parameters(plan: Plan, sample: Sample) -> Floats:
     spread = np.nansum((values - level[:, None]) ** 2, axis=1) / np.maximum(count - 1, 1)
     theta = np.zeros((len(values), len(plan.held)))
     constant = (spread == 0) & (count >= plan.least_terms)
-    if plan.spec.signed:
+    if isinstance(plan, RrinGarch):
         theta[:, 0], theta[:, k] = level, np.where(constant, 0.0, np.maximum(spread, 1.0))
         return theta
     spread = np.where(
@@ -49,7 +59,36 @@ def fallback_parameters(plan: Plan, sample: Sample) -> Floats:
     theta[:, 0] = plan.mean.curve.tangent(state)[:, 0]
     theta[:, k:] = np.where(plan.free[k:], 0.5, plan.variance_held)
     if plan.free[-1]:
-        d = bridge.dispersion_rows(plan.mvs, level[:, None], theta[:, k])[:, 0, 0]
-        excess = np.maximum(spread - bridge.base_variance(plan.mvs, level), 0.0)
+        d = dispersion_rows(plan.mvs, level[:, None], theta[:, k])[:, 0, 0]
+        excess = np.maximum(spread - base_variance(plan.mvs, level), 0.0)
         theta[:, -1] = np.divide(excess, d, out=np.zeros_like(d), where=d > 1e-12)
     return theta
+
+
+_quiet = contextvars.ContextVar("quiet", default=False)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the warnings of fallbacks, for a caller that gives one of its own."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def warn_of_fallbacks(status: Any) -> None:
+    """Give one warning for all series that fell back; `status` is (series,) or (model, series)."""
+    if status.ndim == 2:
+        status = status[is_fallback(status).argmax(axis=0), np.arange(status.shape[1])]
+    fallen = is_fallback(status)
+    if fallen.any() and not (_quiet.get() or in_worker.get()):
+        causes = Counter(str(text).partition(": ")[2] for text in status[fallen])
+        warnings.warn(
+            f"{fallen.sum()} of {fallen.size} series fell back to a constant mean ("
+            + "; ".join(f"{cause}: {count}" for cause, count in causes.most_common())
+            + "). See `status`.",
+            FitWarning,
+            stacklevel=3,
+        )

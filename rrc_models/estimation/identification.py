@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from rrc_models.estimation.covariance import Mask
-from rrc_models.estimation.job import Estimates, Plan
+from rrc_models.estimation.job import Estimates
+from rrc_models.models.plan import Plan
+from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.spec.structures import Extended
+from rrc_models.support.arrays import Mask
 
 # Both are in standard errors from zero. docs/estimation.md has the simulations behind them.
 _LEAST_ALPHA, _LEAST_SIGMA2 = 5.5, 2.0
@@ -19,7 +21,7 @@ def _near_zero(found: Estimates, columns: slice, errors: float) -> Mask:
 
 def weak_beta(plan: Plan, found: Estimates) -> Mask:
     """In RRIN-GARCH, h is constant at alpha = 0, and only omega / (1 - beta) can be known."""
-    if not plan.spec.signed or not plan.garch.free[plan.garch.psi].any():
+    if not isinstance(plan, RrinGarch) or not plan.garch.free[plan.garch.psi].any():
         return np.zeros(len(found.theta), dtype=bool)
     first = plan.mean.size + 1
     alphas = slice(first, first + len(plan.garch.phi_lags))
@@ -28,7 +30,7 @@ def weak_beta(plan: Plan, found: Estimates) -> Mask:
 
 def weak_tau(plan: Plan, found: Estimates) -> Mask:
     """Under `Extended`, tau leaves the model at sigma2 = 0, and trades off with it near there."""
-    if plan.spec.signed or not isinstance(plan.mvs, Extended) or not plan.free[-2]:
+    if not isinstance(getattr(plan.spec, "mvs", None), Extended) or not plan.free[-2]:
         return np.zeros(len(found.theta), dtype=bool)
     vague = found.covariance[:, -2, -2] > _WIDEST_TAU**2
     vague |= _near_zero(found, slice(-1, None), _LEAST_SIGMA2)

@@ -1,53 +1,13 @@
-"""What an estimator works out once, and what each of its methods returns."""
+"""What each method of estimation is given, and what it returns."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrc_models.kernels.jit import Floats
-from rrc_models.models.recursion import Recursion, Sample
-from rrc_models.models.spaces import Region
+from rrc_models.models.recursion import Sample
 from rrc_models.results.status import Flags
-from rrc_models.spec.links import ReLU
-from rrc_models.spec.model import ModelSpec, RRINSpec, Spec
-
-LEAST_VARIANCE = 1e-12
-
-
-class Plan:
-    """A spec with its options. Inside, an RRC model that lacks tau or sigma2 holds them fixed."""
-
-    def __init__(self, spec: Spec, method: str, covariance: str, space: str, skip: int | None):
-        self.spec, self.method, self.covariance = spec, method, covariance
-        self.skip = spec.max_lag + 1 if skip is None else skip
-        self.labels, self.mean = spec.labels, Recursion.of(spec)
-        self.region = Region(self.mean, space)
-        labels = spec._variance_labels
-        inner = labels if spec.signed else ("tau", "sigma2")
-        absent = {"tau": 0.5, "sigma2": 0.0}
-        held = [spec.fixed.get(x, np.nan) if x in labels else absent[x] for x in inner]
-        self.variance_held = np.array(held)
-        self.held = np.concatenate([self.mean.held, held])
-        self.free = np.isnan(self.held)
-        self.shown = np.array([(spec._mean_labels + inner).index(x) for x in spec.labels])
-        # Least squares in n terms needs more terms than parameters.
-        self.least_terms = int(self.free.sum()) + 1
-        if isinstance(spec, RRINSpec):
-            self.garch = Recursion(ReLU(), spec.variance_order, self.variance_held)
-            self.garch_region = Region(self.garch, "nonnegative")
-
-    @property
-    def mvs(self) -> Any:
-        assert isinstance(self.spec, ModelSpec)
-        return self.spec.mvs
-
-    def inner(self, estimate: Floats) -> Floats:
-        """Return the inner parameters from those labelled in a result."""
-        theta = np.tile(self.held, (len(estimate), 1))
-        theta[:, self.shown] = estimate
-        return theta
+from rrc_models.support.arrays import Floats, Mask
+from rrc_models.support.limits import LEAST_VARIANCE
 
 
 @dataclass(frozen=True)
@@ -66,10 +26,10 @@ class Estimates:
 
     theta: Floats
     covariance: Floats
-    singular: NDArray[np.bool_]
+    singular: Mask
     mean: Floats
     variance: Floats
-    converged: NDArray[np.bool_]
+    converged: Mask
     deviance: Floats  # what `aic` and `bic` add their penalty to
 
 

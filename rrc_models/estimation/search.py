@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rrc_models.estimation import starts as start_points
 from rrc_models.kernels import law, solver
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.links import IDENTITY
 from rrc_models.kernels.losses import LIKELIHOOD, POISSON_DEVIANCE, SQUARES, Loss
 from rrc_models.kernels.recursion import Batch
@@ -15,6 +13,7 @@ from rrc_models.kernels.space import Space
 from rrc_models.kernels.variance import POISSON, VarianceKernel
 from rrc_models.models.recursion import Sample
 from rrc_models.models.spaces import Region
+from rrc_models.support.arrays import Floats, Mask
 
 _NO_VARIANCE = VarianceKernel(POISSON, 0.0, 0)
 LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE)
@@ -31,7 +30,7 @@ class Optimum:
 
     theta: Floats
     value: Floats
-    converged: NDArray[np.bool_]
+    converged: Mask
     passes: Floats
     ends: Floats
 
@@ -82,7 +81,7 @@ def search(
     region: Region,
     loss: Loss,
     sample: Sample,
-    active: NDArray[np.bool_],
+    active: Mask,
     weight: Floats | None = None,
     known: Floats | None = None,
     explore: bool = True,
@@ -125,7 +124,7 @@ def _hop(
     loss: Loss,
     batch: Batch,
     found: Optimum,
-    spiky: NDArray[np.bool_],
+    spiky: Mask,
     level: Floats,
 ) -> Optimum:
     """Search on from many scattered points, then from ever closer around the best.

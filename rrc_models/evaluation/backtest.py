@@ -15,25 +15,29 @@ from rrc_models.counts.door import to_panel
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.ensembles.auto import auto
 from rrc_models.estimation.comparison import named
-from rrc_models.estimation.estimator import Estimator, plan_of, quietly, warn_of_fallbacks
+from rrc_models.estimation.estimator import Estimator, compiled
+from rrc_models.estimation.fallback import quietly, warn_of_fallbacks
 from rrc_models.evaluation.baselines import baseline
 from rrc_models.evaluation.scores import score
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.prediction import predict, update
 from rrc_models.forecasting.predictive_laws import laws_of
-from rrc_models.kernels.jit import Floats
 from rrc_models.laws.mixture import COMPONENTS
+from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
 from rrc_models.models.given import Given, covariate_names, input_columns, read_given
 from rrc_models.models.inputs import effect_of
+from rrc_models.models.kinds import model_in
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import progress_bar
-from rrc_models.results.stacking import by_series, stack_models
+from rrc_models.results.stacking import stack_models
+from rrc_models.results.variables import by_series
 from rrc_models.spec.model import Method, Spec
 from rrc_models.spec.terms import Covariate, Intervention
-from rrc_models.spec.values import one_of
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_HORIZON, check_size, whole_number
+from rrc_models.support.limits import MAX_HORIZON, check_size
+from rrc_models.support.options import one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed
 
 _FADED = 0.01  # of an intervention's first effect
@@ -79,7 +83,7 @@ def _roll(
         )
         fit = fit_at(known, start=fit, **inputs)
         if not found:
-            status = fit["status"]
+            first = fit[["status"]]
         if horizons == [1]:  # All these origins in one pass.
             prediction = predict(fit, counts.isel(time=slice(group[0], group[-1] + 1)), **inputs)
             found.append(_steps(prediction, slice(None, None, sizes.step)))
@@ -100,7 +104,7 @@ def _roll(
                 **inputs,
             )
             found.append(_steps(ahead, np.array(horizons) - 1))
-    return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, status
+    return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, first
 
 
 def _fitter(
@@ -135,7 +139,7 @@ def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
 
     One that lies ahead is unknown yet; one that lies behind has faded, or is part of the level.
     """
-    spec, skip = estimator.spec, plan_of(estimator._json).skip
+    spec, skip = estimator.spec, compiled(estimator).skip
     if not effects:
         return estimator
     terms = [Covariate(x.labels[0]) if isinstance(x, Intervention) else x for x in spec.terms]
@@ -283,9 +287,10 @@ def backtest(
         rolled = {name: _roll(fitter, protocol, name) for name, fitter in fitters.items()}
     if len(values):
         warn_of_fallbacks(
-            np.vstack([x.to_numpy().reshape(-1, len(values)) for _, x in rolled.values()])
+            np.vstack([x["status"].to_numpy().reshape(-1, len(values)) for _, x in rolled.values()])
         )
     steps = {name: arrays for name, (arrays, _) in rolled.items()}
+    families = {name: model_in(first).family for name, (_, first) in rolled.items()}
     if baselines:
         seasons = {"naive": 1} | ({"seasonal_naive": round(period)} if period else {})
         steps |= {
@@ -298,11 +303,7 @@ def backtest(
     flat = labels.at(pd.RangeIndex(len(targets)))
     scored = {}
     for name, arrays in steps.items():
-        law = (
-            "signed"
-            if (specs[name].signed if name in specs else signed and name not in given)
-            else "matched"
-        )
+        law = families.get(name, SIGNED if signed else MATCHED).name
         prediction = build({"observed": values[:, targets], **arrays}, flat, law=law)
         scored[name] = prediction.drop_dims("component").merge(
             score(prediction, level=level, seed=protocol.seed), compat="override"

@@ -8,22 +8,22 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
-from rrc_models.estimation.block import Arrays
-from rrc_models.estimation.job import LEAST_VARIANCE
 from rrc_models.evaluation.observed import by_time, with_observed
-from rrc_models.forecasting.mixing import blend, is_comparison
+from rrc_models.forecasting.mixing import blend
 from rrc_models.forecasting.prediction import LawName, predict
 from rrc_models.forecasting.predictive_laws import laws_of
-from rrc_models.kernels.jit import Floats
 from rrc_models.laws.mixture import Laws
 from rrc_models.laws.score_sums import score_sums
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
-from rrc_models.results.stacking import by_series, each_model, require
-from rrc_models.spec.values import real
+from rrc_models.results.stacking import each_model, is_comparison
+from rrc_models.results.variables import by_series, require
+from rrc_models.support.arrays import Arrays, Floats
 from rrc_models.support.errors import InputError
-from rrc_models.support.seeds import Seed, probabilities, root_seed, series_generator
+from rrc_models.support.limits import LEAST_VARIANCE
+from rrc_models.support.options import probabilities, real
+from rrc_models.support.seeds import Seed, root_seed, series_generator
 
 SCORES = (
     "log_score",

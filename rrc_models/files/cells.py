@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rrc_models.counts.values import Floats
+from rrc_models.support.arrays import Floats, Mask
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import option, show
 from rrc_models.timeline.dates import looks_like_clock, looks_like_date
@@ -174,7 +174,7 @@ class Cells:
         codes = np.flatnonzero(used)
         return np.where(codes < len(self.texts), codes, codes - len(used))
 
-    def matches(self, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
+    def matches(self, pattern: re.Pattern[str]) -> Mask:
         """Which cells are text that begins with the pattern."""
         found = np.zeros(len(self.text_kinds), dtype=bool)
         for code in np.flatnonzero(self.text_kinds == Kind.TEXT):

@@ -12,15 +12,16 @@ import pandas as pd
 
 from rrc_models.counts.columns import is_list
 from rrc_models.counts.gaps import check_gaps
-from rrc_models.counts.values import Floats
 from rrc_models.files.archives import XLS, ZIP, unpack
 from rrc_models.files.cells import Cells
 from rrc_models.files.delimited import split
 from rrc_models.files.text_files import to_utf8
 from rrc_models.files.workbooks import read_sheet
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LENGTH, whole_number
+from rrc_models.support.limits import MAX_LENGTH
 from rrc_models.support.messages import option, show
+from rrc_models.support.options import whole_number
 from rrc_models.support.safe_files import FilePath
 from rrc_models.timeline.calendars import check_weeks
 

@@ -10,14 +10,14 @@ from rrc_models.counts.columns import is_list
 from rrc_models.counts.panel import Reading
 from rrc_models.counts.series_keys import describe, series_of
 from rrc_models.counts.times_across import pick_rows, row_keys
-from rrc_models.counts.values import Floats, check_counts
+from rrc_models.counts.values import check_counts
 from rrc_models.files.cells import Cells, Kind
 from rrc_models.files.open_file import OpenFile, listed
 from rrc_models.files.series_layout import WideTable
 from rrc_models.files.table_layout import TOTAL, is_row_numbers, refuse_totals
+from rrc_models.support.arrays import Floats, Ints
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import option, show, show_some
-from rrc_models.timeline.grid import Integers
 
 
 class WideRows:
@@ -49,7 +49,7 @@ class WideRows:
             self.beside[key] = self.table.beside[key].where(self.table.beside[key] != "")
         return keys
 
-    def pick(self, wanted: Any) -> dict[Any, Integers]:
+    def pick(self, wanted: Any) -> dict[Any, Ints]:
         return pick_rows(self.table.beside, self.labels, wanted)
 
     def counts(self, column: Any, signed: bool, without: list[str]) -> xr.DataArray:
@@ -96,7 +96,7 @@ class WideRows:
     def _where(self, row: int, at: int) -> str:
         return f"on line {self.table.values.lines[row]} in column {show(self.table.names[at])}"
 
-    def _values(self, rows: Integers, counts: bool) -> Floats:
+    def _values(self, rows: Ints, counts: bool) -> Floats:
         repeated = rows[self.labels[rows].duplicated(keep=False)]
         if len(repeated):
             label = self.labels[repeated[0]]

@@ -12,11 +12,12 @@ from rrc_models.counts.columns import find_all, is_list, named
 from rrc_models.counts.door import as_counts
 from rrc_models.counts.gaps import regularise, spread
 from rrc_models.counts.series_keys import first_rows, is_constant, series_of
-from rrc_models.counts.values import Floats, check_counts
+from rrc_models.counts.values import check_counts
 from rrc_models.files.cells import Kind
 from rrc_models.files.open_file import listed, names_in
 from rrc_models.files.table_layout import TOTAL, refuse_totals
 from rrc_models.files.time_rows import Records
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import option, show, show_some
 from rrc_models.timeline.calendars import plain_name, role

@@ -9,10 +9,10 @@ import pandas as pd
 from rrc_models.counts.column_roles import find_roles
 from rrc_models.counts.columns import find_all, find_time, named, time_labels
 from rrc_models.counts.panel import Reading
-from rrc_models.counts.values import Floats
 from rrc_models.files.cells import Kind
 from rrc_models.files.open_file import OpenFile
 from rrc_models.files.table_layout import TOTAL, Table, is_row_numbers, refuse_totals
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import option, show
 from rrc_models.timeline.calendars import role

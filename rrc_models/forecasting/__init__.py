@@ -1,1 +1,1 @@
-"""From a fit to predictions, forecasts, scores, backtests and ensembles."""
+"""From a fit to predictions and forecasts."""

@@ -2,158 +2,36 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.estimation.block import Arrays
-from rrc_models.forecasting.mixing import is_comparison, members, mixed_labels
+from rrc_models.forecasting.exact_steps import exact_laws, fill_in
+from rrc_models.forecasting.mixing import members, mixed_labels
 from rrc_models.forecasting.native_law import Native, native_parts, zeta_variance
 from rrc_models.forecasting.prediction import LawName
 from rrc_models.forecasting.runaway import warn_of_runaways
-from rrc_models.kernels.jit import Floats, Ints
-from rrc_models.kernels.path_moments import path_moments
-from rrc_models.laws.mixture import COMPONENTS, Laws, pooled
-from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
-from rrc_models.models.ergodicity import unconstrained
+from rrc_models.forecasting.simulated_steps import GROUPS, Request, simulated_steps
+from rrc_models.laws.mixture import COMPONENTS
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.from_fit import given_after, read_fit
 from rrc_models.models.given import Given
-from rrc_models.models.paths import Tracks, check_paths
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
-from rrc_models.results.stacking import Fitted, each_model, given_after, require
+from rrc_models.results.stacking import each_model, is_comparison
+from rrc_models.results.variables import require
 from rrc_models.simulation.process import from_probabilities
-from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_size, whole_number
-from rrc_models.support.seeds import Seed, probabilities, root_seed, series_generator
+from rrc_models.support.arrays import Arrays, Floats
+from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_paths, check_size
+from rrc_models.support.options import probabilities, whole_number
+from rrc_models.support.seeds import Seed, root_seed
 from rrc_models.timeline.stepping import extend
 
 DRAWS = 4000
 _HISTORY = 104
-_LEAST_PATHS = 200  # for a member's moments, however small its weight
-# Paths are sorted by their mean and cut at these shares; each group is one component of the law.
-_GROUPS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997])
-
-
-@dataclass(frozen=True)
-class _Request:
-    horizon: int
-    levels: Floats
-    draws: int
-    root: int
-    cumulative: bool
-    paths: bool
-
-
-def _shares(weight: Floats, draws: int) -> Ints:
-    return np.asarray(np.diff(np.round(np.append(0, weight.cumsum()) * draws).astype(np.int64)))
-
-
-def _grouped(mean: Floats, variance: Floats) -> Floats:
-    """Return (3, step, group): the weights, means and variances of groups of paths."""
-    order = mean.argsort(axis=1)
-    mean, variance = np.take_along_axis(mean, order, 1), np.take_along_axis(variance, order, 1)
-    first = np.unique((_GROUPS * mean.shape[1]).astype(int))
-    sizes = np.diff(first, append=mean.shape[1])
-    centre = np.add.reduceat(mean, first, axis=1) / sizes
-    spread = np.add.reduceat(variance + (mean - centre.repeat(sizes, axis=1)) ** 2, first, axis=1)
-    return np.stack([np.broadcast_to(sizes / sizes.sum(), centre.shape), centre, spread / sizes])
-
-
-def _one_series(
-    tracks: list[Tracks],
-    linear: list[Any],
-    s: int,
-    weight: Floats,
-    key: str,
-    request: _Request,
-    native: Native | None,
-) -> Arrays:
-    rng, h = series_generator(request.root, key), request.horizon
-    shocks = None if native is None else from_probabilities(native.pmf[s])
-    pool, moments = [], np.zeros((2, h, len(tracks)))
-    # Paths start after the last observed count, so that missing ones at the end add their spread.
-    values = tracks[0].fitted.values[s]
-    present = np.flatnonzero(~np.isnan(values))
-    first = int(present[-1]) + 1 if len(present) else len(values) - h
-    check_paths(len(values) - first, request.draws, "Use fewer draws or a shorter horizon.")
-    for m, share in enumerate(_shares(weight, request.draws)):
-        if weight[m] > 0:
-            origin = tracks[m].origin(s, first)
-            paths = origin.walk(rng, max(share, _LEAST_PATHS), shocks)
-            own = np.empty((2, paths.shape[1]))
-            path_moments(
-                origin.plan.mean.kernel, origin.theta.copy(), bool(linear[m][s]), paths, own
-            )
-            moments[:, :, m] = own[:, -h:]
-            pool.append(paths[:, -h:, :share])
-    counts, means, variances = np.concatenate(pool, axis=2)
-    mean, variance = pooled(weight, *moments)
-    if request.cumulative:
-        totals = counts.cumsum(axis=0)
-        counts, means = totals, totals - counts + means
-        mean, variance = (
-            mean.cumsum(),
-            np.append(variance[0], (means.var(axis=1) + variances.mean(axis=1))[1:]),
-        )
-
-    exact = len(values) - first == h
-    head = Laws(weight[None], moments[0, :1], moments[1, :1])
-    if native is not None:
-        head = native.take(slice(s, s + 1)).laws(mean[None, :1])
-    components = np.zeros((3, h, _width(len(weight), native)))
-    groups = _grouped(means, variances)
-    components[:, :, : groups.shape[2]] = groups
-    if exact:
-        components[:, 0] = 0.0
-        components[:, 0, : head.weight.shape[1]] = head.weight[0], head.mean[0], head.variance[0]
-    ranks = np.ceil(request.levels * request.draws - 1e-9).astype(int).clip(1) - 1
-    return {
-        "cond_mean": mean,
-        "cond_variance": variance,
-        "quantiles": np.sort(counts, axis=1)[:, ranks],
-        **dict(zip(COMPONENTS, components, strict=True)),
-        **({"paths": counts.T[rng.permutation(request.draws)]} if request.paths else {}),
-        "exact": np.array(exact),
-    }
-
-
-def _width(count: int, native: Native | None) -> int:
-    return max(len(_GROUPS), count, 0 if native is None else 4 * native.pmf.shape[1])
-
-
-def _block(
-    models: list[Fitted], weight: Floats, keys: list[str], request: _Request, native: Native | None
-) -> Arrays:
-    tracks = [Tracks.of(model) for model in models]
-    linear = [
-        unconstrained(x.plan.mean, "arma").contains(x.theta) & (not x.plan.mean.is_log)
-        for x in models
-    ]
-    count, h = len(keys), request.horizon
-    shapes: dict[str, tuple[int, ...]] = {
-        "cond_mean": (h,),
-        "cond_variance": (h,),
-        "quantiles": (h, len(request.levels)),
-        "exact": (),
-    }
-    shapes |= dict.fromkeys(COMPONENTS, (h, _width(len(models), native)))
-    shapes |= {"paths": (request.draws, h)} if request.paths else {}
-    out: Arrays = {name: np.empty((count, *shape)) for name, shape in shapes.items()}
-    for s, key in enumerate(keys):
-        for name, values in _one_series(tracks, linear, s, weight[s], key, request, native).items():
-            out[name][s] = values
-    rows = np.flatnonzero(out.pop("exact")).repeat(len(request.levels))
-    family = SIGNED if models[0].plan.spec.signed else MATCHED
-    share, mean, variance = (out[name][rows, 0] for name in COMPONENTS)
-    first_step = Laws(share, mean, variance, family)
-    columns = np.arange(len(rows)) % max(len(request.levels), 1)
-    out["quantiles"][rows, 0, columns] = first_step.quantile(request.levels[columns])
-    return out | {
-        name: out[name].astype(np.int64) for name in ("quantiles", "paths") if name in out
-    }
 
 
 def forecast(
@@ -229,7 +107,7 @@ def forecast(
         else whole_number("draws", draws, max(kept or 1, 1), MAX_DRAWS)
     )
     check_paths(horizon, draws, "Use fewer draws or a shorter horizon.")
-    request = _Request(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
+    request = Request(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
     given = given_after(fit, covariates, exposure)
     run = functools.partial(_forecast, request, given, law, n_jobs, progress)
     result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
@@ -237,7 +115,7 @@ def forecast(
 
 
 def _forecast(
-    request: _Request,
+    request: Request,
     given: Given,
     law: LawName,
     n_jobs: int | None,
@@ -247,38 +125,62 @@ def _forecast(
     if is_comparison(fit):
         return each_model(functools.partial(_forecast, request, given, law, n_jobs, progress), fit)
     native = native_parts(fit, law) if law != "matched" else None
-    (fits, weight), labels = members(fit), mixed_labels(fit)
-    count, h = len(weight), request.horizon
-    check_size(
-        "The forecast",
-        count * h * (request.draws if request.paths else 40),
-        "Forecast fewer series at a time.",
-    )
-    time, unknown = extend(labels.time, h), np.full((count, h), np.nan)
-    models = [Fitted.of(one).followed_by(unknown, time, given) for one in fits]
-    for model in models:
-        model.inputs.require(
-            np.isnan(model.values).argmin(axis=1), np.full(count, model.values.shape[1])
-        )
+    (fits, weight), labels, h = members(fit), mixed_labels(fit), request.horizon
+    size = len(weight) * h * (request.draws if request.paths else 40)
+    check_size("The forecast", size, "Forecast fewer series at a time.")
+    time, keys = extend(labels.time, h), labels.keys(len(weight))
+    models = [_reaching(read_fit(one), time, given) for one in fits]
     if native is not None:
         models[0].theta[:, -1] = zeta_variance(native.pmf)
-    keys = labels.keys(count)
 
     def work(rows: slice) -> Arrays:
-        own = None if native is None else native.take(rows)
-        return _block(
-            [model.take(rows) for model in models], weight[rows], keys[rows], request, own
-        )
+        own = [model.take(rows) for model in models]
+        return _block(own, weight[rows], keys[rows], request, native and native.take(rows))
 
     cost = max(h * request.draws // 40, len(labels.time) * len(models) // 4)
-    arrays = map_series(work, count, cost, "forecast", n_jobs, progress)
+    arrays = map_series(work, len(weight), cost, "forecast", n_jobs, progress)
     if not request.cumulative:
         warn_of_runaways(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
-    scalars = {"law": "native"} if native is not None else {}
     arrays["history"] = models[0].values[:, :-h][:, -_HISTORY:].copy()
     indexes = {
         "quantile": pd.Index(request.levels),
         "history_time": labels.time[-_HISTORY:].rename(None),
     }
-    result = build(arrays, labels.at(time), indexes, None, **scalars)
+    result = build(arrays, labels.at(time), indexes, None, **({"law": law} if native else {}))
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
+
+
+def _reaching(fitted: Fitted, time: pd.Index, given: Given) -> Fitted:
+    """Return a fit followed by times that have inputs, but no counts."""
+    count = len(fitted.values)
+    longer = fitted.followed_by(np.full((count, len(time)), np.nan), time, given)
+    start = np.isnan(longer.values).argmin(axis=1)
+    longer.inputs.require(start, np.full(count, longer.values.shape[1]))
+    return longer
+
+
+def _block(
+    models: list[Fitted], weight: Floats, keys: list[str], request: Request, native: Native | None
+) -> Arrays:
+    """Find the exact laws, simulate where some are lacking, and write the exact ones on top."""
+    exact = exact_laws(models, weight, request.horizon)
+    exact = exact if native is None else native.in_place_of(exact)
+    if request.cumulative:
+        exact[:, :, 1:] = np.nan
+    out = _blank(len(keys), max(len(GROUPS), exact.shape[3]), request)
+    rows = np.flatnonzero(np.isnan(exact[0]).any(axis=(1, 2)) | request.paths).tolist()
+    samplers = [x.model.sampler(x, request.horizon) for x in models if len(rows)]
+    for s in rows:
+        shocks = None if native is None else from_probabilities(native.pmf[s])
+        for name, x in simulated_steps(samplers, s, weight[s], keys[s], request, shocks).items():
+            out[name][s, ..., : x.shape[-1]] = x
+    fill_in(out, exact, models[0].model.family, request.levels)
+    return out | {x: out[x].astype(np.int64) for x in ("quantiles", "paths") if x in out}
+
+
+def _blank(count: int, width: int, request: Request) -> Arrays:
+    h = request.horizon
+    shapes = {"cond_mean": [h], "cond_variance": [h], "quantiles": [h, len(request.levels)]}
+    shapes |= {name: [h, width] for name in COMPONENTS}
+    shapes |= {"paths": [request.draws, h]} if request.paths else {}
+    return {name: np.zeros((count, *shape)) for name, shape in shapes.items()}

@@ -12,16 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.estimation.covariance import matrix_power
-from rrc_models.estimation.moments import conditional_moments, time_variables
 from rrc_models.forecasting.native_law import lattices, zeta_variance
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.variance import LEAST_TAU
-from rrc_models.models.ergodicity import is_ergodic
-from rrc_models.results.building import build
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.from_fit import read_fit
+from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import progress_bar
-from rrc_models.results.stacking import Fitted, by_series
 from rrc_models.results.status import Flag, Flags, is_fallback
+from rrc_models.results.variables import by_series
 from rrc_models.spec.variance_kernels import is_classical
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import FitWarning, InputError
 
 MOST_IMPOSSIBLE = 0.05
@@ -88,7 +88,11 @@ class _Series:
     """The literal likelihood of one series, over the counts that its first fit makes possible."""
 
     def __init__(self, fitted: Fitted) -> None:
-        self.plan, self.sample, self.theta = fitted.plan, fitted.sample(), fitted.theta[0].copy()
+        self.plan, self.sample, self.theta = (
+            fitted.plan,
+            fitted.plan.sample(fitted),
+            fitted.theta[0].copy(),
+        )
         self.times = np.flatnonzero(self.sample.used[0])
         possible = self.terms(self.theta).probability(np.ones(_LARGEST_ZETA + 1)) > 0
         self.count, self.times = len(self.times), self.times[possible]
@@ -174,8 +178,8 @@ def _refitted(
     covariance = np.stack(
         [problem.covariance(row) for problem, row in zip(problems, pmf, strict=True)]
     )
-    sample, status = fitted.sample(), by_series(fit, "status")
-    moments = map(sample.blank_before_start, conditional_moments(fitted.plan, sample, theta))
+    sample, status = fitted.plan.sample(fitted), by_series(fit, "status")
+    moments = map(sample.blank_before_start, fitted.plan.moments(sample, theta))
     errors = np.sqrt(np.einsum("sii->si", covariance))
     flags = Flags(len(theta))
     flags.add(Flag.EDGE, fitted.plan.region.on_edge(theta))
@@ -188,7 +192,7 @@ def _refitted(
         "estimate": theta,
         "std_error": errors,
         "covariance": covariance,
-        "ergodic": is_ergodic(fitted.plan, theta),
+        "ergodic": fitted.plan.is_ergodic(theta),
         "status": np.where(is_fallback(status), status, flags.messages()),
         **time_variables(fitted.values, *moments),
     }
@@ -222,8 +226,8 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
     InputError
         If more than 5% of the counts are impossible. Fewer are left out, with a warning.
     """
-    fitted = Fitted.of(fit)
-    if fitted.plan.spec.signed or is_classical(fitted.plan.mvs):
+    fitted = read_fit(fit)
+    if is_classical(fitted.plan.mvs):
         raise InputError(
             "Only the paper's variance structures have an innovation zeta to estimate."
         )
@@ -261,6 +265,6 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
     indexes = {"zeta": pd.RangeIndex(width)}
     if joint:
         arrays |= _refitted(fitted, problems, pmf, fit)
-        indexes |= dict.fromkeys(("parameter", "parameter_2"), pd.Index(fitted.plan.spec.labels))
+        indexes |= dict.fromkeys(("parameter", "parameter_2"), pd.Index(fitted.model.spec.labels))
     found_ = build(arrays, fitted.labels, indexes)
     return fit.drop_dims(["zeta", "iteration"], errors="ignore").assign(found_.data_vars)

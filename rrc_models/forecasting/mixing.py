@@ -1,32 +1,21 @@
 """Ensembles: comparisons with a `weight` for each model, whose law is the weighted mixture."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
-from rrc_models.estimation.moments import time_variables
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.weights import adapt
 from rrc_models.laws.mixture import pooled
 from rrc_models.laws.two_moment_laws import MATCHED
-from rrc_models.results.building import build
+from rrc_models.models.kinds import model_in
+from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
-from rrc_models.results.stacking import by_series, plan_in, require, working_models
+from rrc_models.results.stacking import is_ensemble, working_models
+from rrc_models.results.variables import by_series
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
-
-
-def is_ensemble(result: object) -> bool:
-    """Whether a dataset is an ensemble."""
-    return isinstance(result, xr.Dataset) and "model" in result.dims and "weight" in result
-
-
-def is_comparison(result: object) -> bool:
-    """Whether a dataset holds several models' results that are not combined."""
-    return isinstance(result, xr.Dataset) and "model" in result.dims and "weight" not in result
 
 
 def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
@@ -94,16 +83,11 @@ def mixture_variables(
     }
 
 
-def family_name(fit: xr.Dataset) -> str:
-    """Return the `law` of a model's predictions."""
-    return "signed" if plan_in(fit).spec.signed else "matched"
-
-
 def mixed_labels(result: xr.Dataset) -> Labels:
     """Return the labels for what follows from a fit or an ensemble, with its law's family."""
     labels = Labels.of(result)
     first = next(iter(working_models(result).values())) if is_ensemble(result) else result
-    return replace(labels, scalars={**labels.scalars, "law": family_name(first)})
+    return replace(labels, scalars={**labels.scalars, "law": model_in(first).family.name})
 
 
 def blend(ensemble: xr.Dataset) -> xr.Dataset:
@@ -113,38 +97,3 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
     first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
     arrays = mixture_variables(ensemble, first, *_over_sample(ensemble, slice(None)))
     return build(arrays, mixed_labels(ensemble))
-
-
-def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.Dataset:
-    """Make an ensemble of the models of a comparison.
-
-    Parameters
-    ----------
-    table
-        A result of `compare`, or of `auto`, whose weights then stop adapting.
-    weights
-        A weight for each model, by name or in order. By default they are equal. They are scaled to
-        sum to 1, and a model that failed gets none.
-
-    Returns
-    -------
-    xarray.Dataset
-        The comparison with `weight`. `predict`, `forecast` and `score` use the weighted mixture.
-    """
-    require(table, "a comparison", "model", "estimate", "status")
-    names, working = list(table.get_index("model")), working_models(table)
-    if len({family_name(fit) for fit in working.values()}) > 1:
-        raise InputError("Models of counts and of signed integers cannot be mixed.")
-    if isinstance(weights, Mapping):
-        unknown = [name for name in weights if name not in names]
-        if unknown:
-            raise InputError(f"There is no model {unknown[0]!r}; the comparison has {names}.")
-        weights = [weights.get(name, 0.0) for name in names]
-    given = np.ones(len(names)) if weights is None else np.asarray(weights, dtype=float)
-    if given.shape != (len(names),) or not (np.isfinite(given) & (given >= 0)).all():
-        raise InputError(f"weights must be {len(names)} numbers, none negative, not {weights!r}.")
-    given = given * [name in working for name in names]
-    if not given.sum():
-        raise InputError("No model that was fitted has a positive weight.")
-    table = table.drop_vars("prior_weight", errors="ignore")
-    return table.assign(weight=("model", given / given.sum()))

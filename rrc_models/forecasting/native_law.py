@@ -10,14 +10,16 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.paths import kappa_values
 from rrc_models.kernels.variance import MIXTURE
 from rrc_models.laws.mixture import Laws
-from rrc_models.results.stacking import by_series, plan_in
-from rrc_models.spec import variance_kernels as bridge
-from rrc_models.spec.values import one_of
+from rrc_models.models.kinds import model_in
+from rrc_models.results.variables import by_series
+from rrc_models.spec.model import structure_of
+from rrc_models.spec.variance_kernels import conditional_variance, dispersion_rows, variance_kernel
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
+from rrc_models.support.options import one_of
 
 
 def zeta_variance(pmf: Floats) -> Floats:
@@ -27,8 +29,8 @@ def zeta_variance(pmf: Floats) -> Floats:
 
 def lattices(mvs: Any, mu: Floats, tau: float) -> tuple[Floats, Floats, Floats]:
     """Return r, k and their probability, each as (time, 4), for one series' means."""
-    d = np.repeat(bridge.dispersion_rows(mvs, mu[None], np.array([tau]))[0, 0], 2)
-    with bridge.variance_kernel(mvs) as kernel:
+    d = np.repeat(dispersion_rows(mvs, mu[None], np.array([tau]))[0, 0], 2)
+    with variance_kernel(mvs) as kernel:
         share = kernel.option if kernel.kind == MIXTURE else 0.0
     below = np.floor(mu)
     r, kappa = np.stack([below, below + 1], axis=1), np.empty((len(mu), 2))
@@ -57,7 +59,7 @@ class Native:
     def variance(self, mu: Floats) -> Floats:
         """Return the conditional variances at means (series, time)."""
         spread = zeta_variance(self.pmf)
-        return bridge.conditional_variance(self.mvs, mu, np.stack([self.tau, spread], axis=1))
+        return conditional_variance(self.mvs, mu, np.stack([self.tau, spread], axis=1))
 
     def laws(self, mu: Floats) -> Laws:
         """Return the laws at means (series, time), flattened, as mixtures of point masses."""
@@ -68,6 +70,13 @@ class Native:
             weight[s] = (chance * pmf).reshape(-1, width)
             atoms[s] = (r + k * (np.arange(len(pmf)) - 1)).reshape(-1, width)
         return Laws(weight.reshape(-1, width), atoms.reshape(-1, width), np.zeros((mu.size, width)))
+
+    def in_place_of(self, matched: Floats) -> Floats:
+        """Return one model's `laws_ahead`, whose first step at most is exact, as native laws."""
+        mean, first = matched[1, :, :1, 0], self.laws(np.nan_to_num(matched[1, :, :1, 0]))
+        laws = np.full((*matched.shape[:3], first.mean.shape[1]), np.nan)
+        laws[:, :, 0] = np.where(np.isnan(mean), np.nan, [first.weight, first.mean, first.variance])
+        return laws
 
 
 def native_parts(result: xr.Dataset, law: str) -> Native | None:
@@ -84,5 +93,7 @@ def native_parts(result: xr.Dataset, law: str) -> Native | None:
         result if "tau" in result.data_vars else result.sel(parameter="tau").rename(estimate="tau")
     )
     return Native(
-        by_series(result, "innovation_pmf", "zeta"), by_series(tau, "tau"), plan_in(result).mvs
+        by_series(result, "innovation_pmf", "zeta"),
+        by_series(tau, "tau"),
+        structure_of(model_in(result).spec),
     )

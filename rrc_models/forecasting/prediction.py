@@ -9,33 +9,26 @@ import xarray as xr
 from rrc_models.counts.door import to_panel
 from rrc_models.counts.matching import in_order_of, join
 from rrc_models.counts.panel import Labels, Panel
-from rrc_models.estimation.estimator import input_variables, plan_of
-from rrc_models.estimation.moments import time_variables
-from rrc_models.forecasting.mixing import (
-    is_comparison,
-    is_ensemble,
-    members,
-    mixed_labels,
-    mixture_variables,
-    moved_on,
-)
+from rrc_models.forecasting.mixing import members, mixed_labels, mixture_variables, moved_on
 from rrc_models.forecasting.native_law import native_parts
-from rrc_models.kernels.jit import Floats
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.from_fit import covariates_in, given_after, read_fit
 from rrc_models.models.given import Given, input_columns, with_future
+from rrc_models.models.inputs import input_variables
+from rrc_models.models.kinds import model_of
 from rrc_models.models.recursion import spans
 from rrc_models.results import lazy
-from rrc_models.results.building import build
+from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import (
-    Fitted,
-    by_series,
-    covariates_in,
     each_model,
-    given_after,
-    require,
+    is_comparison,
+    is_ensemble,
     stack_models,
     working_models,
 )
+from rrc_models.results.variables import by_series, require
+from rrc_models.support.arrays import Floats
 
 LawName = Literal["matched", "native"]
 
@@ -44,7 +37,7 @@ def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tupl
     """Return later counts under the fit's series and at the times that follow it, with inputs."""
     require(fit, "a fit", "estimate", "spec")
     labels, columns = Labels.of(fit), input_columns(covariates_in(fit), exposure)
-    signed = any(plan_of(str(text)).spec.signed for text in fit["spec"].to_numpy().flat)
+    signed = any(model_of(str(text)).spec.signed for text in fit["spec"].to_numpy().flat)
     panel = to_panel(counts, signed=signed, inputs=columns, like=labels, lazy="series" in fit.dims)
     values = in_order_of(labels, panel, "The later counts")
     later = Panel(values, labels.at(join(labels.time, panel)), table=panel.table)
@@ -54,8 +47,7 @@ def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tupl
 def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Floats, Floats]:
     """Return the fit with the later counts, and its moments at their times."""
     values, time = later.values, later.labels.time
-    if not fitted.plan.spec.signed:
-        to_panel(values)  # A comparison may hold signed models too, which let negative values in.
+    to_panel(values, signed=fitted.model.spec.signed)  # Another model may allow more.
     longer, n = fitted.followed_by(values, time, given), len(fitted.labels.time)
     if longer.inputs.covariates or longer.inputs.exposure is not None:
         start, stop = spans(~np.isnan(longer.values)).T
@@ -123,7 +115,7 @@ def _predict(later: Panel, given: Given, law: LawName, fit: xr.Dataset) -> xr.Da
     native = native_parts(fit, law)
     fits, weight = members(fit)
     values, time = later.values.copy(), later.labels.time
-    results = [_extended(Fitted.of(one), later, given) for one in fits]
+    results = [_extended(read_fit(one), later, given) for one in fits]
     means, variances = [x[1] for x in results], [x[2] for x in results]
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
@@ -161,7 +153,7 @@ def update(
 
 
 def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
-    longer, *moments = _extended(Fitted.of(fit), later, given)
+    longer, *moments = _extended(read_fit(fit), later, given)
     earlier = (by_series(fit, name, "time") for name in ("cond_mean", "cond_variance"))
     mean, variance = (np.hstack(pair) for pair in zip(earlier, moments, strict=True))
     shared, indexes = input_variables(longer.inputs, longer.labels)

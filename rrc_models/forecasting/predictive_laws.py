@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import xarray as xr
 
-from rrc_models.forecasting.mixing import family_name
 from rrc_models.forecasting.native_law import native_parts
 from rrc_models.laws.mixture import COMPONENTS, Laws
-from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
-from rrc_models.results.stacking import by_series, require
+from rrc_models.laws.two_moment_laws import FAMILIES
+from rrc_models.models.kinds import model_in
+from rrc_models.results.variables import by_series, require
 
 
 def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
@@ -21,7 +21,7 @@ def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
     if "law" in result.coords:
         own = str(result["law"].values.flat[0])
     elif "spec" in result.coords:
-        own = family_name(result)
+        own = model_in(result).family.name
     mean = by_series(result, "cond_mean", "time")
     if "component_mean" in result and law in (None, own):
         parts = [by_series(result, name, "time", "component") for name in COMPONENTS]
@@ -32,4 +32,4 @@ def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
         if native is not None and law == "native":
             return native.laws(mean)
         laws = Laws.plain(mean, by_series(result, "cond_variance", "time"))
-    return replace(laws, family=SIGNED if own == "signed" else MATCHED)
+    return replace(laws, family=FAMILIES[own])

@@ -1,62 +1,25 @@
-"""Tests of whether a model's forecasts would leave the range of its counts far behind."""
+"""The warning for forecasts that leave the range of their counts far behind."""
 
 import warnings
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 
-from rrc_models.counts.panel import Source
-from rrc_models.kernels.jit import Floats
-from rrc_models.models.given import Given
-from rrc_models.results.parallel import in_worker, map_series
-from rrc_models.results.stacking import Fitted
-from rrc_models.spec.variance_kernels import conditional_variance
-from rrc_models.support.errors import FitWarning, InputError
-from rrc_models.timeline.stepping import extend
+from rrc_models.results.parallel import in_worker
+from rrc_models.support.arrays import Floats
+from rrc_models.support.errors import FitWarning
 
-_STEPS = 60
-_VARIANCE_GROWTH = 1.15  # a step
-# Multiples of the largest count, plus one.
-_MEAN_RANGE, _SPREAD_RANGE, _WARNING_RANGE = 3.0, 30.0, 1000.0
+_WARNING_RANGE = 1000.0  # times the largest count
 
 
-def _largest(values: Floats) -> Floats:
+def largest_count(values: Floats) -> Floats:
+    """Return one more than each series' largest count."""
     return np.asarray(1 + np.fmax.reduce(np.abs(values), axis=1))
-
-
-def stays_in_range(fit: xr.Dataset) -> NDArray[np.bool_]:
-    """Return for which series a model with an absolute sum below 1 has tame forecasts.
-
-    The recursion, run on without counts, must stay near the largest count. And at a level far
-    above it, the feedback of the counts must let the mean's second moment grow only slowly.
-    """
-    fitted = Fitted.of(fit)
-    plan, n, largest = fitted.plan, fitted.values.shape[1], _largest(fitted.values)
-    far = _SPREAD_RANGE * np.nan_to_num(largest, nan=1.0)[:, None]
-    variance = conditional_variance(plan.mvs, far, fitted.theta[:, -2:])[:, 0]
-    positive = np.maximum(fitted.theta[:, plan.mean.lagged], 0.0)
-    phi = positive[:, : plan.mean.kernel.p1].sum(axis=1)
-    tame = positive.sum(axis=1) ** 2 + phi**2 * variance / far[:, 0] ** 2 < _VARIANCE_GROWTH
-    try:
-        time = extend(fitted.labels.time, _STEPS)
-    except InputError:  # Times that cannot be continued have no forecast.
-        return np.asarray(tame)
-    held = {name: Source(x[:, -1]) for name, x in fitted.inputs.covariates.items()}
-    given: Given = {"covariates": held, "exposure": None}
-    longer = fitted.followed_by(np.full((len(far), _STEPS), np.nan), time, given)
-
-    def work(rows: slice) -> dict[str, Floats]:
-        return {"highest": np.fmax.reduce(longer.take(rows).moments()[0][:, n:], axis=1)}
-
-    highest = map_series(work, len(far), n // 4, "range", progress=False)["highest"]
-    return np.asarray(tame & ~(highest > _MEAN_RANGE * largest))
 
 
 def warn_of_runaways(counts: Floats, mean: Floats, variance: Floats) -> None:
     """Give one warning for all series whose forecast explodes. Each array is (series, time)."""
     reach = (np.abs(mean) + np.sqrt(variance)).max(axis=1)
-    exploded = reach > _WARNING_RANGE * _largest(counts)
+    exploded = reach > _WARNING_RANGE * largest_count(counts)
     if exploded.any() and not in_worker.get():
         warnings.warn(
             f"The forecast's mean or spread explodes for {exploded.sum()} of {len(mean)} series: "

@@ -8,16 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from rrc_models.kernels import deferred, interpreted
+from rrc_models.support.arrays import Floats
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # numba checks only the file of the function that it loads, not the files of those it calls.

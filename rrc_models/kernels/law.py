@@ -15,8 +15,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, addressable, entry, inline, inner, leaf
+from rrc_models.kernels.jit import addressable, entry, inline, inner, leaf
 from rrc_models.kernels.variance import rounding_variance
+from rrc_models.support.arrays import Floats
 
 LOG_2PI = math.log(2.0 * math.pi)
 POISSON_BAND = 1e-13  # A variance this close to the mean, relatively, is the Poisson variance.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, call, leaf, pruned, summing
+from rrc_models.kernels.jit import call, leaf, pruned, summing
 from rrc_models.kernels.links import LOG, apply_link
 from rrc_models.kernels.recursion import (
     FEED,
@@ -21,6 +21,7 @@ from rrc_models.kernels.recursion import (
     is_first_order,
 )
 from rrc_models.kernels.variance import VarianceKernel, base_variance, dispersion
+from rrc_models.support.arrays import Floats
 
 SQUARES, POISSON_DEVIANCE, LIKELIHOOD = range(3)
 LEAST_MEAN = 1e-60

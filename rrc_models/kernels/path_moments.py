@@ -9,8 +9,9 @@ square, which is exact for a variance that is quadratic in the mean.
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, entry, summing
+from rrc_models.kernels.jit import entry, summing
 from rrc_models.kernels.recursion import MeanKernel, fill
+from rrc_models.support.arrays import Floats
 
 
 @summing

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, entry, inline, inner
+from rrc_models.kernels.jit import entry, inline, inner
 from rrc_models.kernels.law import draw
 from rrc_models.kernels.links import LOG, apply_link, exponential
 from rrc_models.kernels.recursion import MeanKernel, copy
@@ -17,6 +17,7 @@ from rrc_models.kernels.variance import (
     power,
     rounding_variance,
 )
+from rrc_models.support.arrays import Floats
 
 LARGEST_MEAN = 1e15
 

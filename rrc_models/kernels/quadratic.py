@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, inner, leaf
+from rrc_models.kernels.jit import inner, leaf
 from rrc_models.kernels.recursion import copy
 from rrc_models.kernels.space import FREE, LOWER, SLACK, UPPER, Space, cut
+from rrc_models.support.arrays import Floats
 
 
 @leaf

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, Ints, entry, hot, inline, leaf
+from rrc_models.kernels.jit import entry, hot, inline, leaf
 from rrc_models.kernels.links import LOG, LinkKernel, apply_link, exponential
+from rrc_models.support.arrays import Floats, Ints
 
 TARGET, MEAN, VARIANCE, FEED, STATE, SLOPE, WEIGHT, OFFSET, DESIGN = range(9)
 

@@ -7,7 +7,7 @@ The local minima of that profile are the starts.
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, Ints, entry, hot, inline, leaf
+from rrc_models.kernels.jit import entry, hot, inline, leaf
 from rrc_models.kernels.links import LOG
 from rrc_models.kernels.quadratic import best_step, inner_product, step_scratch
 from rrc_models.kernels.recursion import (
@@ -25,6 +25,7 @@ from rrc_models.kernels.recursion import (
     load,
 )
 from rrc_models.kernels.space import ANCHOR, FREE, Space
+from rrc_models.support.arrays import Floats, Ints
 
 LANES = 32
 EVERY_PIECE = -1

@@ -6,7 +6,7 @@ Gauss-Newton alone crawls when residuals are large and the model is nearly redun
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats, entry, inner, leaf
+from rrc_models.kernels.jit import entry, inner, leaf
 from rrc_models.kernels.losses import (
     LIKELIHOOD,
     ROWS,
@@ -20,6 +20,7 @@ from rrc_models.kernels.quadratic import best_step, inner_product, step_scratch
 from rrc_models.kernels.recursion import Batch, MeanKernel, allocate, copy, load
 from rrc_models.kernels.space import LOWER, SLACK, UPPER, Space, cut, pull_inside
 from rrc_models.kernels.variance import LEVELS
+from rrc_models.support.arrays import Floats
 
 VALUE, CONVERGED, PASSES = range(3)
 MEMORY = 3

@@ -2,7 +2,8 @@
 
 import math
 
-from rrc_models.kernels.jit import Floats, entry
+from rrc_models.kernels.jit import entry
+from rrc_models.support.arrays import Floats
 
 
 @entry

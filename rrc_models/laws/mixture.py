@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats
 from rrc_models.laws.two_moment_laws import MATCHED, Family
+from rrc_models.support.arrays import Floats
 
 COMPONENTS = ("component_weight", "component_mean", "component_variance")
 

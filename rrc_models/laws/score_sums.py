@@ -11,8 +11,8 @@ import functools
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from rrc_models.kernels.jit import Floats
 from rrc_models.laws.mixture import Laws
+from rrc_models.support.arrays import Floats
 
 _DIRECT = 128
 _NODES = 25

@@ -5,11 +5,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from rrc_models.kernels import law
-from rrc_models.kernels.jit import Floats
 from rrc_models.spec.variance_kernels import rounding_variance
+from rrc_models.support.arrays import Floats
 
 
 class Family(Protocol):
+    name: str  # as in a result's coordinate `law`
     lowest: float
 
     def log_pmf(self, k: Any, mean: Any, variance: Any) -> Floats: ...
@@ -69,7 +70,7 @@ def _binomial_tail(k: Floats, mu: Floats, trials: Floats, upper: bool) -> Floats
 class Matched:
     """The matched law on the counts; see `kernels.law`."""
 
-    lowest = 0.0
+    name, lowest = "matched", 0.0
 
     def log_pmf(self, k: Any, mean: Any, variance: Any) -> Floats:
         shape, rows = _flat(k, mean, variance)
@@ -107,7 +108,7 @@ class Matched:
 class Signed:
     """The mean rounded at random, plus a difference of two Poisson counts for the rest."""
 
-    lowest = -np.inf
+    name, lowest = "signed", -np.inf
 
     @staticmethod
     def _parts(mean: Any, variance: Any) -> tuple[Floats, Floats, Floats]:
@@ -130,8 +131,8 @@ class Signed:
             )
             first_term = special.xlogy(np.abs(d), h) - np.abs(d) * np.log(2) - h
             first_term -= special.gammaln(np.abs(d) + 1)
-            usual = np.where(value > 1e-290, np.log(value), debye)
-            return np.asarray(np.where(h < 1e-8, first_term, usual))
+            logs = np.where(value > 1e-290, np.log(value), debye)
+            return np.asarray(np.where(h < 1e-8, first_term, logs))
 
         with np.errstate(all="ignore"):
             low = np.log(below + 1 - mean) + log_difference(k - below)
@@ -161,3 +162,4 @@ class Signed:
 
 
 MATCHED, SIGNED = Matched(), Signed()
+FAMILIES: dict[str, Family] = {"signed": SIGNED, "matched": MATCHED, "native": MATCHED}

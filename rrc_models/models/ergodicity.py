@@ -1,15 +1,12 @@
-"""The conditions of Proposition 3.1."""
+"""The parts of the conditions of Proposition 3.1."""
 
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrc_models.estimation.job import Plan
-from rrc_models.kernels.jit import Floats
 from rrc_models.models.recursion import Recursion
 from rrc_models.models.spaces import Region
-from rrc_models.spec.structures import NegativeBinomial
+from rrc_models.support.arrays import Floats
 
 
 @functools.lru_cache(maxsize=128)
@@ -37,28 +34,3 @@ def feedback(recursion: Recursion, coefficients: Floats) -> Floats:
     pairs = autoregression_covariances(recursion, coefficients)[:, np.abs(lags[:, None] - lags)]
     phi = coefficients[:, : len(lags)]
     return np.asarray(np.einsum("si,sij,sj->s", phi, pairs, phi))
-
-
-def is_ergodic(plan: Plan, theta: Floats) -> NDArray[np.bool_]:
-    """Return whether each row of inner parameters meets the conditions of Proposition 3.1.
-
-    Condition 3 is checked as printed. Condition 4, tau < 1, keeps the variance of X finite. At
-    tau = 1, which the paper leaves open, that holds if sigma2 times the `feedback` of the
-    coefficients' positive parts is below 1.
-    """
-    recursion = plan.mean
-    if plan.spec.signed:
-        stable = unconstrained(recursion, "arma").contains(theta)
-        return np.asarray(stable & (theta[:, recursion.size + 1 :].sum(axis=1) < 1))
-    if recursion.is_log:
-        return np.zeros(len(theta), dtype=bool)
-    holds = unconstrained(recursion, "positive part").contains(theta)
-    quadratic = np.flatnonzero(
-        holds & ((theta[:, -2] >= 1) | isinstance(plan.mvs, NegativeBinomial))
-    )
-    step = max(2**22 // recursion.kernel.pad**2, 1)
-    for first in range(0, len(quadratic), step):
-        rows = quadratic[first : first + step]
-        positive = np.maximum(theta[rows, recursion.lagged], 0.0)
-        holds[rows] = theta[rows, -1] * feedback(recursion, positive) < 1
-    return holds

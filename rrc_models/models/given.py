@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.covariates import align, read_columns, read_input
-from rrc_models.counts.matching import comparable
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.spec.model import Spec
 from rrc_models.spec.terms import Covariate
 from rrc_models.support.errors import InputError
+from rrc_models.timeline.matching import comparable
 from rrc_models.timeline.stepping import extend
 
 

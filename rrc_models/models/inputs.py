@@ -6,14 +6,15 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels
-from rrc_models.kernels.jit import Floats, Ints
 from rrc_models.models.given import Given, covariate_names
 from rrc_models.spec.links import Log
-from rrc_models.spec.model import Spec
-from rrc_models.spec.terms import Intervention, Seasonal, Trend
+from rrc_models.spec.model import Spec, mean_labels
+from rrc_models.spec.terms import Intervention, Seasonal, Trend, waves
+from rrc_models.support.arrays import Floats, Ints
 from rrc_models.support.errors import InputError
 from rrc_models.timeline.stepping import locate
 
@@ -118,7 +119,7 @@ def design(spec: Spec, inputs: Inputs, start: Ints) -> Floats:
     for term in spec.terms:
         if isinstance(term, Seasonal):
             turn = 2 * np.pi * (own % term.period) / term.period
-            columns += [getattr(np, wave)(k * turn) for wave, k in term._waves()]
+            columns += [getattr(np, wave)(k * turn) for wave, k in waves(term)]
         elif isinstance(term, Trend):
             columns.append(own)
         elif isinstance(term, Intervention):
@@ -130,7 +131,7 @@ def design(spec: Spec, inputs: Inputs, start: Ints) -> Floats:
 
 def check_design(spec: Spec, columns: Floats) -> None:
     """Name the free terms, given as (column, time), that the sample cannot tell apart."""
-    labels = ["c", *spec._mean_labels[len(spec._mean_labels) - len(columns) :]]
+    labels = ["c", *mean_labels(spec)[len(mean_labels(spec)) - len(columns) :]]
     free = [i for i, label in enumerate(labels) if label not in spec.fixed]
     matrix = np.vstack([np.ones(columns.shape[1]), columns])[free]
     if len(free) < 2 or matrix.shape[1] <= len(free):
@@ -146,3 +147,26 @@ def check_design(spec: Spec, columns: Floats) -> None:
     if involved.any():
         names = ", ".join(labels[free[i]] for i in np.flatnonzero(involved))
         raise InputError(f"The terms {names} are collinear in this sample. Drop one of them.")
+
+
+def input_variables(
+    inputs: Inputs, labels: Labels
+) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
+    """Return the variables and the index that keep covariates and exposure in a result."""
+
+    def variable(kind: str, values: Floats, *dims: str) -> xr.Variable:
+        if kind not in inputs.by_series or labels.series is None:
+            return xr.Variable(("time", *dims), values[0].copy())
+        shape = (len(labels.series), *values.shape[1:])
+        return xr.Variable(("series", "time", *dims), np.broadcast_to(values, shape).copy())
+
+    variables = {}
+    if inputs.covariates:
+        stacked = np.stack(np.broadcast_arrays(*inputs.covariates.values()), axis=2)
+        variables["covariates"] = variable("covariates", stacked, "covariate")
+    if inputs.exposure is not None:
+        variables["exposure"] = variable("exposure", inputs.exposure)
+    names = (
+        {"covariate": pd.Index(list(inputs.covariates), dtype=object)} if inputs.covariates else {}
+    )
+    return variables, names

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrc_models.kernels.jit import Floats, Ints
 from rrc_models.kernels.links import LOG
 from rrc_models.kernels.recursion import Batch, MeanKernel, allocate, run_recursion
 from rrc_models.models.inputs import Inputs, design
 from rrc_models.spec.link_table import Curve
 from rrc_models.spec.links import Link
-from rrc_models.spec.model import Lags, Spec, lag_list
+from rrc_models.spec.model import Lags, Spec, lag_list, mean_labels
+from rrc_models.support.arrays import Floats, Ints, Mask
 
 FIRST_FEW = 10
 NO_OFFSET = np.empty((1, 0))
@@ -38,7 +37,7 @@ class Recursion:
     @classmethod
     def of(cls, spec: Spec) -> Self:
         """Return the recursion of a spec's mean."""
-        held = np.array([spec.fixed.get(label, np.nan) for label in spec._mean_labels])
+        held = np.array([spec.fixed.get(label, np.nan) for label in mean_labels(spec)])
         return cls(spec.link, spec.order, held)
 
     def centred(self, theta: Floats, centre: Floats) -> Floats:
@@ -72,7 +71,7 @@ class Recursion:
         return out[:, 0], out[:, 3:]
 
 
-def spans(present: NDArray[np.bool_]) -> Ints:
+def spans(present: Mask) -> Ints:
     """Return each series' first observed position, and one past its last."""
     span = np.empty((len(present), 2), dtype=np.int64)
     span[:, 0] = present.argmax(axis=1)
@@ -90,13 +89,13 @@ def first_level(values: Floats) -> Floats:
     return np.asarray(np.where(early, values, 0).sum(axis=1) / np.maximum(early.sum(axis=1), 1))
 
 
-def used_terms(values: Floats, skip: int) -> NDArray[np.bool_]:
+def used_terms(values: Floats, skip: int) -> Mask:
     """Return which terms are in the sums: those observed, after the first `skip` steps."""
     used = ~np.isnan(values)
     if used[:, :1].all():
         used[:, :skip] = False
         return used
-    later: NDArray[np.bool_] = np.arange(values.shape[1]) >= used.argmax(axis=1)[:, None] + skip
+    later: Mask = np.arange(values.shape[1]) >= used.argmax(axis=1)[:, None] + skip
     return used & later
 
 
@@ -115,7 +114,7 @@ class Sample:
     """Series laid out for a recursion."""
 
     batch: Batch
-    used: NDArray[np.bool_]
+    used: Mask
     initial_level: Floats
 
     @property

@@ -1,14 +1,13 @@
 """The parameter spaces of a recursion, with its fixed parameters."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rrc_models.kernels import space as kernels
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.space import ANCHOR, FREE, LOWER, UPPER, Space
 from rrc_models.kernels.variance import LEAST_TAU
 from rrc_models.models.recursion import Recursion
 from rrc_models.spec.links import Identity, linear_shift
+from rrc_models.support.arrays import Floats, Mask
 from rrc_models.support.errors import InputError
 
 _PIECES = {
@@ -69,7 +68,7 @@ class Region:
         scratch = np.empty((2, mean.pad + 1))
         return Space(*_PIECES[self.name], mean.lags, mean.p1, self.least_c, box, scratch)
 
-    def contains(self, theta: Floats, margin: float = 0.0) -> NDArray[np.bool_]:
+    def contains(self, theta: Floats, margin: float = 0.0) -> Mask:
         """Return whether each row of the model's own parameters lies `margin` inside."""
         theta = np.array(theta[:, : self.recursion.size], order="C")
         out = np.empty(len(theta))
@@ -78,6 +77,6 @@ class Region:
         clear = (theta >= self.box[LOWER] + margin * self.box[FREE]).all(axis=1)
         return np.asarray((out > 0) & clear & (theta[:, 0] >= self.least_c - 1e-6))
 
-    def on_edge(self, theta: Floats) -> NDArray[np.bool_]:
+    def on_edge(self, theta: Floats) -> Mask:
         """Return whether each estimate lies on the edge."""
         return np.asarray(~self.contains(theta, EDGE) & self.box[FREE].any())

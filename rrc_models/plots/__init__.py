@@ -1,1 +1,1 @@
-"""Pictures of results, and the bridge to ArviZ. Only these modules import either library."""
+"""Pictures of results. Only these modules import matplotlib."""

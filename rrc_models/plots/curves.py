@@ -6,13 +6,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from rrc_models.models.kinds import model_in
 from rrc_models.plots import canvas
-from rrc_models.results.stacking import plan_in, require, working_models
+from rrc_models.results.stacking import working_models
+from rrc_models.results.variables import require
 from rrc_models.spec.links import Laplace, ReLU, Softplus
 from rrc_models.spec.model import Spec
 from rrc_models.spec.structures import Basic, Extended, Mixture, Power
-from rrc_models.spec.values import on_array, real
+from rrc_models.spec.values import on_array
 from rrc_models.support.errors import InputError
+from rrc_models.support.options import real
 
 
 def _parts(given: Any, field: str) -> dict[str, Any]:
@@ -20,7 +23,7 @@ def _parts(given: Any, field: str) -> dict[str, Any]:
     if isinstance(given, xr.Dataset):
         require(given, "a fit or a comparison", "spec")
         fits = working_models(given).values() if "model" in given.dims else [given]
-        given = [plan_in(fit).spec for fit in fits]
+        given = [model_in(fit).spec for fit in fits]
     pairs = given.items() if isinstance(given, dict) else None
     pairs_ = pairs or [(None, x) for x in (given if isinstance(given, list | tuple) else [given])]
     found = {}

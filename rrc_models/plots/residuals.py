@@ -8,13 +8,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from rrc_models.analysis.diagnostics import diagnose, in_sums
-from rrc_models.forecasting.mixing import is_comparison
 from rrc_models.forecasting.predictive_laws import laws_of
-from rrc_models.kernels.jit import Floats
 from rrc_models.laws.mixture import Laws
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
-from rrc_models.results.stacking import require
+from rrc_models.results.stacking import is_comparison
+from rrc_models.results.variables import require
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 
 _PIT_BINS, _MOST_BARS, _MOST_TERMS = 10, 40, 20_000

@@ -9,18 +9,20 @@ from matplotlib.colors import to_rgb
 
 from rrc_models.analysis.diagnostics import autocorrelation
 from rrc_models.counts.door import as_counts, to_panel
-from rrc_models.counts.matching import comparable, in_order_of
+from rrc_models.counts.matching import in_order_of
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.forecast import forecast
-from rrc_models.forecasting.mixing import blend, is_comparison
+from rrc_models.forecasting.mixing import blend
 from rrc_models.forecasting.predictive_laws import laws_of
-from rrc_models.kernels.jit import Floats
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
-from rrc_models.results.stacking import require, working_models
+from rrc_models.results.stacking import is_comparison, working_models
+from rrc_models.results.variables import require
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LAG, whole_number
-from rrc_models.support.seeds import probabilities
+from rrc_models.support.limits import MAX_LAG
+from rrc_models.support.options import probabilities, whole_number
+from rrc_models.timeline.matching import comparable
 from rrc_models.timeline.stepping import extend
 
 

@@ -8,13 +8,16 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from rrc_models.analysis.diagnostics import in_sums
-from rrc_models.kernels.jit import Floats
+from rrc_models.models.kinds import model_in
+from rrc_models.models.plan import as_plan
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
-from rrc_models.results.stacking import plan_in, require, working_models
+from rrc_models.results.stacking import working_models
+from rrc_models.results.variables import require
 from rrc_models.spec.variance_kernels import conditional_variance, rounding_variance
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import whole_number
+from rrc_models.support.options import whole_number
 
 _MOST_SCALLOPS = 14
 
@@ -37,7 +40,7 @@ def _binned(mean: Floats, squares: Floats, bins: int) -> Floats:
 
 def _variance_at(fit: xr.Dataset, grid: Floats, scalloped: bool) -> Floats:
     """Over a wide range of means, the scallops between whole numbers are averaged out."""
-    plan = plan_in(fit)
+    plan = as_plan(model_in(fit))
     pair = plan.inner(fit["estimate"].sel(parameter=list(plan.labels)).to_numpy()[None])[:, -2:]
     reach = np.zeros_like(grid) if scalloped else np.clip(grid - 1, 0, 1)
     points = grid + np.linspace(-0.5, 0.5, 24, endpoint=False)[:, None] * reach + reach / 48
@@ -77,8 +80,6 @@ def plot_mvs(
     """
     result = canvas.one_series(require(result, "a fit or a comparison", "estimate", "spec"))
     fits = working_models(result) if "model" in result.dims else {"fitted": result}
-    if any(plan_in(fit).spec.signed for fit in fits.values()):
-        raise InputError("An RRIN-GARCH variance does not follow from the mean. Use plot_fit.")
     source = min(fits, key=lambda x: float(fits[x].get("rank", -fits[x].get("weight", 0))))
     used = in_sums(fits[source])[["cond_mean", "residual"]].dropna("time")
     mean, squares = used["cond_mean"].to_numpy(), used["residual"].to_numpy() ** 2

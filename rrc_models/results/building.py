@@ -12,6 +12,8 @@ from xarray.indexes import PandasIndex
 
 from rrc_models.counts.panel import Labels
 from rrc_models.results.storage import FORMAT_VERSION
+from rrc_models.support.arrays import Floats
+from rrc_models.support.limits import LEAST_VARIANCE
 
 # The dimensions after `series`. Any other variable has `time` if it has one more, else none.
 _DIMS = {
@@ -96,3 +98,15 @@ def build(
         result: xr.Dataset = direct(variables, coords, dims=sizes, attrs=attrs, indexes=built)
         return result
     return xr.Dataset(variables, attrs=attrs).set_coords(coords)
+
+
+def time_variables(observed: Floats, mean: Floats, variance: Floats) -> dict[str, Floats]:
+    """Return the five variables that a fit and a prediction have by time."""
+    residual = observed - mean
+    return {
+        "observed": observed,
+        "cond_mean": mean,
+        "cond_variance": variance,
+        "residual": residual,
+        "pearson_residual": residual / np.sqrt(np.maximum(variance, LEAST_VARIANCE)),
+    }

@@ -6,7 +6,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from rrc_models.kernels.jit import Ints
+from rrc_models.support.arrays import Ints, Mask
 
 OK = "ok"
 
@@ -50,11 +50,11 @@ class Flags:
         self._bits: Ints = np.zeros(count, dtype=np.int64)
 
     @property
-    def fitted(self) -> NDArray[np.bool_]:
+    def fitted(self) -> Mask:
         """Which series have not fallen back."""
         return np.asarray(self._bits & _FALLBACK_BITS == 0)
 
-    def add(self, flag: Flag, where: NDArray[np.bool_] | np.bool_) -> None:
+    def add(self, flag: Flag, where: Mask | np.bool_) -> None:
         """Note a doubt. A series that has fallen back gets no further one."""
         if where.any():
             self._bits[where & self.fitted] |= _BITS[flag]
@@ -70,7 +70,7 @@ def _message(bits: int) -> str:
     return "; ".join(flag.value for flag, bit in _BITS.items() if bits & bit) or OK
 
 
-def is_fallback(status: NDArray[np.generic]) -> NDArray[np.bool_]:
+def is_fallback(status: NDArray[np.generic]) -> Mask:
     """Return which statuses tell of a fallback."""
     found = [str(text).startswith("fallback") for text in status.ravel()]
     return np.array(found, dtype=bool).reshape(status.shape)

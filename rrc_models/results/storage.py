@@ -17,6 +17,7 @@ from rrc_models.results.netcdf_variables import (
     encode_attrs,
 )
 from rrc_models.results.netcdf_writing import write
+from rrc_models.spec import serial
 from rrc_models.support.errors import InputError
 from rrc_models.support.limits import check_size
 from rrc_models.support.messages import show
@@ -74,24 +75,35 @@ def _encoded(dataset: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs).set_coords([x for x in coords if " " not in str(x)])
 
 
-def load(path: FilePath) -> xr.Dataset:
-    """Read a result that `save` wrote. No code in the file is ever run.
+def load(path: FilePath, *, check_parts: bool = True) -> xr.Dataset:
+    """Open a result that `save` wrote. No code in the file is run.
 
     Parameters
     ----------
-    path : str or path
+    path
         The netCDF file.
-
-    Returns
-    -------
-    xarray.Dataset
-        The result, in memory. The file is closed.
+    check_parts
+        Refuse a result whose spec names a link or a variance structure that is not installed.
+        With False its numbers open all the same.
 
     Raises
     ------
     InputError
-        If the file is not a saved result, is damaged, or has a newer format.
+        If the file is not one of ours, has a newer format, or names a part that is missing.
     """
+    result = _opened(path)
+    if check_parts and "spec" in result.coords:
+        for text in set(result["spec"].to_numpy().flat):
+            try:
+                serial.loads(str(text))
+            except InputError as error:
+                raise InputError(
+                    f"{error} To read only the numbers, pass check_parts=False."
+                ) from error
+    return result
+
+
+def _opened(path: FilePath) -> xr.Dataset:
     file = readable(path)
     with file.open("rb") as start:
         if start.read(4) != b"\x89HDF":

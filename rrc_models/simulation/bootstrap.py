@@ -6,15 +6,18 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.estimation.estimator import fit_arrays
-from rrc_models.models.paths import replicate
-from rrc_models.results.stacking import Fitted
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.from_fit import read_one_series
+from rrc_models.models.paths import Tracks
 from rrc_models.results.status import is_fallback
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
+from rrc_models.support.limits import check_paths
 
 
 def single(fit: xr.Dataset) -> Fitted:
     """Read a fit of one model to one series that has estimates."""
-    fitted = Fitted.of_one_series(fit)
+    fitted = read_one_series(fit)
     if is_fallback(fit["status"].to_numpy()):
         raise InputError(f"This fit has no estimates to work from ({fit['status'].item()}).")
     return fitted
@@ -47,3 +50,14 @@ def refits(
     raise InputError(
         "Most series simulated from this fit cannot be fitted, so it has no bootstrap."
     )
+
+
+def replicate(fitted: Fitted, draws: int, rng: np.random.Generator) -> Floats:
+    """Return (draws, time): new counts from a fit of one series, missing where its own are."""
+    check_paths(fitted.values.shape[1], draws, "Use fewer draws.")
+    tracks = Tracks.of(fitted.plan, fitted)
+    start = tracks.sample.batch.span[0, 0]
+    out = np.full((draws, fitted.values.shape[1]), np.nan)
+    out[:, start:] = tracks.origin(0, start).walk(rng, draws)[0].T
+    out[:, np.isnan(fitted.values[0])] = np.nan
+    return out

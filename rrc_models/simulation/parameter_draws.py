@@ -6,24 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models.estimation.job import Plan
-from rrc_models.kernels.jit import Floats
-from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
+from rrc_models.models.fitted import Fitted
 from rrc_models.models.given import Given
 from rrc_models.models.paths import Tracks
-from rrc_models.results.stacking import Fitted, by_series
+from rrc_models.results.variables import by_series
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 from rrc_models.timeline.stepping import extend
 
 _ROUNDS = 500
-
-
-def _allowed(plan: Plan, theta: Floats) -> Any:
-    variance = theta[:, plan.mean.size :]
-    if plan.spec.signed:
-        return plan.region.contains(theta) & plan.garch_region.contains(variance)
-    fine = (variance[:, 0] > 0) & (variance[:, 0] <= 1) & (variance[:, 1] >= 0)
-    return plan.region.contains(theta) & fine
 
 
 def normal_draws(fitted: Fitted, fit: xr.Dataset, draws: int, rng: np.random.Generator) -> Floats:
@@ -42,7 +33,7 @@ def normal_draws(fitted: Fitted, fit: xr.Dataset, draws: int, rng: np.random.Gen
     for _ in range(_ROUNDS):
         theta = np.repeat(fitted.theta, max(draws, 1000), axis=0)
         theta[:, plan.shown] += rng.standard_normal((len(theta), len(labels))) @ root.T
-        kept = np.vstack([kept, theta[_allowed(plan, theta)]])
+        kept = np.vstack([kept, theta[plan.allows(theta)]])
         if len(kept) >= draws:
             return kept[:draws]
     raise InputError(
@@ -60,7 +51,7 @@ def at_draws(fitted: Fitted, theta: Floats) -> Fitted:
 def one_step_counts(many: Fitted, rng: np.random.Generator) -> Floats:
     """Return (draw, time): a count for each time, given the observed past."""
     mean, variance = (np.nan_to_num(x) for x in many.moments())
-    return (SIGNED if many.plan.spec.signed else MATCHED).sample(rng, mean, variance)
+    return many.model.family.sample(rng, mean, variance)
 
 
 def future_counts(
@@ -72,6 +63,6 @@ def future_counts(
     longer = many.followed_by(np.full((count, horizon), np.nan), time, given)
     first = int(np.flatnonzero(~np.isnan(many.values[0]))[-1]) + 1
     longer.inputs.require(np.array([first]), np.array([n + horizon]))
-    tracks = Tracks.of(longer)
+    tracks = Tracks.of(longer.plan, longer)
     paths = [tracks.origin(s, first).walk(rng, 1)[0, -horizon:, 0] for s in range(count)]
     return np.array(paths), time

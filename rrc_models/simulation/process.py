@@ -10,22 +10,21 @@ import xarray as xr
 from rrc_models.counts.column_roles import find_roles
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Reading
-from rrc_models.estimation.estimator import plan_of
-from rrc_models.estimation.job import Plan
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.paths import LARGEST_MEAN
-from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
+from rrc_models.models.from_fit import read_one_series
 from rrc_models.models.given import covariate_names, read_given
 from rrc_models.models.inputs import Inputs, design, gather
-from rrc_models.models.paths import Origin, Shocks, check_paths, driving, history_length
+from rrc_models.models.kinds import model_of
+from rrc_models.models.model import Shocks
+from rrc_models.models.paths import Origin, driving, history_length
+from rrc_models.models.plan import Plan, as_plan
 from rrc_models.results.building import build
-from rrc_models.results.stacking import Fitted
-from rrc_models.spec import serial
 from rrc_models.spec.model import Spec, check_parameter
-from rrc_models.spec.values import one_of
 from rrc_models.spec.variance_kernels import is_classical
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LENGTH, whole_number
+from rrc_models.support.limits import MAX_LENGTH, check_paths
+from rrc_models.support.options import one_of, whole_number
 from rrc_models.support.seeds import Seed, generator
 from rrc_models.timeline.dates import as_labels
 from rrc_models.timeline.grid import is_ordered
@@ -51,7 +50,7 @@ def parameter_values(spec: Spec, parameters: Any) -> tuple[Plan, Floats]:
     if absent:
         raise InputError(f"The parameters lack {', '.join(absent)}. Give a value for each.")
     # Without the fixed values, which need not lie in any space of the estimators.
-    plan = plan_of(serial.dumps(spec.replace(fixed={})))
+    plan = as_plan(model_of(spec.replace(fixed={}).to_json()))
     return plan, plan.inner(np.array([[check_parameter(spec, x, given[x]) for x in spec.labels]]))[
         0
     ]
@@ -134,16 +133,14 @@ def _time_axis(n: int | None, time: Any, names: list[str], *labelled: Any) -> pd
 
 def resting_origin(plan: Plan, theta: Floats, inputs: Floats) -> Origin:
     """Return an origin at the level where the model would rest under its first inputs."""
-    recursion, k = plan.mean, plan.mean.size
+    recursion = plan.mean
     gap = 1 - theta[recursion.lagged].sum()
     level = (
         (theta[0] + inputs[0, 0] + (not recursion.kernel.rates) * inputs[1, 0]) / gap
         if gap > 1e-6
         else 0.0
     )
-    rows = [level if recursion.is_log or plan.spec.signed else max(level, 0.0)] * 2
-    if plan.spec.signed:
-        rows += [theta[k] / max(1 - theta[k + 1 :].sum(), 0.01)] * 2
+    rows = plan.at_rest(theta, level)
     return Origin(plan, theta, np.outer(rows, np.ones(history_length(plan))), inputs)
 
 
@@ -203,8 +200,8 @@ def simulate(
     """
     one_of("law", law, ("literal", "matched"))
     if isinstance(spec, xr.Dataset):
-        fitted = Fitted.of_one_series(spec, "simulate")
-        spec, own = fitted.plan.spec, fitted.inputs
+        fitted = read_one_series(spec, "simulate")
+        spec, own = fitted.model.spec, fitted.inputs
         parameters = dict(
             zip(spec.labels, fitted.theta[0, fitted.plan.shown], strict=True)
         ) | as_mapping(parameters)
@@ -233,7 +230,7 @@ def simulate(
             )
     plan, theta = parameter_values(spec, given)
     if literal and shocks is None:
-        family, mean, spread = (SIGNED, 0.0, 1.0) if spec.signed else (MATCHED, 1.0, theta[-1])
+        family, (mean, spread) = plan.family, (0.0, 1.0) if spec.signed else (1.0, theta[-1])
         shocks = lambda rng, shape: family.sample(rng, np.full(shape, mean), spread)  # noqa: E731
 
     burn_in = whole_number("burn_in", burn_in, 0, MAX_LENGTH)

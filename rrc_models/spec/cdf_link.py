@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrc_models.kernels.jit import Floats
 from rrc_models.spec.links import positive_scale
 from rrc_models.spec.values import Part
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 
 _PROBE = 2.0 ** np.arange(-10, 56, 0.125)

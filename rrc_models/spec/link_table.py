@@ -3,10 +3,10 @@
 import numpy as np
 
 from rrc_models.kernels import links as kernels
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.links import CELLS, DEGREE, FIRST_OCTAVE, OCTAVES, LinkKernel
 from rrc_models.spec.links import CompiledLink, Link, evaluate
 from rrc_models.spec.values import on_array
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2

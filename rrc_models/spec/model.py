@@ -11,10 +11,11 @@ import numpy as np
 from rrc_models.spec.links import Identity, Laplace, Link
 from rrc_models.spec.structures import Basic, VarianceStructure
 from rrc_models.spec.terms import Term
-from rrc_models.spec.values import FrozenValues, Part, one_of, real
-from rrc_models.spec.variance_kernels import variance_labels
+from rrc_models.spec.values import FrozenValues, Part
+from rrc_models.spec.variance_kernels import structure_labels
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LAG, MAX_PARAMETERS, whole_number
+from rrc_models.support.limits import MAX_LAG, MAX_PARAMETERS
+from rrc_models.support.options import one_of, real, whole_number
 
 if TYPE_CHECKING:
     from rrc_models.estimation.estimator import Estimator
@@ -183,6 +184,27 @@ class Spec(Part):
         return equations(self)
 
 
+def mean_labels(spec: Spec) -> tuple[str, ...]:
+    """Return the labels of the mean's parameters."""
+    return spec._mean_labels
+
+
+def variance_labels(spec: Spec) -> tuple[str, ...]:
+    """Return the labels of the variance's parameters, which follow the mean's."""
+    return spec._variance_labels
+
+
+def structure_of(spec: Spec) -> VarianceStructure:
+    """Return the structure by which a spec's variance follows from its mean."""
+    mvs: VarianceStructure | None = getattr(spec, "mvs", None)
+    if mvs is None:
+        raise InputError(
+            "An RRIN-GARCH variance does not follow from the mean, as the paper's variance "
+            "structures do. See it with plot_fit."
+        )
+    return mvs
+
+
 def check_parameter(spec: Spec, label: str, value: object) -> float:
     """Return a parameter's value, unless the model cannot have it."""
     if label not in spec._variance_labels:
@@ -242,7 +264,7 @@ class ModelSpec(Spec):
 
     @property
     def _variance_labels(self) -> tuple[str, ...]:
-        return variance_labels(self.mvs)
+        return structure_labels(self.mvs)
 
 
 @attrs.frozen(repr=False)

@@ -11,9 +11,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from rrc_models.spec.values import Part, real
+from rrc_models.spec.values import Part
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_PARAMETERS, whole_number
+from rrc_models.support.limits import MAX_PARAMETERS
+from rrc_models.support.options import real, whole_number
 
 
 def _period(value: float) -> float:
@@ -47,15 +48,16 @@ class Seasonal(Part):
                 f"not {self.harmonics}."
             )
 
-    def _waves(self) -> list[tuple[str, int]]:
-        """At half the period the sine is zero at every step, so it is left out."""
-        pairs = [(name, k) for k in range(1, self.harmonics + 1) for name in ("sin", "cos")]
-        return [wave for wave in pairs if wave != ("sin", self.period / 2)]
-
     @property
     def labels(self) -> tuple[str, ...]:
         """The labels of the term's coefficients."""
-        return tuple(f"{name}_{self.period}_{k}" for name, k in self._waves())
+        return tuple(f"{name}_{self.period}_{k}" for name, k in waves(self))
+
+
+def waves(term: Seasonal) -> list[tuple[str, int]]:
+    """At half the period the sine is zero at every step, so it is left out."""
+    pairs = [(name, k) for k in range(1, term.harmonics + 1) for name in ("sin", "cos")]
+    return [wave for wave in pairs if wave != ("sin", term.period / 2)]
 
 
 @attrs.frozen(repr=False)

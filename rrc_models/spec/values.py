@@ -1,15 +1,15 @@
 """Small tools that make specs frozen, validated values whose `repr` is code."""
 
 import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from rrc_models.kernels.jit import Floats
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
+from rrc_models.support.options import real
 
 
 class Part:
@@ -49,24 +49,6 @@ class FrozenValues(Mapping[str, float]):
 
     def __repr__(self) -> str:
         return repr(self._values)
-
-
-def real(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
-    """Return `value` as a finite float within the bounds."""
-    if getattr(value, "shape", None) == ():
-        value = np.asarray(value).item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    if not least <= float(value) <= most:
-        span = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
-        raise InputError(f"{name} must be {span}, not {value!r}.")
-    return float(value)
-
-
-def one_of(name: str, value: object, choices: tuple[str, ...]) -> None:
-    """Refuse a value that is not among the choices."""
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def on_array(function: Callable[..., Any], x: Floats, *arguments: float) -> Floats:

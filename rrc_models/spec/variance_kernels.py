@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rrc_models.kernels import variance as kernels
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.variance import VarianceKernel
 from rrc_models.spec.structures import CompiledStructure, VarianceStructure
 from rrc_models.spec.values import on_array
+from rrc_models.support.arrays import Floats
 from rrc_models.support.errors import InputError
 
 _CALLBACK = ctypes.CFUNCTYPE(
@@ -80,10 +80,10 @@ def rounding_variance(mu: Floats) -> Floats:
 
 def is_classical(mvs: VarianceStructure) -> bool:
     """Whether the variance starts from the Poisson's, not from R(mu)."""
-    return "tau" not in variance_labels(mvs)
+    return "tau" not in structure_labels(mvs)
 
 
-def variance_labels(mvs: VarianceStructure) -> tuple[str, ...]:
+def structure_labels(mvs: VarianceStructure) -> tuple[str, ...]:
     """Return those of tau and sigma2 that the structure has."""
     return mvs._labels if isinstance(mvs, CompiledStructure) else ("tau", "sigma2")
 

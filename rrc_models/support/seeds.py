@@ -1,31 +1,12 @@
-"""Checks of the options that forecasts, scores and simulations share."""
+"""Random generators from the seeds that users give."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 
-from rrc_models.kernels.jit import Floats
 from rrc_models.support.errors import InputError
 
 Seed = int | np.random.Generator | None
-
-
-def probabilities(name: str, values: Any) -> Floats:
-    """Return one or several numbers strictly between 0 and 1, as a 1-D array."""
-    try:
-        levels = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A {name} must be a number between 0 and 1, not {values!r}.") from error
-    wrong = np.flatnonzero(~((levels > 0) & (levels < 1)))
-    if len(wrong) or levels.ndim > 1:
-        where = f" at position {wrong[0]}" if len(levels) > 1 and len(wrong) else ""
-        raise InputError(
-            f"The {name} {levels.flat[wrong[0]] if len(wrong) else values}{where} is outside "
-            "(0, 1). "
-            "Give it as a fraction, such as 0.95."
-        )
-    return levels
 
 
 def generator(seed: Seed) -> np.random.Generator:

@@ -10,9 +10,9 @@ import epiweeks
 import numpy as np
 import pandas as pd
 
+from rrc_models.support.arrays import Ints
 from rrc_models.support.errors import InputError
 from rrc_models.support.messages import option, show
-from rrc_models.timeline.grid import Integers
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -68,7 +68,7 @@ def month_number(cell: Any) -> float:
 
 def whole_numbers(
     column: pd.Index, what: str, least: int, most: int, where: Callable[[int], str]
-) -> Integers:
+) -> Ints:
     """A column of years, weeks or the like. They may be written as W07, Q1 or March."""
     cells: Any = column
     if column.dtype.kind not in "iuf":
@@ -92,7 +92,7 @@ def _as_dates(values: Any) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(values.astype("M8[us]"))
 
 
-def _week_starts(years: Integers, numbers: Integers, weeks: str) -> tuple[Integers, Any]:
+def _week_starts(years: Ints, numbers: Ints, weeks: str) -> tuple[Ints, Any]:
     """The first day of each week as days since 1970, and whether its year lacks that week."""
     codes, distinct = pd.factorize(years)
     calendar = [epiweeks.Year(int(year), _WEEK_SYSTEMS[weeks]) for year in distinct]
@@ -118,7 +118,7 @@ def _check_calendar_name(name: object, weeks: str) -> None:
 
 
 def _from_weeks(
-    years: Integers, numbers: Integers, where: Callable[[int], str], weeks: str, gaps: str | None
+    years: Ints, numbers: Ints, where: Callable[[int], str], weeks: str, gaps: str | None
 ) -> pd.DatetimeIndex:
     """An ISO week is labelled by its Monday, and an MMWR week by its Sunday."""
     other = "mmwr" if weeks == "iso" else "iso"

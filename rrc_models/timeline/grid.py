@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
-Labeller = Callable[[Integers], pd.Index]
+from rrc_models.support.arrays import Ints
+
+Labeller = Callable[[Ints], pd.Index]
 
 _FLOAT_TOLERANCE = 0.02
 _REMEMBERED_LENGTH = 20_000
@@ -30,7 +31,7 @@ class Grid:
     the end of its period.
     """
 
-    places: Integers
+    places: Ints
     labels: Labeller
     months: int = 0
     closing: bool = False
@@ -57,9 +58,9 @@ def is_ordered(time: pd.Index) -> bool:
     return is_numeric(time) or is_dated(time) or isinstance(time, pd.TimedeltaIndex)
 
 
-def ticks(time: Any) -> Integers:
+def ticks(time: Any) -> Ints:
     """Dates, periods or durations as the integers that pandas stores."""
-    values: Integers = time.asi8
+    values: Ints = time.asi8
     return values
 
 
@@ -97,7 +98,7 @@ def wall_clock(time: pd.DatetimeIndex) -> NDArray[np.datetime64]:
     return np.asarray((time if time.tz is None else time.tz_localize(None)).to_numpy())
 
 
-def from_wall_clock(days: Integers, clock: Any, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def from_wall_clock(days: Ints, clock: Any, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Labels in the zone and unit of `like`, from day numbers and times of day."""
     dates = days.astype("M8[D]")
     if dates.size and dates.max() > _LAST_DAY:
@@ -110,7 +111,7 @@ def from_wall_clock(days: Integers, clock: Any, like: pd.DatetimeIndex) -> pd.Da
     return labels
 
 
-def weekday(days: Integers) -> Integers:
+def weekday(days: Ints) -> Ints:
     """Monday is 0."""
     return (days + 3) % 7
 
@@ -137,7 +138,7 @@ def find_grid(time: pd.Index) -> Grid | None:
 
 
 def _even_grid(
-    values: Integers, label: Labeller, lone_step: int = 0, months: bool = False, end: bool = False
+    values: Ints, label: Labeller, lone_step: int = 0, months: bool = False, end: bool = False
 ) -> Grid | None:
     """The grid whose step is the smallest distance between `values`."""
     steps = np.diff(values)
@@ -171,7 +172,7 @@ def _float_grid(values: NDArray[np.float64]) -> Grid | None:
 
 
 def _period_grid(time: pd.PeriodIndex) -> Grid | None:
-    def label(ordinals: Integers) -> pd.Index:
+    def label(ordinals: Ints) -> pd.Index:
         return pd.PeriodIndex.from_ordinals(ordinals, freq=time.freqstr)
 
     if time.freqstr == "D":
@@ -185,7 +186,7 @@ def _date_grid(time: pd.DatetimeIndex) -> Grid | None:
     days, clocks = dates.astype(np.int64), wall - dates
     clock = clocks.min()
 
-    def on_days(numbers: Integers) -> pd.Index:
+    def on_days(numbers: Ints) -> pd.Index:
         return from_wall_clock(numbers, clock, time)
 
     # Where clocks change at midnight, that day's label is an hour late.
@@ -221,7 +222,7 @@ def _offset_grid(time: pd.DatetimeIndex, offset: Any, months: int = 0, end: bool
     """The complete grid of a pandas frequency."""
     by_calendar = isinstance(offset, pd.offsets.Day) or not isinstance(offset, pd.offsets.Tick)
 
-    def labels(places: Integers) -> pd.Index:
+    def labels(places: Ints) -> pd.Index:
         first = min(int(places.min()), len(time) - 1)
         start = time[first].tz_localize(None) if by_calendar else time[first]
         periods = int(places.max()) - first + 1
@@ -236,23 +237,23 @@ def _offset_grid(time: pd.DatetimeIndex, offset: Any, months: int = 0, end: bool
     return Grid(np.arange(len(time)), labels, months, end)
 
 
-def _first_day(months: Integers) -> Integers:
+def _first_day(months: Ints) -> Ints:
     return months.astype("M8[M]").astype("M8[D]").astype(np.int64)
 
 
-def _month_grid(days: Integers, label: Labeller) -> Grid | None:
+def _month_grid(days: Ints, label: Labeller) -> Grid | None:
     if len(days) < 2 or np.diff(days).min() < 26:
         return None
     months = days.astype("M8[D]").astype("M8[M]").astype(np.int64)
     day = int((days - _first_day(months)).max())
 
-    def last_day(months: Integers) -> Integers:
+    def last_day(months: Ints) -> Ints:
         return _first_day(months + 1) - 1
 
-    def working(days: Integers, roll: Any) -> Integers:
+    def working(days: Ints, roll: Any) -> Ints:
         return np.asarray(np.busday_offset(days.astype("M8[D]"), 0, roll), dtype=np.int64)
 
-    rules: list[tuple[Callable[[Integers], Integers], bool]] = [
+    rules: list[tuple[Callable[[Ints], Ints], bool]] = [
         (last_day, True),
         (lambda months: np.minimum(_first_day(months) + day, last_day(months)), False),
         (lambda months: working(_first_day(months), "forward"), False),
@@ -265,7 +266,7 @@ def _month_grid(days: Integers, label: Labeller) -> Grid | None:
     return _even_grid(months, lambda numbers: label(rule(numbers)), months=True, end=closing)
 
 
-def _day_grid(days: Integers, label: Labeller, lone_step: int = 0) -> Grid | None:
+def _day_grid(days: Ints, label: Labeller, lone_step: int = 0) -> Grid | None:
     grid = _even_grid(days, label, lone_step)
     if (grid and grid.complete and len(days) > 2) or len(days) < 2 or weekday(days).max() > 4:
         return grid
@@ -278,13 +279,13 @@ def _day_grid(days: Integers, label: Labeller, lone_step: int = 0) -> Grid | Non
 def _clock_grids(time: pd.DatetimeIndex, wall: NDArray[np.datetime64]) -> list[Grid | None]:
     """Steps of equal duration, and steps that are equal on the local clock."""
 
-    def elapsed(values: Integers) -> pd.Index:
+    def elapsed(values: Ints) -> pd.Index:
         if (values < ticks(time)[0]).any():
             raise OverflowError("date out of range")
         labels = pd.DatetimeIndex(values.astype(wall.dtype))
         return labels if time.tz is None else labels.tz_localize("UTC").tz_convert(time.tz)
 
-    def local(values: Integers) -> pd.Index:
+    def local(values: Ints) -> pd.Index:
         moments = values.astype(wall.dtype)
         dates = moments.astype("M8[D]")
         return from_wall_clock(dates.astype(np.int64), moments - dates, time)

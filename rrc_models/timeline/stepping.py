@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_HORIZON, MAX_LENGTH, whole_number
+from rrc_models.support.limits import MAX_HORIZON, MAX_LENGTH
 from rrc_models.support.messages import show
+from rrc_models.support.options import whole_number
 from rrc_models.timeline.dates import column_labels
 from rrc_models.timeline.grid import (
     Grid,

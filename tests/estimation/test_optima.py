@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import rrc_models as rrc
 from rrc_models.estimation.search import LEAST_SQUARES, descend
-from rrc_models.results.stacking import Fitted
+from rrc_models.models.from_fit import read_fit
 from tests import reference
 
 NAMES = """ecoli campy polio measles ehec influenza ibm_trades seatbelts asthma cuts downloads
@@ -131,8 +131,8 @@ def test_no_nearby_point_has_a_higher_likelihood(data_dir, name, mvs):
 
 
 def test_a_descent_takes_few_passes_over_the_data(ecoli):
-    fitted = Fitted.of(rrc.ModelSpec().compile("ols").fit(ecoli))
-    sample, region = fitted.sample(), fitted.plan.region
+    fitted = read_fit(rrc.ModelSpec().compile("ols").fit(ecoli))
+    sample, region = fitted.plan.sample(fitted), fitted.plan.region
     start = np.array([[[sample.centre[0], 0.3, 0.4]]])
     found = descend(region, region.kernel(), LEAST_SQUARES, sample.batch, start)
     assert found.converged[0] and found.passes[0] <= 10

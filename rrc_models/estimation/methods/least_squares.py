@@ -6,22 +6,22 @@ the mean again with the inverse variances as weights, and WLS with the user's.
 
 import numpy as np
 
-from rrc_models.estimation.covariance import (
-    Mask,
-    Step,
-    products,
-    two_step,
-    uncentred,
-    with_model_block,
-)
+from rrc_models.estimation.covariance import Step, products, two_step, uncentred, with_model_block
 from rrc_models.estimation.criteria import deviance
-from rrc_models.estimation.job import Estimates, Job, Plan, floored
+from rrc_models.estimation.job import Estimates, Job, floored
 from rrc_models.estimation.search import LEAST_SQUARES, QUASI_LIKELIHOOD, Optimum, search
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.losses import Loss
 from rrc_models.kernels.variance import ROUNDING, profile_variance
+from rrc_models.models.plan import Plan
 from rrc_models.results.status import Flag
-from rrc_models.spec import variance_kernels as bridge
+from rrc_models.spec.variance_kernels import (
+    base_variance,
+    conditional_variance,
+    dispersion_rows,
+    is_classical,
+    variance_kernel,
+)
+from rrc_models.support.arrays import Floats, Mask
 
 
 def first_step(plan: Plan, job: Job, loss: Loss) -> Optimum:
@@ -69,7 +69,7 @@ def _blurred(plan: Plan, mu: Floats, rows: Floats, first: Step, pairs: Floats) -
     covariance = first.inverse @ products(first.scores, first.scores) @ first.inverse
     error = np.sqrt(np.maximum(((covariance @ rows) * rows).sum(axis=1), 0.0))
     shifted = (np.abs(mu + z * error) for z in (-1.5, -0.5, 0.5, 1.5))
-    return np.asarray(sum(bridge.conditional_variance(plan.mvs, x, pairs) for x in shifted) / 4)
+    return np.asarray(sum(conditional_variance(plan.mvs, x, pairs) for x in shifted) / 4)
 
 
 def estimate(plan: Plan, job: Job) -> Estimates:
@@ -83,7 +83,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     first = reported = Step.at(rows, weight, residual, recursion.free)
 
     pairs = np.empty((len(mu), 2))
-    with bridge.variance_kernel(mvs) as kernel:
+    with variance_kernel(mvs) as kernel:
         profile_variance(
             kernel,
             mu,
@@ -94,13 +94,13 @@ def estimate(plan: Plan, job: Job) -> Estimates:
             pairs,
         )
     sigma2 = pairs[:, 1:]
-    d = bridge.dispersion_rows(mvs, mu, pairs[:, 0])
-    variance = first_variance = bridge.base_variance(mvs, mu) + sigma2 * d[:, 0]
+    d = dispersion_rows(mvs, mu, pairs[:, 0])
+    variance = first_variance = base_variance(mvs, mu) + sigma2 * d[:, 0]
     slopes = d[:, ::-2] * batch.weight[:, None]
     free, lost = free_variance(plan, job, slopes, pairs[:, 1])
     slopes[:, 0] *= sigma2
     profile = Step.at(slopes, batch.weight, residual**2 - variance, free)
-    base_slope = 1.0 if bridge.is_classical(mvs) else 1 - 2 * (mu - np.floor(mu))
+    base_slope = 1.0 if is_classical(mvs) else 1 - 2 * (mu - np.floor(mu))
     excess_slope = -2 * residual - base_slope - sigma2 * d[:, 1]
     sensitivity = products(slopes * excess_slope[:, None], rows)
 
@@ -115,7 +115,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
         converged = converged & found.converged
         mu, rows = linearised(plan, job, found.theta)
         reported = Step.at(rows, weight, sample.residual(mu), recursion.free)
-        variance = bridge.conditional_variance(mvs, mu, pairs)
+        variance = conditional_variance(mvs, mu, pairs)
 
     covariance = two_step(reported, first, profile, sensitivity)
     if plan.covariance == "model":

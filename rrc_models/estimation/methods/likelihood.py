@@ -2,16 +2,22 @@
 
 import numpy as np
 
-from rrc_models.estimation.covariance import Mask, matrix_power, products, uncentred
-from rrc_models.estimation.job import Estimates, Job, Plan
+from rrc_models.estimation.covariance import matrix_power, products, uncentred
+from rrc_models.estimation.job import Estimates, Job
 from rrc_models.estimation.methods.least_squares import first_step, free_variance
 from rrc_models.estimation.search import QUASI_LIKELIHOOD, descend
 from rrc_models.kernels import law, solver
-from rrc_models.kernels.jit import Floats
 from rrc_models.kernels.losses import LIKELIHOOD, Loss
 from rrc_models.kernels.variance import LEAST_TAU, ROUNDING
+from rrc_models.models.plan import Plan
 from rrc_models.results.status import Flag
-from rrc_models.spec import variance_kernels as bridge
+from rrc_models.spec.variance_kernels import (
+    base_variance,
+    dispersion_rows,
+    is_classical,
+    variance_kernel,
+)
+from rrc_models.support.arrays import Floats, Mask
 
 _START_TAUS = (0.75, 0.4)
 _LEAST_SIGMA2 = 1e-30
@@ -26,8 +32,8 @@ def _moment_start(plan: Plan, job: Job, mu: Floats, tau: float) -> Floats:
     sample = job.sample
     pairs = np.tile(np.where(np.isnan(plan.variance_held), tau, plan.variance_held), (len(mu), 1))
     if plan.free[-1]:
-        base = bridge.base_variance(plan.mvs, mu)
-        d = bridge.dispersion_rows(plan.mvs, mu, pairs[:, 0])[:, 0]
+        base = base_variance(plan.mvs, mu)
+        d = dispersion_rows(plan.mvs, mu, pairs[:, 0])[:, 0]
         scale = d + base + 0.1
         excess = sample.average((sample.residual(mu) ** 2 - base) / scale)
         least = 0.05 * sample.average(base / scale) + 1e-25
@@ -75,7 +81,7 @@ def _information(
 
     outer = gradients(np.ascontiguousarray(theta[:, None]))[1]
     root = np.sqrt(np.einsum("sii->si", outer))
-    axes = (0.1 if bridge.is_classical(plan.mvs) else 1.5) * (
+    axes = (0.1 if is_classical(plan.mvs) else 1.5) * (
         matrix_power(outer, free, -0.5)[0] * root[:, :, None]
     )
     # A step must stay where the model is defined: psi invertible over the sample, tau in range.
@@ -101,7 +107,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     sample, recursion, mvs, flags = job.sample, plan.mean, plan.mvs, job.flags
     starts = _starts(plan, job)
     starts[~flags.fitted] = np.nan
-    with bridge.variance_kernel(mvs) as kernel:
+    with variance_kernel(mvs) as kernel:
         loss = Loss(LIKELIHOOD, kernel)
         found = descend(
             plan.region, plan.region.kernel(plan.variance_held), loss, sample.batch, starts
@@ -113,7 +119,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
         # This variance falls to zero at every whole mean, which cuts the likelihood into cells.
         flags.add(Flag.ROUGH, (kernel.kind == ROUNDING) & (mu.max(axis=1) > 1))
         pairs = np.stack([point[:, -2], np.exp(point[:, -1])], axis=1)
-        base, d = bridge.base_variance(mvs, mu), bridge.dispersion_rows(mvs, mu, pairs[:, 0])
+        base, d = base_variance(mvs, mu), dispersion_rows(mvs, mu, pairs[:, 0])
         vanished = plan.free[-1] & (
             pairs[:, 1] * sample.average(d[:, 0]) < 1e-6 * sample.average(base)
         )

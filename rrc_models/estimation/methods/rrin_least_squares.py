@@ -1,46 +1,25 @@
-"""RRIN-GARCH by least squares. The recursion for h is the mean's, run on squared residuals."""
+"""RRIN-GARCH by least squares: first the mean, and then h on the squared residuals."""
 
 from typing import Any
 
 import numpy as np
 
 from rrc_models.estimation.covariance import Step, products, two_step, uncentred, with_model_block
-from rrc_models.estimation.job import Estimates, Job, Plan, floored, log_variance_sum
+from rrc_models.estimation.job import Estimates, Job, floored, log_variance_sum
 from rrc_models.estimation.methods.least_squares import first_step, linearised, second_step
 from rrc_models.estimation.search import LEAST_SQUARES, Optimum, search
-from rrc_models.kernels.jit import Floats
-from rrc_models.models.recursion import NO_OFFSET, Sample, first_level
+from rrc_models.models.recursion import Sample
+from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.results.status import Flag
 from rrc_models.spec.variance_kernels import rounding_variance
+from rrc_models.support.arrays import Floats
 
 _ROUNDS = 8
 
 
-def squared_sample(plan: Plan, sample: Sample, mu: Floats) -> Sample:
-    """Lay out h's recursion: it is fed squared residuals, and predicts them less R(mu)."""
-    batch = sample.batch
-    squares = (batch.target - mu) ** 2
-    levels = np.zeros_like(batch.levels)
-    if plan.spec.initial == "level":
-        levels[:, :2] = first_level(squares)[:, None]
-    if plan.garch.free[0]:
-        levels[:, 2] = sample.average(squares)
-    squared = batch._replace(
-        target=squares - rounding_variance(mu),
-        feed=squares,
-        design=np.empty((1, 0, mu.shape[1])),
-        offset=NO_OFFSET,
-        levels=levels,
-    )
-    return Sample(squared, sample.used, levels[:, 0])
-
-
-def garch_rows(plan: Plan, sample: Sample, mu: Floats, parameters: Floats, rows: int = 1) -> Floats:
-    """Return `Recursion.run` of h, given the means and the model's own variance parameters."""
-    return plan.garch.run_own(squared_sample(plan, sample, mu), parameters, rows)
-
-
-def _h_slopes(plan: Plan, sample: Sample, mu: Floats, rows: Floats, parameters: Floats) -> Floats:
+def _h_slopes(
+    plan: RrinGarch, sample: Sample, mu: Floats, rows: Floats, parameters: Floats
+) -> Floats:
     """Return h's derivatives in the mean's parameters.
 
     h is quadratic in the means, so a central difference along each row is exact.
@@ -48,15 +27,13 @@ def _h_slopes(plan: Plan, sample: Sample, mu: Floats, rows: Floats, parameters: 
     slopes = np.empty_like(rows)
     for k in range(rows.shape[1]):
         step = 1 / np.maximum(np.abs(rows[:, k]).max(axis=1, keepdims=True, initial=0), 1e-300)
-        up, down = (
-            garch_rows(plan, sample, mu + x * rows[:, k], parameters) for x in (step, -step)
-        )
+        up, down = (plan.garch_rows(sample, mu + x * rows[:, k], parameters) for x in (step, -step))
         slopes[:, k] = (up - down)[:, 0] / (2 * step)
     return slopes
 
 
 def _reweighted(
-    plan: Plan, job: Job, squared: Sample, floor: Floats, found: Optimum
+    plan: RrinGarch, job: Job, squared: Sample, floor: Floats, found: Optimum
 ) -> tuple[Optimum, Floats]:
     """Fit h again with weights 1 / variance^2, which tends to the Gaussian quasi-likelihood.
 
@@ -76,7 +53,7 @@ def _reweighted(
     return found, weight
 
 
-def estimate(plan: Plan, job: Job) -> Estimates:
+def estimate(plan: RrinGarch, job: Job) -> Estimates:
     """Fit an `RRINSpec` by `"ols"` or `"owls"`."""
     sample, recursion, garch, flags = job.sample, plan.mean, plan.garch, job.flags
     weight = sample.batch.weight
@@ -85,7 +62,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     residual = sample.residual(mu)
     first = reported = Step.at(rows, weight, residual, recursion.free)
 
-    squared = squared_sample(plan, sample, mu)
+    squared = plan.squared_sample(sample, mu)
     spread = search(plan.garch_region, LEAST_SQUARES, squared, flags.fitted)
     h_weight = weight
     if plan.method == "owls":
@@ -107,7 +84,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
         converged &= found.converged
         mu, rows = linearised(plan, job, found.theta)
         reported = Step.at(rows, weight, sample.residual(mu), recursion.free)
-        variance = rounding_variance(mu) + garch_rows(plan, sample, mu, parameters)[:, 0]
+        variance = rounding_variance(mu) + plan.garch_rows(sample, mu, parameters)[:, 0]
 
     covariance = two_step(reported, first, profile, sensitivity)
     if plan.covariance == "model":

@@ -1,0 +1,31 @@
+"""The steps of a forecast whose laws need no paths."""
+
+import numpy as np
+
+from rrc_models.laws.mixture import COMPONENTS, Laws
+from rrc_models.laws.two_moment_laws import Family
+from rrc_models.models.fitted import Fitted
+from rrc_models.support.arrays import Arrays, Floats
+
+
+def exact_laws(members: list[Fitted], weight: Floats, horizon: int) -> Floats:
+    """Return (3, series, step, component): the mixture of the members' `laws_ahead`."""
+    parts = []
+    for member, share in zip(members, weight.T[:, :, None, None], strict=True):
+        laws = member.model.laws_ahead(member, horizon)
+        laws[0] *= share
+        parts.append(np.where(share > 0, laws, 0.0))
+    return np.concatenate(parts, axis=3)
+
+
+def fill_in(out: Arrays, exact: Floats, family: Family, levels: Floats) -> None:
+    """Write the moments, components and quantiles of the steps whose exact law is known."""
+    known = ~np.isnan(exact[0]).any(axis=2)
+    weight, mean, variance = exact[:, known]
+    laws = Laws(weight, mean, variance, family)
+    out["cond_mean"][known], out["cond_variance"][known] = laws.moments()
+    for name, values in zip(COMPONENTS, exact, strict=True):
+        out[name][known] = np.pad(values[known], ((0, 0), (0, out[name].shape[2] - exact.shape[3])))
+    repeated = laws.take(np.arange(len(laws)).repeat(len(levels)))
+    found = repeated.quantile(np.tile(levels, len(laws)))
+    out["quantiles"][known] = found.reshape(len(laws), len(levels))

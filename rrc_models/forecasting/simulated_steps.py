@@ -1,0 +1,73 @@
+"""The steps of a forecast as paths show them, each member drawing its weight's share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrc_models.laws.mixture import COMPONENTS, pooled
+from rrc_models.models.model import Sampler, Shocks
+from rrc_models.support.arrays import Arrays, Floats, Ints
+from rrc_models.support.seeds import series_generator
+
+_LEAST_PATHS = 200  # for a member's moments, however small its weight
+# Paths are sorted by their mean and cut at these shares; each group is one component of the law.
+GROUPS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997])
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked options of `forecast`."""
+
+    horizon: int
+    levels: Floats
+    draws: int
+    root: int
+    cumulative: bool
+    paths: bool
+
+
+def _shares(weight: Floats, draws: int) -> Ints:
+    return np.asarray(np.diff(np.round(np.append(0, weight.cumsum()) * draws).astype(np.int64)))
+
+
+def _grouped(mean: Floats, variance: Floats) -> Floats:
+    """Return (3, step, group): the weights, means and variances of groups of paths."""
+    order = mean.argsort(axis=1)
+    mean, variance = np.take_along_axis(mean, order, 1), np.take_along_axis(variance, order, 1)
+    first = np.unique((GROUPS * mean.shape[1]).astype(int))
+    sizes = np.diff(first, append=mean.shape[1])
+    centre = np.add.reduceat(mean, first, axis=1) / sizes
+    spread = np.add.reduceat(variance + (mean - centre.repeat(sizes, axis=1)) ** 2, first, axis=1)
+    return np.stack([np.broadcast_to(sizes / sizes.sum(), centre.shape), centre, spread / sizes])
+
+
+def simulated_steps(
+    samplers: list[Sampler],
+    s: int,
+    weight: Floats,
+    key: str,
+    request: Request,
+    shocks: Shocks | None,
+) -> Arrays:
+    """Return the variables of series s's forecast."""
+    rng = series_generator(request.root, key)
+    pool, moments = [], np.zeros((2, request.horizon, len(samplers)))
+    for m, share in enumerate(_shares(weight, request.draws)):
+        if weight[m] > 0:
+            paths, moments[:, :, m] = samplers[m](s, rng, max(share, _LEAST_PATHS), shocks)
+            pool.append(paths[:, :, :share])
+    counts, means, variances = np.concatenate(pool, axis=2)
+    mean, variance = pooled(weight, *moments)
+    if request.cumulative:
+        totals = counts.cumsum(axis=0)
+        counts, means = totals, totals - counts + means
+        later = (means.var(axis=1) + variances.mean(axis=1))[1:]
+        mean, variance = mean.cumsum(), np.append(variance[0], later)
+    ranks = np.ceil(request.levels * request.draws - 1e-9).astype(int).clip(1) - 1
+    return {
+        "cond_mean": mean,
+        "cond_variance": variance,
+        "quantiles": np.sort(counts, axis=1)[:, ranks],
+        **dict(zip(COMPONENTS, _grouped(means, variances), strict=True)),
+        **({"paths": counts.T[rng.permutation(request.draws)]} if request.paths else {}),
+    }

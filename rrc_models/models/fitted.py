@@ -1,0 +1,59 @@
+"""A model with its parameters and its counts, as the arrays that later steps work on."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rrc_models.counts.panel import Labels
+from rrc_models.models.given import Given
+from rrc_models.models.inputs import Inputs, gather
+from rrc_models.models.model import Model
+from rrc_models.models.plan import Plan, as_plan
+from rrc_models.support.arrays import Floats, Ints
+from rrc_models.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One model with its parameters and its counts, for any number of series."""
+
+    model: Model
+    theta: Floats  # the model's own inner parameters
+    values: Floats
+    inputs: Inputs
+    level: Floats
+    labels: Labels
+
+    @property
+    def plan(self) -> Plan:
+        return as_plan(self.model)
+
+    def take(self, rows: slice | Ints) -> Self:
+        """Return some of the series. Their labels are not selected."""
+        return replace(
+            self,
+            theta=self.theta[rows],
+            values=self.values[rows],
+            inputs=self.inputs.take(rows),
+            level=self.level[rows],
+        )
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Return the conditional means and variances at all times."""
+        return self.model.run(self)
+
+    def followed_by(self, values: Floats, time: pd.Index, given: Given) -> Self:
+        """Return the fit with later counts, which may all be missing, and their inputs."""
+        exposure = given["exposure"]
+        if (exposure is None) != (self.inputs.exposure is None):
+            raise InputError(
+                f"The fit has an exposure, so pass exposure= from time {time[0]} to {time[-1]}."
+                if exposure is None
+                else "The model was fitted without exposure=, so it takes none now."
+            )
+        later = gather(self.model.spec, self.labels.at(time), given)
+        inputs = self.inputs.then(later)
+        joined = np.hstack([self.values, values])
+        return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))

@@ -1,0 +1,75 @@
+"""A fit's dataset, read back as a model with its parameters and its counts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rrc_models.counts.panel import Labels
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.given import Given, covariate_names, read_given
+from rrc_models.models.inputs import Inputs
+from rrc_models.models.kinds import model_of
+from rrc_models.results.variables import by_series, require
+from rrc_models.support.arrays import Floats
+from rrc_models.support.errors import InputError
+
+
+def read_fit(fit: object) -> Fitted:
+    """Read a fit of one model."""
+    fit = require(fit, "a fit", "estimate", "spec", "observed", "initial_level")
+    if "model" in fit.dims:
+        raise InputError("This takes one model. Select it first, as in `.sel(model=...)`.")
+    texts = set(map(str, fit.variables["spec"].to_numpy().flat))
+    if len(texts) != 1:
+        raise InputError("The series of this fit have different specs. Select one kind first.")
+    model, labels = model_of(texts.pop()), Labels.of(fit)
+    columns = fit.get_index("parameter").get_indexer(pd.Index(model.spec.labels))
+    estimate = by_series(fit, "estimate", "parameter")[:, columns]
+    if (columns < 0).any() or not np.isfinite(estimate).all():
+        cause = f" Its status: {fit['status'].values.flat[0]}" if "status" in fit else ""
+        raise InputError(f"This fit lacks some of its estimates.{cause}")
+    covariates = {}
+    for name in covariate_names(model.spec):
+        column = fit.get_index("covariate").get_loc(name)
+        covariates[name] = by_series(fit, "covariates", "time", "covariate")[:, :, column]
+    exposure = by_series(fit, "exposure", "time") if "exposure" in fit else None
+    values = by_series(fit, "observed", "time").astype(float, copy=False)
+    own = frozenset(x for x in ("covariates", "exposure") if x in fit and "series" in fit[x].dims)
+    inputs = Inputs(labels.time, covariates, exposure, own, labels.time_attrs.get("weeks", "iso"))
+    level = by_series(fit, "initial_level")
+    fitted = Fitted(model, model.inner(estimate), values, inputs, level, labels)
+    _check_whole(fitted, by_series(fit, "cond_mean", "time"))
+    return fitted
+
+
+def read_one_series(fit: object, caller: str = "This") -> Fitted:
+    """Read a fit of one model to one series."""
+    fitted = read_fit(fit)
+    if fitted.labels.series is not None:
+        raise InputError(f"{caller} takes the fit of one series. Select it with .sel(series=...).")
+    return fitted
+
+
+def _check_whole(fitted: Fitted, stored: Floats) -> None:
+    """Refuse a fit whose beginning was cut off: its seasons and its start would be wrong."""
+    head = fitted.take(slice(0, 1))
+    mean, size = head.moments()[0], np.nansum(np.abs(head.values)) / head.values.shape[1]
+    scale = 1e-6 * (1 + size + np.abs(mean))
+    if (np.abs(mean - stored[:1]) > scale).any():
+        raise InputError(
+            "This fit's means no longer follow from its counts and estimates: it was edited, "
+            "or its first times were cut off. Use the whole fit; to try other values, give "
+            "them as ModelSpec(fixed=...)."
+        )
+
+
+def given_after(fit: xr.Dataset, covariates: Any, exposure: Any, table: Any = None) -> Given:
+    """Return the covariates and the exposure for the times after a fit of any number of models."""
+    return read_given(covariates_in(fit), covariates, exposure, Labels.of(fit), table, fit)
+
+
+def covariates_in(fit: xr.Dataset) -> list[str]:
+    """Return the names of the covariates that a fit's models use."""
+    return list(fit.get_index("covariate")) if "covariate" in fit.dims else []

@@ -1,0 +1,27 @@
+"""Which kind of model each kind of spec is. A new kind is entered here."""
+
+import functools
+from collections.abc import Callable
+
+import xarray as xr
+
+from rrc_models.models.model import Model
+from rrc_models.models.rrc_garch import RrcGarch
+from rrc_models.models.rrin_garch import RrinGarch
+from rrc_models.spec import serial
+from rrc_models.spec.model import ModelSpec, RRINSpec, Spec
+
+_KINDS: dict[type[Spec], Callable[..., Model]] = {ModelSpec: RrcGarch, RRINSpec: RrinGarch}
+_OPTIONS = {"method": "owls", "covariance": "sandwich", "space": "stable", "skip": None}
+
+
+@functools.lru_cache(maxsize=256)
+def model_of(text: str) -> Model:
+    """Return the model that a result's `spec` coordinate describes."""
+    spec, options = serial.loads(text)
+    return _KINDS[type(spec)](spec, **{name: options.get(name, x) for name, x in _OPTIONS.items()})
+
+
+def model_in(result: xr.Dataset) -> Model:
+    """Return the model that made a result of one model."""
+    return model_of(str(result.variables["spec"].to_numpy().flat[0]))

@@ -1,0 +1,30 @@
+"""Reading a result's variables, with an error that says what was expected."""
+
+from typing import Any
+
+import xarray as xr
+
+from rrc_models.support.errors import InputError
+
+
+def require(result: object, kind: str, *names: str) -> xr.Dataset:
+    """Return `result` if it is a dataset with these variables, else say what was expected."""
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"Expected {kind}, an xarray.Dataset, but got {type(result).__name__}.")
+    absent = [name for name in names if name not in result.variables]
+    if absent:
+        raise InputError(f"Expected {kind}, but this dataset has no {absent[0]!r}.")
+    return result
+
+
+def by_series(result: xr.Dataset, name: str, *dims: str) -> Any:
+    """Return a variable as an array (series, *dims), with one row if it has no series."""
+    variable = result.variables[name]
+    lead = ("series",) if "series" in variable.dims else ()
+    if set(variable.dims) != {*lead, *dims}:
+        raise InputError(
+            f"{name!r} has dimensions {variable.dims}, not {(*lead, *dims)}. Select from the "
+            "others first, as in `.sel(model=...)`."
+        )
+    values = variable.transpose(*lead, *dims).to_numpy()
+    return values if lead else values[None]
