@@ -45,7 +45,7 @@ from rrc_models.spec.structures import (
     VarianceStructure,
 )
 from rrc_models.spec.terms import Covariate, Intervention, Seasonal, Trend
-from rrc_models.support.errors import FitWarning, InputError
+from rrc_models.support import FitWarning, InputError
 
 if TYPE_CHECKING:
     from rrc_models.adapters.arviz import to_arviz

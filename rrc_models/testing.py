@@ -7,7 +7,7 @@ from rrc_models.spec.links import Link, evaluate
 from rrc_models.spec.structures import VarianceStructure
 from rrc_models.spec.values import on_array
 from rrc_models.spec.variance_kernels import rounding_variance
-from rrc_models.support.arrays import Floats, Mask
+from rrc_models.support import Floats, Mask
 
 __all__ = ["check_link", "check_mvs"]
 

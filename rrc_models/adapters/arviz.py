@@ -13,10 +13,8 @@ from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
 from rrc_models.simulation import parameter_draws as sampling
 from rrc_models.simulation.bootstrap import refits, single
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import FitWarning
+from rrc_models.support import FitWarning, Floats, one_of, whole_number
 from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_size
-from rrc_models.support.options import one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed, series_generator
 
 _NOTE = (
@@ -122,10 +120,8 @@ def to_arviz(
     steps = 0 if horizon is None else whole_number("horizon", horizon, 1, MAX_HORIZON)
     fitted, count = single(fit), shape[0] * shape[1]
     check_size("The draws", 8 * count * (fitted.values.shape[1] + steps), "Use fewer draws.")
-    rng, status = (
-        series_generator(root_seed(seed), fitted.labels.keys(1)[0]),
-        str(fit["status"].item()),
-    )
+    rng = series_generator(root_seed(seed), fitted.labels.keys(1)[0])
+    status = str(fit["status"].item())
     if draws_from == "bootstrap":
         theta = refits(fitted, count, rng, n_jobs, progress).theta
     else:

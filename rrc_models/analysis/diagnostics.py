@@ -15,9 +15,7 @@ from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.stacking import each_model, is_comparison, is_ensemble, working_models
 from rrc_models.results.variables import by_series, require
-from rrc_models.support.arrays import Floats, Ints
-from rrc_models.support.limits import MAX_LAG
-from rrc_models.support.options import whole_number
+from rrc_models.support import Floats, Ints, limits, whole_number
 
 
 def _average(values: Floats, lost: int = 0) -> Floats:
@@ -74,10 +72,8 @@ def in_sums(result: xr.Dataset) -> xr.Dataset:
         skip = max(model_in(fit).skip for fit in fits)
     result = blend(result)
     used = used_terms(by_series(result, "observed", "time").astype(float), skip)
-    mask = (
-        xr.DataArray(used, dims=("series", "time"))
-        if "series" in result.dims
-        else xr.DataArray(used[0], dims="time")
+    mask = xr.Variable(
+        *((("series", "time"), used) if "series" in result.dims else ("time", used[0]))
     )
     names = [x for x in ("observed", "residual", "pearson_residual") if x in result]
     return result.assign({name: result[name].where(mask) for name in names})
@@ -119,7 +115,7 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
         span = spans(~np.isnan(by_series(counts, "observed", "time")))
         width, own = int(_usual_lags(np.array(length))), _usual_lags(span[:, 1] - span[:, 0])
     else:
-        width = whole_number("lags", lags, 1, min(MAX_LAG, max(length - 1, 1)))
+        width = whole_number("lags", lags, 1, min(limits.MAX_LAG, max(length - 1, 1)))
         own = np.array([width])
     centre, (acf, *plain) = _average(pearson), _serial_dependence(pearson, own, width, fitted)
     arrays = {

@@ -19,10 +19,7 @@ from rrc_models.results.status import Flag
 from rrc_models.results.variables import by_series, require
 from rrc_models.simulation.bootstrap import refits, single
 from rrc_models.spec.terms import Term
-from rrc_models.support.arrays import Floats, Ints
-from rrc_models.support.errors import FitWarning, InputError
-from rrc_models.support.limits import MAX_DRAWS
-from rrc_models.support.options import real, whole_number
+from rrc_models.support import FitWarning, Floats, InputError, Ints, limits, real, whole_number
 from rrc_models.support.seeds import Seed, generator
 from rrc_models.timeline.stepping import locate
 
@@ -154,7 +151,7 @@ def scan_intervention(
         `max_statistic`, and the `p_value`, which allows for the search.
     """
     fitted, decay = single(fit), real("decay", decay, 0, 1)
-    draws, time = whole_number("draws", draws, 1, MAX_DRAWS), fitted.labels.time
+    draws, time = whole_number("draws", draws, 1, limits.MAX_DRAWS), fitted.labels.time
     places = np.flatnonzero(fitted.plan.sample(fitted).used[0])
     if times is not None:
         places = np.unique([locate(time, at) for at in times]).astype(np.int64)

@@ -12,7 +12,11 @@ from rrc_models.results.stacking import working_models
 from rrc_models.results.status import OK, Flag, is_fallback
 from rrc_models.results.variables import by_series, require
 from rrc_models.spec.model import Spec, variance_labels
-from rrc_models.support.options import probabilities
+from rrc_models.support import probabilities
+
+_VARIANCE_NOTES = dict.fromkeys((Flag.TAU_EDGE, Flag.VARIANCE_EDGE), "edge")
+_VARIANCE_NOTES |= dict.fromkeys((Flag.WEAK_TAU, Flag.WEAK_BETA), "weakly identified")
+_DOUBTS = dict.fromkeys((Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE, Flag.ROUGH), "doubtful")
 
 
 def _note(spec: Spec, label: str, status: str, error: float) -> str:
@@ -24,20 +28,8 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
         return "set by a rule"
     if np.isnan(error):
         return "not identified"
-    edges = (Flag.TAU_EDGE, Flag.VARIANCE_EDGE) if label in variance_labels(spec) else (Flag.EDGE,)
-    if any(flag.value in status for flag in edges):
-        return "edge"
-    if label in variance_labels(spec) and any(
-        flag.value in status for flag in (Flag.WEAK_TAU, Flag.WEAK_BETA)
-    ):
-        return "weakly identified"
-    return (
-        "doubtful"
-        if any(
-            x.value in status for x in (Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE, Flag.ROUGH)
-        )
-        else ""
-    )
+    notes = _VARIANCE_NOTES if label in variance_labels(spec) else {Flag.EDGE: "edge"}
+    return next((note for flag, note in (notes | _DOUBTS).items() if flag.value in status), "")
 
 
 def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:

@@ -16,10 +16,7 @@ from rrc_models.simulation.process import parameter_values, simulate
 from rrc_models.spec.links import linear_shift
 from rrc_models.spec.model import Spec
 from rrc_models.spec.variance_kernels import conditional_variance
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LAG
-from rrc_models.support.options import whole_number
+from rrc_models.support import Floats, InputError, limits, whole_number
 from rrc_models.support.seeds import Seed
 
 _PATHS, _STEPS = 100, 10_000
@@ -100,7 +97,7 @@ def theoretical_moments(
         `"exact"` or `"simulation"`, and `attrs["note"]` says what was simulated.
     """
     plan, theta = _parameters(model, parameters)
-    spec, lags = plan.spec, whole_number("lags", lags, 1, MAX_LAG)
+    spec, lags = plan.spec, whole_number("lags", lags, 1, limits.MAX_LAG)
     if spec.terms:
         raise InputError(
             "A model with terms is not stationary, so it has no such moments. Drop the terms."

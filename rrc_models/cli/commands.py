@@ -15,8 +15,7 @@ from rrc_models.cli import options, output
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.comparison import CRITERIA
 from rrc_models.spec.model import Spec
-from rrc_models.support.limits import MAX_HORIZON
-from rrc_models.support.options import probabilities, whole_number
+from rrc_models.support import limits, probabilities, whole_number
 
 _FACTS = ["nobs", "converged", "ergodic", "aic", "bic", "gaussian_aic", "gaussian_bic", "status"]
 _CHECKS = ["residual_mean", "residual_sd", "max_abs_acf", "mar", "mspr", "ljung_box_p_value"]
@@ -137,7 +136,7 @@ def forecast(**given: Any) -> None:
 
     Give --period for a seasonal series. Future covariates go in rows below the last count.
     """
-    horizon = whole_number("--horizon", given["horizon"], 1, MAX_HORIZON)
+    horizon = whole_number("--horizon", given["horizon"], 1, limits.MAX_HORIZON)
     levels = probabilities("quantile", given["quantiles"].split(",")).tolist()
     if options.names_a_model(given):
         specs = options.specs_of(given)

@@ -14,8 +14,7 @@ from rrc_models.counts.matching import read_like
 from rrc_models.counts.panel import Reading, Source
 from rrc_models.counts.series_keys import RESERVED, key_coords
 from rrc_models.counts.values import check_shape, unwrap
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show, show_some
+from rrc_models.support import InputError, show, show_some
 from rrc_models.timeline.calendars import role
 from rrc_models.timeline.dates import as_labels
 

@@ -12,8 +12,7 @@ from rrc_models.counts.columns import find_all, find_time, named, time_labels
 from rrc_models.counts.matching import read_like
 from rrc_models.counts.panel import Reading
 from rrc_models.counts.series_keys import first_rows, group_rows, is_constant, levels_of
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show, show_some
+from rrc_models.support import InputError, option, show, show_some
 from rrc_models.timeline.calendars import plain_name, role
 from rrc_models.timeline.dates import as_labels, in_row, looks_like_clock, looks_like_date, mostly
 from rrc_models.timeline.grid import is_dated

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show, show_some
+from rrc_models.support import InputError, option, show, show_some
 from rrc_models.timeline.calendars import (
     check_weeks,
     from_year_and_part,

@@ -17,9 +17,7 @@ from rrc_models.counts.panel import Labels, Reading, Source
 from rrc_models.counts.series_keys import series_labels
 from rrc_models.counts.times_across import from_rows
 from rrc_models.counts.values import check_shape
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show
+from rrc_models.support import Floats, InputError, show
 from rrc_models.timeline.grid import is_numeric
 from rrc_models.timeline.matching import comparable, counts_from, find_times, unlike
 

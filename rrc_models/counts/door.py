@@ -15,8 +15,7 @@ from rrc_models.counts.gaps import check_gaps, regularise
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Panel, Reading, Source
 from rrc_models.counts.values import Place, check_counts, check_shape, to_floats, unwrap
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show, show_some
+from rrc_models.support import InputError, show, show_some
 from rrc_models.timeline.calendars import check_weeks
 from rrc_models.timeline.grid import is_ordered
 

@@ -1,4 +1,8 @@
-"""From the times of single events to counts per period."""
+"""From the times of single events to counts per period.
+
+`pd.Grouper` closes weeks and months on the right, cannot span `start` to `end` or take plain
+numbers, and allocates before a size can be checked. So the edges are ours, and `pd.cut` bins.
+"""
 
 import numbers
 import re
@@ -12,10 +16,9 @@ from rrc_models.counts.door import as_counts
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.series_keys import describe, first_rows, series_of
 from rrc_models.counts.values import check_shape
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show
+from rrc_models.support import InputError, show
 from rrc_models.timeline.dates import as_labels
-from rrc_models.timeline.stepping import in_zone
+from rrc_models.timeline.grid import in_zone
 
 _STARTS = {"W": "W-MON", "M": "MS", "ME": "MS", "Q": "QS", "QE": "QS", "Y": "YS", "YE": "YS"}
 _STARTS |= {"A": "YS", "H": "h", "T": "min", "d": "D", "w": "W-MON"}
@@ -178,9 +181,6 @@ def _date_edges(first: pd.Timestamp, last: pd.Timestamp, freq: Any, rows: int) -
     check_shape(rows, int(span / max(step.total_seconds(), 1e-9)) + 1, _TOO_MANY)
     if by_calendar:
         edges = pd.date_range(origin, last.tz_localize(None).normalize() + 2 * offset, freq=offset)
-        summer = np.ones(len(edges), dtype=bool)
-        if first.tz is None:
-            return edges
-        return edges.tz_localize(first.tz, ambiguous=summer, nonexistent="shift_forward")
-    origin = origin.tz_localize(first.tz, ambiguous=True, nonexistent="shift_forward")
+        return pd.Index(in_zone(edges, first.tz))
+    origin = in_zone(origin, first.tz)
     return pd.date_range(origin + (first - origin) // step * step, last + step, freq=offset)

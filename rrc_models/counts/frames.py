@@ -21,8 +21,7 @@ from rrc_models.counts.series_keys import (
 )
 from rrc_models.counts.times_across import from_rows, stacked_calendar
 from rrc_models.counts.values import check_counts, check_shape, frame_floats, to_floats, unwrap
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show, show_some
+from rrc_models.support import InputError, show, show_some
 from rrc_models.timeline.grid import is_ordered
 
 

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.counts.values import check_shape
-from rrc_models.support.arrays import Floats, Ints
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show, show_some
+from rrc_models.support import Floats, InputError, Ints, show, show_some
 from rrc_models.timeline.grid import Grid, find_grid, is_ordered, plainly_regular
 
 _SMALL_FILL = 1_000_000

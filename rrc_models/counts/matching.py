@@ -11,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.counts.panel import Labels, Panel, Reading
-from rrc_models.support.arrays import Ints
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show
+from rrc_models.support import InputError, Ints, show
 from rrc_models.timeline.grid import find_grid, is_dated, is_numeric, is_ordered
 from rrc_models.timeline.matching import comparable, counts_from, find_times, steps_of, unlike
 from rrc_models.timeline.stepping import are_years, extend

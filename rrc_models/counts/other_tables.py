@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 
 _OWN = {"builtins", "numpy", "pandas", "xarray", "rrc_models"}
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.support.arrays import Ints
+from rrc_models.support import Ints
 
 # Results use these names themselves, so a user's column gets an underscore after such a name.
 _TAKEN = """

@@ -12,9 +12,7 @@ from rrc_models.counts.columns import find_all, header_times, is_list, named, ti
 from rrc_models.counts.panel import Reading, Source
 from rrc_models.counts.series_keys import describe, levels_of, series_of
 from rrc_models.counts.values import check_shape, frame_floats
-from rrc_models.support.arrays import Ints
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show, show_some
+from rrc_models.support import InputError, Ints, option, show, show_some
 from rrc_models.timeline.calendars import MONTHS, plain_name, role
 from rrc_models.timeline.dates import column_labels, in_row
 from rrc_models.timeline.grid import is_dated

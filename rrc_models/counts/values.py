@@ -9,10 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_COUNT, MAX_LENGTH, check_size
-from rrc_models.support.messages import show
+from rrc_models.support import Floats, InputError, limits, show
 
 Place = Callable[[int, int], str]
 """Describes where the value of a series and a time position is, as "at position 3"."""
@@ -24,11 +21,11 @@ _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "boolean", "empty
 def check_shape(series: int, length: int, remedy: str = "Work on a part at a time.") -> None:
     if length == 0:
         raise InputError("There are no counts: the data is empty. Pass at least one value.")
-    if length > MAX_LENGTH:
+    if length > limits.MAX_LENGTH:
         raise InputError(
-            f"A series of {length:,} values is past the limit of {MAX_LENGTH:,}. {remedy}"
+            f"A series of {length:,} values is past the limit of {limits.MAX_LENGTH:,}. {remedy}"
         )
-    check_size("The counts", series * length, remedy)
+    limits.check_size("The counts", series * length, remedy)
 
 
 def unwrap(column: "pd.Series[Any]") -> NDArray[Any]:
@@ -67,7 +64,7 @@ def to_floats(raw: NDArray[Any], place: Place, copy: bool = False) -> Floats:
         try:
             values[row, ~missing] = cells[~missing]
         except OverflowError:
-            huge = next(i for i in np.flatnonzero(~missing) if abs(cells[i]) > MAX_COUNT)
+            huge = next(i for i in np.flatnonzero(~missing) if abs(cells[i]) > limits.MAX_COUNT)
             raise _refusal(1e308, place(row, int(huge)), signed=True) from None
     return values
 
@@ -85,12 +82,12 @@ def frame_floats(frame: pd.DataFrame, place: Place) -> NDArray[Any]:
 def check_counts(values: Floats, place: Place, signed: bool) -> None:
     """Refuse the first value of a C-ordered (series, time) array that is not a count or NaN."""
     flat = values.reshape(-1)
-    least = -MAX_COUNT if signed else 0
+    least = -limits.MAX_COUNT if signed else 0
     for start in range(0, flat.size, _BLOCK):
         block = flat[start : start + _BLOCK]
         bad = np.floor(block) < block
         bad |= block < least
-        bad |= block > MAX_COUNT
+        bad |= block > limits.MAX_COUNT
         first = int(bad.argmax())
         if bad[first]:
             where = place(*divmod(start + first, values.shape[1]))
@@ -108,5 +105,5 @@ def _refusal(value: float, where: str, signed: bool) -> InputError:
             "for signed integers use rrc.RRINSpec."
         )
     else:
-        why = f"is past the limit of {MAX_COUNT:.0e} for a count. Count in larger units."
+        why = f"is past the limit of {limits.MAX_COUNT:.0e} for a count. Count in larger units."
     return InputError(f"The value {show(value)} {where} {why}")

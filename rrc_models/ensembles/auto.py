@@ -32,8 +32,7 @@ from rrc_models.spec.links import Laplace, Log
 from rrc_models.spec.model import ModelSpec, SpaceName
 from rrc_models.spec.structures import NegativeBinomial, Power
 from rrc_models.spec.terms import Seasonal, Term
-from rrc_models.support.arrays import Floats
-from rrc_models.support.options import real
+from rrc_models.support import Floats, real
 
 _ADAPTATION = {"learning_rate": 0.4, "prior_share": 0.025}
 _SKIP = 3

@@ -9,7 +9,7 @@ import xarray as xr
 from rrc_models.models.kinds import model_in
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 
 
 def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.Dataset:

@@ -9,8 +9,7 @@ from rrc_models.models.from_fit import read_fit
 from rrc_models.models.given import Given
 from rrc_models.results.parallel import map_series
 from rrc_models.spec.variance_kernels import conditional_variance
-from rrc_models.support.arrays import Floats, Mask
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError, Mask
 from rrc_models.timeline.stepping import extend
 
 _STEPS = 60

@@ -15,7 +15,7 @@ from rrc_models.models.rrc_garch import RrcGarch
 from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.results.building import time_variables
 from rrc_models.results.status import Flag, Flags
-from rrc_models.support.arrays import Arrays, Floats
+from rrc_models.support import Arrays, Floats
 from rrc_models.support.limits import LEAST_VARIANCE
 
 

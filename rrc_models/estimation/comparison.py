@@ -21,8 +21,7 @@ from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import is_fallback
 from rrc_models.spec.model import Covariance, Method, ModelSpec, SpaceName, Spec
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import one_of, whole_number
+from rrc_models.support import InputError, one_of, whole_number
 
 CRITERIA = ("gaussian_bic", "gaussian_aic", "bic", "aic")
 Models = Mapping[str, Spec | Estimator] | Iterable[Spec | Estimator]
@@ -118,10 +117,8 @@ def compare(
     signed = any(spec.signed for spec in specs.values())
     names = covariate_names(*specs.values())
     panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
-    inputs, labels = (
-        read_given(names, covariates, exposure, panel.labels, panel.table),
-        panel.labels,
-    )
+    labels = panel.labels
+    inputs = read_given(names, covariates, exposure, labels, panel.table)
     if panel.is_lazy:
         settings: dict[str, Any] = {"criterion": criterion, "covariance": covariance, **inputs}
         settings |= {"method": method, "space": space, "skip": skip, "n_jobs": n_jobs}

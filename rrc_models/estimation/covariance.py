@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrc_models.support.arrays import Floats, Mask
+from rrc_models.support import Floats, Mask
 
 _SINGULAR = 1e-12
 _PIECE = 8192

@@ -9,7 +9,7 @@ from rrc_models.models.plan import Plan
 from rrc_models.models.recursion import Sample
 from rrc_models.spec.model import ModelSpec, Spec
 from rrc_models.spec.variance_kernels import is_classical
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 
 def _of_mean_alone(spec: Spec, method: str) -> bool:

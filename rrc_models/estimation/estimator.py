@@ -33,10 +33,7 @@ from rrc_models.results.parallel import map_series
 from rrc_models.spec import serial
 from rrc_models.spec.model import Covariance, Method, SpaceName, Spec
 from rrc_models.spec.values import Part
-from rrc_models.support.arrays import Arrays, Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LENGTH, check_size
-from rrc_models.support.options import one_of, whole_number
+from rrc_models.support import Arrays, Floats, InputError, limits, one_of, whole_number
 
 
 @attrs.frozen(repr=False)
@@ -55,7 +52,7 @@ class Estimator(Part):
         one_of("covariance", self.covariance, ("sandwich", "model"))
         one_of("space", self.space, ("stable", "absolute", "nonnegative"))
         if self.skip is not None:
-            object.__setattr__(self, "skip", whole_number("skip", self.skip, 0, MAX_LENGTH))
+            object.__setattr__(self, "skip", whole_number("skip", self.skip, 0, limits.MAX_LENGTH))
         compiled(self)
 
     def __repr__(self) -> str:
@@ -228,7 +225,7 @@ def fit_arrays(
     progress: bool = True,
 ) -> Arrays:
     """Return the variables of a fit of checked counts (series, time)."""
-    check_size("The derivatives", values.shape[1] * plan.mean.size, "Fit a shorter series.")
+    limits.check_size("The derivatives", values.shape[1] * plan.mean.size, "Fit a shorter series.")
 
     def work(rows: slice) -> Arrays:
         counts, own = values[rows].copy(), inputs.take(rows)

@@ -19,8 +19,7 @@ from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.results.parallel import in_worker
 from rrc_models.results.status import Flag, Flags, is_fallback
 from rrc_models.spec.variance_kernels import base_variance, dispersion_rows
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import FitWarning
+from rrc_models.support import FitWarning, Floats
 
 
 def screen(plan: Plan, sample: Sample) -> Flags:

@@ -6,7 +6,7 @@ from rrc_models.estimation.job import Estimates
 from rrc_models.models.plan import Plan
 from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.spec.structures import Extended
-from rrc_models.support.arrays import Mask
+from rrc_models.support import Mask
 
 # Both are in standard errors from zero. docs/estimation.md has the simulations behind them.
 _LEAST_ALPHA, _LEAST_SIGMA2 = 5.5, 2.0

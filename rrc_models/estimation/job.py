@@ -6,8 +6,7 @@ import numpy as np
 
 from rrc_models.models.recursion import Sample
 from rrc_models.results.status import Flags
-from rrc_models.support.arrays import Floats, Mask
-from rrc_models.support.limits import LEAST_VARIANCE
+from rrc_models.support import Floats, Mask, limits
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,11 @@ class Estimates:
 def floored(variance: Floats, sample: Sample) -> Floats:
     """Return variances that can be divided by: at least 1e-8 of their average."""
     return np.maximum(
-        variance, np.maximum(1e-8 * sample.average(variance), LEAST_VARIANCE)[:, None]
+        variance, np.maximum(1e-8 * sample.average(variance), limits.LEAST_VARIANCE)[:, None]
     )
 
 
 def log_variance_sum(variance: Floats, sample: Sample) -> Floats:
     """Return the sum of the log variances: the paper's criteria without their penalty."""
-    logs = np.log(np.where(sample.used, np.maximum(variance, LEAST_VARIANCE), 1.0))
+    logs = np.log(np.where(sample.used, np.maximum(variance, limits.LEAST_VARIANCE), 1.0))
     return np.asarray(logs.sum(axis=1))

@@ -13,7 +13,7 @@ from rrc_models.kernels.space import Space
 from rrc_models.kernels.variance import POISSON, VarianceKernel
 from rrc_models.models.recursion import Sample
 from rrc_models.models.spaces import Region
-from rrc_models.support.arrays import Floats, Mask
+from rrc_models.support import Floats, Mask
 
 _NO_VARIANCE = VarianceKernel(POISSON, 0.0, 0)
 LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE)

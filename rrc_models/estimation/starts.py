@@ -8,7 +8,7 @@ from rrc_models.kernels.recursion import Batch, allocate
 from rrc_models.kernels.scan import LONGEST, ring, scan
 from rrc_models.kernels.space import ANCHOR, FREE, MARGIN
 from rrc_models.models.spaces import Region
-from rrc_models.support.arrays import Floats, Ints
+from rrc_models.support import Floats, Ints
 
 _RIM = 1 - MARGIN
 _NEAR_RIM = np.array([0.8, 0.86, 0.91, 0.95, 0.97, 0.985, 0.993, 0.997, 0.999, _RIM])

@@ -5,9 +5,7 @@ import xarray as xr
 
 from rrc_models.evaluation.scores import SCORES
 from rrc_models.results.variables import require
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import one_of
+from rrc_models.support import Floats, InputError, one_of
 
 
 def _test(gap: Floats, overlap: float) -> tuple[float, float, float]:

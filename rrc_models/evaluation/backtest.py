@@ -34,10 +34,7 @@ from rrc_models.results.stacking import stack_models
 from rrc_models.results.variables import by_series
 from rrc_models.spec.model import Method, Spec
 from rrc_models.spec.terms import Covariate, Intervention
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_HORIZON, check_size
-from rrc_models.support.options import one_of, whole_number
+from rrc_models.support import Floats, InputError, limits, one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed
 
 _FADED = 0.01  # of an intervention's first effect
@@ -89,20 +86,10 @@ def _roll(
             found.append(_steps(prediction, slice(None, None, sizes.step)))
             continue
         for size in progress_bar(group, len(group), f"backtest {name}", protocol.progress):
-            moved = (
-                update(fit, counts.isel(time=slice(group[0], size)), **inputs)
-                if size > group[0]
-                else fit
-            )
-            ahead = forecast(
-                moved,
-                horizons[-1],
-                (),
-                seed=protocol.seed + size,
-                draws=protocol.draws,
-                progress=False,
-                **inputs,
-            )
+            since = counts.isel(time=slice(group[0], size))
+            moved = update(fit, since, **inputs) if size > group[0] else fit
+            options: dict[str, Any] = {"seed": protocol.seed + size, "draws": protocol.draws}
+            ahead = forecast(moved, horizons[-1], (), progress=False, **options, **inputs)
             found.append(_steps(ahead, np.array(horizons) - 1))
     return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, first
 
@@ -251,17 +238,11 @@ def backtest(
         arguments |= {"seed": root_seed(seed), **inputs}
         return lazy.map_chunks(functools.partial(backtest, given, **arguments), array)
 
-    leads = (
-        horizon
-        if isinstance(horizon, Iterable)
-        else range(1, whole_number("horizon", horizon, 1, MAX_HORIZON) + 1)
-    )
-    horizons = sorted({whole_number("horizon", h, 1, MAX_HORIZON) for h in leads})
-    first = (
-        int(initial * n)
-        if isinstance(initial, float) and 0 < initial < 1
-        else whole_number("initial", initial, 1, n)
-    )
+    if not isinstance(horizon, Iterable):
+        horizon = range(1, whole_number("horizon", horizon, 1, limits.MAX_HORIZON) + 1)
+    horizons = sorted({whole_number("horizon", h, 1, limits.MAX_HORIZON) for h in horizon})
+    is_share = isinstance(initial, float) and 0 < initial < 1
+    first = int(initial * n) if is_share else whole_number("initial", initial, 1, n)
     if not horizons or first < 1 or first + horizons[-1] > n:
         raise InputError(
             f"{n} counts leave no origin with {first} counts before it and the leads {horizons} "
@@ -269,7 +250,7 @@ def backtest(
         )
     sizes = range(first, n - horizons[-1] + 1, whole_number("step", step, 1, n))
     values = panel.values
-    check_size(
+    limits.check_size(
         "The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial."
     )
     protocol = _Protocol(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 
 def _carried_forward(values: Floats) -> Floats:

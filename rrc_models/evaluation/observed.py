@@ -9,7 +9,7 @@ import xarray as xr
 from rrc_models.counts.door import to_panel
 from rrc_models.counts.matching import find_observed, in_order_of
 from rrc_models.counts.panel import Labels
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 from rrc_models.timeline.matching import find_times
 from rrc_models.timeline.stepping import extend, locate
 

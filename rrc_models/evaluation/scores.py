@@ -19,10 +19,7 @@ from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import by_series, require
-from rrc_models.support.arrays import Arrays, Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import LEAST_VARIANCE
-from rrc_models.support.options import probabilities, real
+from rrc_models.support import Arrays, Floats, InputError, limits, probabilities, real
 from rrc_models.support.seeds import Seed, root_seed, series_generator
 
 SCORES = (
@@ -70,7 +67,7 @@ def _observed(result: xr.Dataset) -> Floats:
 
 def _scores(level: float, root: int, laws: Laws, result: xr.Dataset) -> Arrays:
     y, mean = _observed(result), by_series(result, "cond_mean", "time").ravel()
-    variance = np.maximum(by_series(result, "cond_variance", "time").ravel(), LEAST_VARIANCE)
+    variance = np.maximum(by_series(result, "cond_variance", "time").ravel(), limits.LEAST_VARIANCE)
     log_p, (rps, squares) = laws.log_pmf(y), score_sums(laws, y)
     p, below = np.exp(log_p), laws.tail(y - 1)
     upto = np.minimum(below + p, 1.0)

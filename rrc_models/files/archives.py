@@ -11,9 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePosixPath
 from typing import Any
 
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError, option, show, show_some
 from rrc_models.support.limits import MAX_FILE_BYTES
-from rrc_models.support.messages import option, show, show_some
 from rrc_models.support.safe_files import FilePath, readable
 from rrc_models.timeline.calendars import plain_name
 

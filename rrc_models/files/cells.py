@@ -14,9 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rrc_models.support.arrays import Floats, Mask
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show
+from rrc_models.support import Floats, InputError, Mask, option, show
 from rrc_models.timeline.dates import looks_like_clock, looks_like_date
 
 _MISSING = {"na", "n/a", "n.a.", "n.a", "nan", "null", "none", "missing", "#n/a", "#na", "<na>"}

@@ -18,9 +18,7 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.files.cells import CellCoder, Cells, Kind
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import check_size
-from rrc_models.support.messages import option, show
+from rrc_models.support import InputError, limits, option, show
 from rrc_models.timeline.calendars import plain_name
 from rrc_models.timeline.dates import MONTH_DOT_YEAR
 
@@ -87,7 +85,7 @@ def split(
     separator = str(separator or _find_separator(start))
     width = max(_widths(start, separator), default=1)
     height = data.count(b"\n") + 1
-    check_size(name, width * height, "Split the file.")
+    limits.check_size(name, width * height, "Split the file.")
     if width == 1:
         # This is how pandas and R keep a missing value apart from an empty line.
         data = re.sub(rb'(?m)^""$', b"NA", data)

@@ -17,11 +17,7 @@ from rrc_models.files.cells import Cells
 from rrc_models.files.delimited import split
 from rrc_models.files.text_files import to_utf8
 from rrc_models.files.workbooks import read_sheet
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LENGTH
-from rrc_models.support.messages import option, show
-from rrc_models.support.options import whole_number
+from rrc_models.support import Floats, InputError, limits, option, show, whole_number
 from rrc_models.support.safe_files import FilePath
 from rrc_models.timeline.calendars import check_weeks
 
@@ -44,6 +40,10 @@ class Options:
     totals: str | None = None
     weeks: str = "iso"
 
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Options":
+        return cls(**{name: arguments[name] for name in cls.__dataclass_fields__})
+
     def __post_init__(self) -> None:
         check_gaps(self.gaps)
         check_weeks(self.weeks)
@@ -61,7 +61,7 @@ class Options:
         if self.decimal is not None and self.decimal == self.thousands:
             raise InputError(f"decimal and thousands are both {show(self.decimal)}. Change one.")
         if self.header is not None and not isinstance(self.header, bool):
-            whole_number("header", self.header, 0, MAX_LENGTH)
+            whole_number("header", self.header, 0, limits.MAX_LENGTH)
 
 
 def listed(*values: Any) -> list[str]:

@@ -80,21 +80,7 @@ def read_counts(
         As from `as_counts`. Last rows that hold other numbers but no count are left out: they are
         future covariates.
     """
-    options = Options(
-        time,
-        series,
-        gaps,
-        dayfirst,
-        decimal,
-        thousands,
-        missing,
-        encoding,
-        separator,
-        sheet,
-        header,
-        totals,
-        weeks,
-    )
+    options = Options.among(locals())
     return _counts(_read(path, options, column), column, signed, [])
 
 
@@ -137,21 +123,7 @@ def read_covariates(
         A float64 column for each covariate, in time order. If the series of a long table differ,
         the index has the levels `series` and `time`.
     """
-    options = Options(
-        time,
-        series,
-        gaps,
-        dayfirst,
-        decimal,
-        thousands,
-        missing,
-        encoding,
-        separator,
-        sheet,
-        header,
-        totals,
-        weeks,
-    )
+    options = Options.among(locals())
     return _covariates(_read(path, options, None, columns), columns)
 
 

@@ -12,7 +12,7 @@ from rrc_models.counts.columns import header_times, named
 from rrc_models.files.cells import Cells, Kind
 from rrc_models.files.open_file import Options, names_in
 from rrc_models.files.table_layout import refuse_spill
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 from rrc_models.timeline.calendars import role
 
 _HEADER_ROWS = 60

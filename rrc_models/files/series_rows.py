@@ -15,9 +15,7 @@ from rrc_models.files.cells import Cells, Kind
 from rrc_models.files.open_file import OpenFile, listed
 from rrc_models.files.series_layout import WideTable
 from rrc_models.files.table_layout import TOTAL, is_row_numbers, refuse_totals
-from rrc_models.support.arrays import Floats, Ints
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show, show_some
+from rrc_models.support import Floats, InputError, Ints, option, show, show_some
 
 
 class WideRows:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrc_models.files.cells import Cells, Kind
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show
+from rrc_models.support import InputError, option, show
 from rrc_models.timeline.calendars import plain_name, role
 
 TOTAL = re.compile(

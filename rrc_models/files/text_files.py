@@ -4,8 +4,7 @@ import codecs
 import re
 from collections.abc import Sequence
 
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show
+from rrc_models.support import InputError, option, show
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

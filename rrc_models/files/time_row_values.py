@@ -17,9 +17,7 @@ from rrc_models.files.cells import Kind
 from rrc_models.files.open_file import listed, names_in
 from rrc_models.files.table_layout import TOTAL, refuse_totals
 from rrc_models.files.time_rows import Records
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show, show_some
+from rrc_models.support import Floats, InputError, option, show, show_some
 from rrc_models.timeline.calendars import plain_name, role
 
 _STARTS_AS_NUMBER = re.compile(r"[<>~]? ?\d+( |\*|$)")

@@ -12,9 +12,7 @@ from rrc_models.counts.panel import Reading
 from rrc_models.files.cells import Kind
 from rrc_models.files.open_file import OpenFile
 from rrc_models.files.table_layout import TOTAL, Table, is_row_numbers, refuse_totals
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show
+from rrc_models.support import Floats, InputError, option, show
 from rrc_models.timeline.calendars import role
 from rrc_models.timeline.dates import MONTH_DOT_YEAR
 from rrc_models.timeline.grid import is_ordered

@@ -19,9 +19,7 @@ from numpy.typing import NDArray
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from rrc_models.files.archives import NOTES, ZIP, Sheet, damage_reported, pick
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_FILE_BYTES
-from rrc_models.support.messages import option, show, show_some
+from rrc_models.support import InputError, limits, option, show, show_some
 from rrc_models.timeline.calendars import plain_name
 
 MAX_SHEET_CELLS = 50_000_000
@@ -115,9 +113,9 @@ def _flaws(raw: bytes, name: str) -> dict[str, Callable[[], Any]]:
     """For each sheet that is stored as XML, a function that checks its size and gives `Flaws`."""
     archive = zipfile.ZipFile(io.BytesIO(raw))
     unpacked = sum(member.file_size for member in archive.infolist())
-    if unpacked > MAX_FILE_BYTES:
+    if unpacked > limits.MAX_FILE_BYTES:
         raise InputError(
-            f"{name} unpacks to {unpacked:,} bytes, past the limit of {MAX_FILE_BYTES:,}. "
+            f"{name} unpacks to {unpacked:,} bytes, past the limit of {limits.MAX_FILE_BYTES:,}. "
             "Save the counts alone as CSV."
         )
     if archive.testzip():  # A part that is larger than it declares fails here.

@@ -5,7 +5,7 @@ import numpy as np
 from rrc_models.laws.mixture import COMPONENTS, Laws
 from rrc_models.laws.two_moment_laws import Family
 from rrc_models.models.fitted import Fitted
-from rrc_models.support.arrays import Arrays, Floats
+from rrc_models.support import Arrays, Floats
 
 
 def exact_laws(members: list[Fitted], weight: Floats, horizon: int) -> Floats:

@@ -24,9 +24,8 @@ from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import require
 from rrc_models.simulation.process import from_probabilities
-from rrc_models.support.arrays import Arrays, Floats
+from rrc_models.support import Arrays, Floats, probabilities, whole_number
 from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_paths, check_size
-from rrc_models.support.options import probabilities, whole_number
 from rrc_models.support.seeds import Seed, root_seed
 from rrc_models.timeline.stepping import extend
 
@@ -94,18 +93,11 @@ def forecast(
     (8, 2)
     """
     require(fit, "a fit", "estimate", "spec")
-    horizon, levels = (
-        whole_number("horizon", horizon, 1, MAX_HORIZON),
-        probabilities("quantile", quantiles),
-    )
-    kept = (
-        None if isinstance(paths, bool | np.bool_) else whole_number("paths", paths, 0, MAX_DRAWS)
-    )
-    draws = (
-        max(DRAWS, kept or 0)
-        if draws is None
-        else whole_number("draws", draws, max(kept or 1, 1), MAX_DRAWS)
-    )
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    levels = probabilities("quantile", quantiles)
+    kept = 0 if isinstance(paths, bool | np.bool_) else whole_number("paths", paths, 0, MAX_DRAWS)
+    draws = max(DRAWS, kept) if draws is None else draws
+    draws = whole_number("draws", draws, max(kept, 1), MAX_DRAWS)
     check_paths(horizon, draws, "Use fewer draws or a shorter horizon.")
     request = Request(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
     given = given_after(fit, covariates, exposure)
@@ -129,7 +121,7 @@ def _forecast(
     size = len(weight) * h * (request.draws if request.paths else 40)
     check_size("The forecast", size, "Forecast fewer series at a time.")
     time, keys = extend(labels.time, h), labels.keys(len(weight))
-    models = [_reaching(read_fit(one), time, given) for one in fits]
+    models = [read_fit(one).reaching(time, given) for one in fits]
     if native is not None:
         models[0].theta[:, -1] = zeta_variance(native.pmf)
 
@@ -148,15 +140,6 @@ def _forecast(
     }
     result = build(arrays, labels.at(time), indexes, None, **({"law": law} if native else {}))
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
-
-
-def _reaching(fitted: Fitted, time: pd.Index, given: Given) -> Fitted:
-    """Return a fit followed by times that have inputs, but no counts."""
-    count = len(fitted.values)
-    longer = fitted.followed_by(np.full((count, len(time)), np.nan), time, given)
-    start = np.isnan(longer.values).argmin(axis=1)
-    longer.inputs.require(start, np.full(count, longer.values.shape[1]))
-    return longer
 
 
 def _block(

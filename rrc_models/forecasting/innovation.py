@@ -21,8 +21,7 @@ from rrc_models.results.parallel import progress_bar
 from rrc_models.results.status import Flag, Flags, is_fallback
 from rrc_models.results.variables import by_series
 from rrc_models.spec.variance_kernels import is_classical
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import FitWarning, InputError
+from rrc_models.support import FitWarning, Floats, InputError
 
 MOST_IMPOSSIBLE = 0.05
 _LARGEST_ZETA = 1000

@@ -14,8 +14,7 @@ from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import is_ensemble, working_models
 from rrc_models.results.variables import by_series
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError
 
 
 def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:

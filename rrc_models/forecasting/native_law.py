@@ -17,9 +17,7 @@ from rrc_models.models.kinds import model_in
 from rrc_models.results.variables import by_series
 from rrc_models.spec.model import structure_of
 from rrc_models.spec.variance_kernels import conditional_variance, dispersion_rows, variance_kernel
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import one_of
+from rrc_models.support import Floats, InputError, one_of
 
 
 def zeta_variance(pmf: Floats) -> Floats:

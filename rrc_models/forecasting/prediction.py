@@ -28,7 +28,7 @@ from rrc_models.results.stacking import (
     working_models,
 )
 from rrc_models.results.variables import by_series, require
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 LawName = Literal["matched", "native"]
 

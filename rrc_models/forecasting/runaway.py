@@ -5,8 +5,7 @@ import warnings
 import numpy as np
 
 from rrc_models.results.parallel import in_worker
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import FitWarning
+from rrc_models.support import FitWarning, Floats
 
 _WARNING_RANGE = 1000.0  # times the largest count
 

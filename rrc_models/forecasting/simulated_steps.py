@@ -6,7 +6,7 @@ import numpy as np
 
 from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.models.model import Sampler, Shocks
-from rrc_models.support.arrays import Arrays, Floats, Ints
+from rrc_models.support import Arrays, Floats, Ints
 from rrc_models.support.seeds import series_generator
 
 _LEAST_PATHS = 200  # for a member's moments, however small its weight

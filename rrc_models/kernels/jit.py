@@ -13,7 +13,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from rrc_models.kernels import deferred, interpreted
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 

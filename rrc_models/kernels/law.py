@@ -17,13 +17,11 @@ import numpy as np
 
 from rrc_models.kernels.jit import addressable, entry, inline, inner, leaf
 from rrc_models.kernels.variance import rounding_variance
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 LOG_2PI = math.log(2.0 * math.pi)
 POISSON_BAND = 1e-13  # A variance this close to the mean, relatively, is the Poisson variance.
-SMALL_SIZE = (
-    1e-20  # Below it, a negative binomial law's mass above zero is proportional to its size.
-)
+SMALL_SIZE = 1e-20  # Below it, a negative binomial mass above zero is proportional to the size.
 _COMPILING = threading.Lock()
 _SERIES_FROM = 16
 _STIRLING = np.array(

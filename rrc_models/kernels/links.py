@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrc_models.kernels.jit import entry, inline, leaf
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 LAPLACE, SOFTPLUS, RELU, LOG, IDENTITY, TABLE = range(6)
 LOG2 = math.log(2.0)

@@ -21,7 +21,7 @@ from rrc_models.kernels.recursion import (
     is_first_order,
 )
 from rrc_models.kernels.variance import VarianceKernel, base_variance, dispersion
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 SQUARES, POISSON_DEVIANCE, LIKELIHOOD = range(3)
 LEAST_MEAN = 1e-60

@@ -11,7 +11,7 @@ import numpy as np
 
 from rrc_models.kernels.jit import entry, summing
 from rrc_models.kernels.recursion import MeanKernel, fill
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 
 @summing

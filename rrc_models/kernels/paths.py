@@ -17,7 +17,7 @@ from rrc_models.kernels.variance import (
     power,
     rounding_variance,
 )
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 LARGEST_MEAN = 1e15
 

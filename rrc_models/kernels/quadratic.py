@@ -11,7 +11,7 @@ import numpy as np
 from rrc_models.kernels.jit import inner, leaf
 from rrc_models.kernels.recursion import copy
 from rrc_models.kernels.space import FREE, LOWER, SLACK, UPPER, Space, cut
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 
 @leaf

@@ -14,7 +14,7 @@ import numpy as np
 
 from rrc_models.kernels.jit import entry, hot, inline, leaf
 from rrc_models.kernels.links import LOG, LinkKernel, apply_link, exponential
-from rrc_models.support.arrays import Floats, Ints
+from rrc_models.support import Floats, Ints
 
 TARGET, MEAN, VARIANCE, FEED, STATE, SLOPE, WEIGHT, OFFSET, DESIGN = range(9)
 

@@ -25,7 +25,7 @@ from rrc_models.kernels.recursion import (
     load,
 )
 from rrc_models.kernels.space import ANCHOR, FREE, Space
-from rrc_models.support.arrays import Floats, Ints
+from rrc_models.support import Floats, Ints
 
 LANES = 32
 EVERY_PIECE = -1

@@ -20,7 +20,7 @@ from rrc_models.kernels.quadratic import best_step, inner_product, step_scratch
 from rrc_models.kernels.recursion import Batch, MeanKernel, allocate, copy, load
 from rrc_models.kernels.space import LOWER, SLACK, UPPER, Space, cut, pull_inside
 from rrc_models.kernels.variance import LEVELS
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 VALUE, CONVERGED, PASSES = range(3)
 MEMORY = 3

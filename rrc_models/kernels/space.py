@@ -11,7 +11,7 @@ import numpy as np
 
 from rrc_models.kernels.jit import entry, inner, leaf
 from rrc_models.kernels.recursion import copy, fill, intercept
-from rrc_models.support.arrays import Floats, Ints
+from rrc_models.support import Floats, Ints
 
 ARMA, POSITIVE_PART, ABSOLUTE, NONNEGATIVE = range(4)
 LOWER, UPPER, FREE, ANCHOR = range(4)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrc_models.kernels.jit import call, entry, hot, inline, inner, leaf, summing
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 SCALED, ROUNDING, TAU_SCALED, MIXTURE, CALLBACK, POISSON, QUADRATIC = range(7)
 LEAST_TAU = 1e-4

@@ -3,7 +3,7 @@
 import math
 
 from rrc_models.kernels.jit import entry
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 
 @entry

@@ -8,9 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from rrc_models.laws.mixture import Laws
 from rrc_models.laws.two_moment_laws import MATCHED
 from rrc_models.spec.variance_kernels import rounding_variance
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import probabilities
+from rrc_models.support import Floats, InputError, probabilities
 from rrc_models.support.seeds import Seed, generator
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from rrc_models.laws.two_moment_laws import MATCHED, Family
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 COMPONENTS = ("component_weight", "component_mean", "component_variance")
 

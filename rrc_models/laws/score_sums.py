@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from rrc_models.laws.mixture import Laws
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 _DIRECT = 128
 _NODES = 25

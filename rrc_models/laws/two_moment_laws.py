@@ -6,7 +6,7 @@ import numpy as np
 
 from rrc_models.kernels import law
 from rrc_models.spec.variance_kernels import rounding_variance
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 
 class Family(Protocol):

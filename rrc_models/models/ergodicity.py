@@ -6,7 +6,7 @@ import numpy as np
 
 from rrc_models.models.recursion import Recursion
 from rrc_models.models.spaces import Region
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 
 @functools.lru_cache(maxsize=128)

@@ -11,8 +11,7 @@ from rrc_models.models.given import Given
 from rrc_models.models.inputs import Inputs, gather
 from rrc_models.models.model import Model
 from rrc_models.models.plan import Plan, as_plan
-from rrc_models.support.arrays import Floats, Ints
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError, Ints
 
 
 @dataclass(frozen=True)
@@ -57,3 +56,10 @@ class Fitted:
         inputs = self.inputs.then(later)
         joined = np.hstack([self.values, values])
         return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))
+
+    def reaching(self, time: pd.Index, given: Given) -> Self:
+        """Return the fit followed by times that have inputs, but no counts."""
+        longer = self.followed_by(np.full((len(self.values), len(time)), np.nan), time, given)
+        start = np.isnan(longer.values).argmin(axis=1)
+        longer.inputs.require(start, np.full(len(start), longer.values.shape[1]))
+        return longer

@@ -12,8 +12,7 @@ from rrc_models.models.given import Given, covariate_names, read_given
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.kinds import model_of
 from rrc_models.results.variables import by_series, require
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError
 
 
 def read_fit(fit: object) -> Fitted:

@@ -12,7 +12,7 @@ from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.spec.model import Spec
 from rrc_models.spec.terms import Covariate
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 from rrc_models.timeline.matching import comparable
 from rrc_models.timeline.stepping import extend
 

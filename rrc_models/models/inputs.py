@@ -14,8 +14,7 @@ from rrc_models.models.given import Given, covariate_names
 from rrc_models.spec.links import Log
 from rrc_models.spec.model import Spec, mean_labels
 from rrc_models.spec.terms import Intervention, Seasonal, Trend, waves
-from rrc_models.support.arrays import Floats, Ints
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError, Ints
 from rrc_models.timeline.stepping import locate
 
 
@@ -166,7 +165,5 @@ def input_variables(
         variables["covariates"] = variable("covariates", stacked, "covariate")
     if inputs.exposure is not None:
         variables["exposure"] = variable("exposure", inputs.exposure)
-    names = (
-        {"covariate": pd.Index(list(inputs.covariates), dtype=object)} if inputs.covariates else {}
-    )
-    return variables, names
+    names = pd.Index(list(inputs.covariates), dtype=object)
+    return variables, {"covariate": names} if len(names) else {}

@@ -10,7 +10,7 @@ import numpy as np
 
 from rrc_models.laws.two_moment_laws import Family
 from rrc_models.spec.model import Spec
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 if TYPE_CHECKING:
     from rrc_models.models.fitted import Fitted

@@ -9,7 +9,7 @@ import numpy as np
 
 from rrc_models.models.model import Shocks
 from rrc_models.models.recursion import Sample
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 if TYPE_CHECKING:
     from rrc_models.models.fitted import Fitted

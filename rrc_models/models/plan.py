@@ -15,9 +15,7 @@ from rrc_models.models.paths import Origin, Tracks
 from rrc_models.models.recursion import Recursion, Sample, lay_out
 from rrc_models.models.spaces import Region
 from rrc_models.spec.model import Spec, mean_labels, structure_of, variance_labels
-from rrc_models.support.arrays import Floats, Mask
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import check_paths
+from rrc_models.support import Floats, InputError, Mask, limits
 
 if TYPE_CHECKING:
     from rrc_models.models.fitted import Fitted
@@ -108,11 +106,9 @@ class Plan(abc.ABC):
         def draw(s: int, rng: Any, count: int, shocks: Shocks | None) -> tuple[Floats, Floats]:
             present = np.flatnonzero(~np.isnan(fitted.values[s]))
             first = int(present[-1]) + 1 if len(present) else n - horizon
-            check_paths(n - first, count, "Use fewer draws or a shorter horizon.")
-            paths, moments = (
-                tracks.origin(s, first).walk(rng, count, shocks),
-                np.empty((2, n - first)),
-            )
+            limits.check_paths(n - first, count, "Use fewer draws or a shorter horizon.")
+            paths = tracks.origin(s, first).walk(rng, count, shocks)
+            moments = np.empty((2, n - first))
             path_moments(self.mean.kernel, fitted.theta[s].copy(), bool(linear[s]), paths, moments)
             return paths[:, -horizon:], moments[:, -horizon:]
 

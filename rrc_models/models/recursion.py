@@ -12,7 +12,7 @@ from rrc_models.models.inputs import Inputs, design
 from rrc_models.spec.link_table import Curve
 from rrc_models.spec.links import Link
 from rrc_models.spec.model import Lags, Spec, lag_list, mean_labels
-from rrc_models.support.arrays import Floats, Ints, Mask
+from rrc_models.support import Floats, Ints, Mask
 
 FIRST_FEW = 10
 NO_OFFSET = np.empty((1, 0))

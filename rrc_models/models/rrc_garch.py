@@ -12,8 +12,7 @@ from rrc_models.models.plan import Plan
 from rrc_models.models.recursion import Sample
 from rrc_models.spec.structures import NegativeBinomial
 from rrc_models.spec.variance_kernels import conditional_variance, variance_kernel
-from rrc_models.support.arrays import Floats, Mask
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError, Mask
 
 
 class RrcGarch(Plan):

@@ -14,7 +14,7 @@ from rrc_models.models.spaces import Region
 from rrc_models.spec.links import ReLU
 from rrc_models.spec.model import RRINSpec
 from rrc_models.spec.variance_kernels import rounding_variance
-from rrc_models.support.arrays import Floats, Mask
+from rrc_models.support import Floats, Mask
 
 
 class RrinGarch(Plan):

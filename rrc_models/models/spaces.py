@@ -7,8 +7,7 @@ from rrc_models.kernels.space import ANCHOR, FREE, LOWER, UPPER, Space
 from rrc_models.kernels.variance import LEAST_TAU
 from rrc_models.models.recursion import Recursion
 from rrc_models.spec.links import Identity, linear_shift
-from rrc_models.support.arrays import Floats, Mask
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError, Mask
 
 _PIECES = {
     "stable": (kernels.ARMA, kernels.POSITIVE_PART),

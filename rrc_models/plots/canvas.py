@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, without their yellow.
 _SAFE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

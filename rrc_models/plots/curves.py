@@ -14,8 +14,7 @@ from rrc_models.spec.links import Laplace, ReLU, Softplus
 from rrc_models.spec.model import Spec
 from rrc_models.spec.structures import Basic, Extended, Mixture, Power
 from rrc_models.spec.values import on_array
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import real
+from rrc_models.support import InputError, real
 
 
 def _parts(given: Any, field: str) -> dict[str, Any]:

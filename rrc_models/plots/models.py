@@ -12,8 +12,7 @@ from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import one_of
+from rrc_models.support import InputError, one_of
 
 _MOST_COLUMNS = 5
 

@@ -14,8 +14,7 @@ from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
 from rrc_models.results.stacking import is_comparison
 from rrc_models.results.variables import require
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError
 
 _PIT_BINS, _MOST_BARS, _MOST_TERMS = 10, 40, 20_000
 

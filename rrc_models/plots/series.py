@@ -18,10 +18,7 @@ from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
 from rrc_models.results.stacking import is_comparison, working_models
 from rrc_models.results.variables import require
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LAG
-from rrc_models.support.options import probabilities, whole_number
+from rrc_models.support import Floats, InputError, limits, probabilities, whole_number
 from rrc_models.timeline.matching import comparable
 from rrc_models.timeline.stepping import extend
 
@@ -72,7 +69,7 @@ def plot_series(counts: Any, ax: Any = None, *, lags: int | None = None) -> Any:
     canvas.count_axis(axes[0], canvas.name_of(series))
     if len(axes) > 1:
         lags = min(30, max(len(y) // 2, 1)) if lags is None else lags
-        acf = autocorrelation(y[None], whole_number("lags", lags, 1, MAX_LAG))[0]
+        acf = autocorrelation(y[None], whole_number("lags", lags, 1, limits.MAX_LAG))[0]
         canvas.correlogram(axes[1], acf, int(series.count()), "autocorrelation")
         canvas.correlogram(axes[2], _partial(acf), int(series.count()), "partial autocorrelation")
     return axes
@@ -119,9 +116,7 @@ def _fan(ax: Axes, x: Any, quantiles: xr.DataArray) -> list[tuple[Any, str]]:
     values, pairs = np.hstack([values, values[:, -1:]]), len(levels) // 2
     for i in range(pairs):
         depth = 0.2 + 0.3 * i / max(pairs - 1, 1)
-        shade = depth * np.array(to_rgb(colour(0))) + (1 - depth) * np.array(
-            to_rgb(ax.get_facecolor())
-        )
+        shade = np.dot([depth, 1 - depth], [to_rgb(colour(0)), to_rgb(ax.get_facecolor())])
         band = ax.fill_between(
             x, values[i], values[-1 - i], step="post", color=tuple(shade), linewidth=1
         )
@@ -166,10 +161,8 @@ def plot_forecast(
     last = max(6 * h, 40) if last is None else whole_number("last", last, 0, 10**9)
     past = xr.DataArray(np.empty(0), {"time": future[:0]})
     if history is not None:
-        own, panel = (
-            Labels.of(result),
-            to_panel(_first_model(history), signed=True, like=Labels.of(result)),
-        )
+        own = Labels.of(result)
+        panel = to_panel(_first_model(history), signed=True, like=own)
         pair = comparable(future, panel.labels.time)
         if pair is None:
             raise InputError(

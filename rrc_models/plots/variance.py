@@ -15,9 +15,7 @@ from rrc_models.plots.canvas import ink
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
 from rrc_models.spec.variance_kernels import conditional_variance, rounding_variance
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import whole_number
+from rrc_models.support import Floats, InputError, whole_number
 
 _MOST_SCALLOPS = 14
 

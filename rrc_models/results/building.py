@@ -12,8 +12,7 @@ from xarray.indexes import PandasIndex
 
 from rrc_models.counts.panel import Labels
 from rrc_models.results.storage import FORMAT_VERSION
-from rrc_models.support.arrays import Floats
-from rrc_models.support.limits import LEAST_VARIANCE
+from rrc_models.support import Floats, limits
 
 # The dimensions after `series`. Any other variable has `time` if it has one more, else none.
 _DIMS = {
@@ -108,5 +107,5 @@ def time_variables(observed: Floats, mean: Floats, variance: Floats) -> dict[str
         "cond_mean": mean,
         "cond_variance": variance,
         "residual": residual,
-        "pearson_residual": residual / np.sqrt(np.maximum(variance, LEAST_VARIANCE)),
+        "pearson_residual": residual / np.sqrt(np.maximum(variance, limits.LEAST_VARIANCE)),
     }

@@ -12,7 +12,7 @@ from rrc_models.counts.panel import Source
 from rrc_models.results.parallel import in_worker
 from rrc_models.results.status import LONGEST_STATUS
 from rrc_models.spec import serial
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 
 
 def is_lazy(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 from rrc_models.support.safe_files import FilePath, replacing
 
 _KEYS = {
@@ -46,12 +46,11 @@ def to_long(dataset: xr.Dataset) -> pd.DataFrame:
         elif name == "quantiles" and others == {"quantile"}:
             for index, level in enumerate(array["quantile"].values):
                 chosen[f"q{level:.12g}"] = array.variable.isel(quantile=index)
-    computed = xr.Dataset(chosen).compute()
+    table = xr.Dataset(chosen | {"": xr.Variable((), 0).set_dims(sizes)}).to_dataframe(list(sizes))
     columns: dict[str, Any] = {}
     for dim, key in _KEYS.items():
         if dim in sizes:
-            places = xr.Variable(dim, range(sizes[dim])).set_dims(sizes).values.ravel()
-            columns[key] = dataset.get_index(dim).take(places)
+            columns[key] = dataset.get_index(dim).take(table.index.get_level_values(dim))
         elif dim in dataset.coords and dataset[dim].ndim == 0:
             columns[key] = dataset[dim].values[()]
         if dim == "series":
@@ -61,9 +60,7 @@ def to_long(dataset: xr.Dataset) -> pd.DataFrame:
                     label = name if x.attrs["column"] in taken else x.attrs["column"]
                     label = f"{label}_" if label in taken else label
                     columns[str(label)] = x.set_dims(sizes).values.ravel()
-    for name in chosen:
-        columns[name] = computed[name].variable.set_dims(sizes).values.ravel()
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | {name: table[name].to_numpy() for name in chosen})
 
 
 def _as_text(cell: Any) -> Any:

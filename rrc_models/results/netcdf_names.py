@@ -6,8 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 
 import xarray as xr
 
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show
+from rrc_models.support import InputError, show
 
 _LONGEST = 200  # Bytes. netCDF allows 256, which leaves room for a number.
 

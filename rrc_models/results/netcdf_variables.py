@@ -2,6 +2,7 @@
 
 Dates, and the starts of periods, become integers with CF units, so other readers see dates too. The
 note keeps what netCDF has no place for: time zones, frequencies, exact dtypes and other attributes.
+xarray's CF coders know neither zones nor periods, and choose their unit from the values.
 """
 
 import datetime

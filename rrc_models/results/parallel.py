@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rrc_models.support.options import whole_number
+from rrc_models.support import whole_number
 
 T = TypeVar("T")
 BLOCK_VALUES = 50_000

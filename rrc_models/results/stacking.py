@@ -10,7 +10,11 @@ import xarray as xr
 
 
 def stack_models(results: Mapping[str, xr.Dataset], **shared: Any) -> xr.Dataset:
-    """Join results along `model`. A label that one of them lacks gives NaN there."""
+    """Join results along `model`. A label that one of them lacks gives NaN there.
+
+    `xr.concat` cannot pad the unlabelled `component`, and turns the integers, flags and texts that
+    a failed model lacks into floats.
+    """
     parts = list(results.values())
     indexes: dict[Any, pd.Index] = {}
     for part in parts:
@@ -20,37 +24,24 @@ def stack_models(results: Mapping[str, xr.Dataset], **shared: Any) -> xr.Dataset
                 indexes[dim] = known.append(index.difference(known, sort=False))
     for dim in {"parameter", "parameter_2"} & set(indexes):
         indexes[dim] = pd.Index(sorted(indexes[dim], key=_parameter_order), dtype=object)
+    moved = [
+        {k: indexes[k].get_indexer(x) for k, x in part.indexes.items() if not x.equals(indexes[k])}
+        for part in parts
+    ]
     variables: dict[Any, xr.Variable] = {}
     for name in dict.fromkeys(name for part in parts for name in part.data_vars):
         found = {i: part.variables[name] for i, part in enumerate(parts) if name in part.data_vars}
         dims = max((x.dims for x in found.values()), key=len)
-        shape = [
-            len(indexes[dim])
-            if dim in indexes
-            else max(x.sizes.get(dim, 1) for x in found.values())
-            for dim in dims
-        ]
+        sizes = {dim: max(x.sizes.get(dim, 1) for x in found.values()) for dim in dims}
+        sizes |= {dim: len(indexes[dim]) for dim in dims if dim in indexes}
         kind = np.result_type(*(x.dtype for x in found.values()))
         blank = {"f": np.nan, "O": ""}.get(kind.kind, 0)
-        values = np.full((len(parts), *shape), blank, dtype=kind)
+        values = np.full((len(parts), *sizes.values()), blank, dtype=kind)
         for i, x in found.items():
-            own = parts[i].indexes
-            places = [
-                indexes[dim].get_indexer(own[dim])
-                if dim in own and not own[dim].equals(indexes[dim])
-                else None
-                for dim in dims
-            ]
-            x = x.set_dims(
-                {dim: x.sizes.get(dim, size) for dim, size in zip(dims, shape, strict=True)}
-            )
-            if all(place is None for place in places) and list(x.shape) == shape:
-                values[i, ...] = x.to_numpy()
-            else:
-                ranges = [
-                    np.arange(n) if p is None else p for p, n in zip(places, x.shape, strict=True)
-                ]
-                values[i][np.ix_(*ranges)] = x.to_numpy()
+            x = x.set_dims(sizes | dict(x.sizes))
+            places = [moved[i].get(dim, np.arange(size)) for dim, size in x.sizes.items()]
+            whole = x.shape == values.shape[1:] and not moved[i].keys() & set(dims)
+            values[i, ...][... if whole else np.ix_(*places)] = x.to_numpy()
         variables[name] = xr.Variable(("model", *dims), values)
     coords: dict[Any, Any] = {
         name: x.variable for name, x in parts[0].coords.items() if name not in ("spec", "model")

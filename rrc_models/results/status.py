@@ -6,7 +6,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from rrc_models.support.arrays import Ints, Mask
+from rrc_models.support import Ints, Mask
 
 OK = "ok"
 

@@ -18,9 +18,8 @@ from rrc_models.results.netcdf_variables import (
 )
 from rrc_models.results.netcdf_writing import write
 from rrc_models.spec import serial
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError, show
 from rrc_models.support.limits import check_size
-from rrc_models.support.messages import show
 from rrc_models.support.safe_files import FilePath, readable, replacing
 
 FORMAT_VERSION = 1

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 
 
 def require(result: object, kind: str, *names: str) -> xr.Dataset:

@@ -10,9 +10,7 @@ from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import read_one_series
 from rrc_models.models.paths import Tracks
 from rrc_models.results.status import is_fallback
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import check_paths
+from rrc_models.support import Floats, InputError, limits
 
 
 def single(fit: xr.Dataset) -> Fitted:
@@ -54,7 +52,7 @@ def refits(
 
 def replicate(fitted: Fitted, draws: int, rng: np.random.Generator) -> Floats:
     """Return (draws, time): new counts from a fit of one series, missing where its own are."""
-    check_paths(fitted.values.shape[1], draws, "Use fewer draws.")
+    limits.check_paths(fitted.values.shape[1], draws, "Use fewer draws.")
     tracks = Tracks.of(fitted.plan, fitted)
     start = tracks.sample.batch.span[0, 0]
     out = np.full((draws, fitted.values.shape[1]), np.nan)

@@ -10,8 +10,7 @@ from rrc_models.models.fitted import Fitted
 from rrc_models.models.given import Given
 from rrc_models.models.paths import Tracks
 from rrc_models.results.variables import by_series
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError
 from rrc_models.timeline.stepping import extend
 
 _ROUNDS = 500
@@ -58,11 +57,9 @@ def future_counts(
     many: Fitted, horizon: int, given: Given, rng: np.random.Generator
 ) -> tuple[Floats, Any]:
     """Return (draw, time), a path for each draw of the parameters, and its times."""
-    count, n = many.values.shape
-    time = extend(many.labels.time, horizon)
-    longer = many.followed_by(np.full((count, horizon), np.nan), time, given)
+    count, time = len(many.values), extend(many.labels.time, horizon)
+    longer = many.reaching(time, given)
     first = int(np.flatnonzero(~np.isnan(many.values[0]))[-1]) + 1
-    longer.inputs.require(np.array([first]), np.array([n + horizon]))
     tracks = Tracks.of(longer.plan, longer)
     paths = [tracks.origin(s, first).walk(rng, 1)[0, -horizon:, 0] for s in range(count)]
     return np.array(paths), time

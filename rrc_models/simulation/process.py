@@ -21,10 +21,8 @@ from rrc_models.models.plan import Plan, as_plan
 from rrc_models.results.building import build
 from rrc_models.spec.model import Spec, check_parameter
 from rrc_models.spec.variance_kernels import is_classical
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError, one_of, whole_number
 from rrc_models.support.limits import MAX_LENGTH, check_paths
-from rrc_models.support.options import one_of, whole_number
 from rrc_models.support.seeds import Seed, generator
 from rrc_models.timeline.dates import as_labels
 from rrc_models.timeline.grid import is_ordered

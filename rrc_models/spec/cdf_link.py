@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from rrc_models.spec.links import positive_scale
 from rrc_models.spec.values import Part
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError
 
 _PROBE = 2.0 ** np.arange(-10, 56, 0.125)
 # True while a spec is made again from its JSON: its maker has had any warning.

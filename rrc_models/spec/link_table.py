@@ -6,8 +6,7 @@ from rrc_models.kernels import links as kernels
 from rrc_models.kernels.links import CELLS, DEGREE, FIRST_OCTAVE, OCTAVES, LinkKernel
 from rrc_models.spec.links import CompiledLink, Link, evaluate
 from rrc_models.spec.values import on_array
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError
 
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
 _TOPS = 2.0 ** np.arange(FIRST_OCTAVE, FIRST_OCTAVE + OCTAVES)

@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from rrc_models.kernels import links as kernels
 from rrc_models.spec.values import Part
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import one_of, real
+from rrc_models.support import Floats, InputError, one_of, real
 
 
 @runtime_checkable

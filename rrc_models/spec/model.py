@@ -13,9 +13,7 @@ from rrc_models.spec.structures import Basic, VarianceStructure
 from rrc_models.spec.terms import Term
 from rrc_models.spec.values import FrozenValues, Part
 from rrc_models.spec.variance_kernels import structure_labels
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_LAG, MAX_PARAMETERS
-from rrc_models.support.options import one_of, real, whole_number
+from rrc_models.support import InputError, limits, one_of, real, whole_number
 
 if TYPE_CHECKING:
     from rrc_models.estimation.estimator import Estimator
@@ -28,8 +26,8 @@ SpaceName = Literal["stable", "absolute", "nonnegative"]
 
 def _lags(value: int | Iterable[int]) -> Lags:
     if isinstance(value, str) or not isinstance(value, Iterable):
-        return whole_number("An order", value, 0, MAX_PARAMETERS)
-    lags = sorted(whole_number("A lag", lag, 1, MAX_LAG) for lag in value)
+        return whole_number("An order", value, 0, limits.MAX_PARAMETERS)
+    lags = sorted(whole_number("A lag", lag, 1, limits.MAX_LAG) for lag in value)
     if len(set(lags)) < len(lags):
         raise InputError(f"The lags {lags} repeat a value. Give each lag once.")
     return tuple(lags)
@@ -116,7 +114,7 @@ class Spec(Part):
                 "(0, 0) is allowed with terms, as a plain regression."
             )
         labels = self.labels
-        whole_number("The number of parameters", len(labels), 1, MAX_PARAMETERS)
+        whole_number("The number of parameters", len(labels), 1, limits.MAX_PARAMETERS)
         reserved = (*labels, *({"tau", "sigma2"} - set(self._variance_labels)))
         for label in labels:
             if reserved.count(label) > 1:

@@ -21,7 +21,7 @@ from rrc_models.spec import links, structures, terms
 from rrc_models.spec.cdf_link import CdfLink, describe_distribution, rebuilding
 from rrc_models.spec.model import ModelSpec, RRINSpec, Spec
 from rrc_models.spec.values import on_array
-from rrc_models.support.errors import InputError
+from rrc_models.support import InputError
 
 GROUP = "rrc_models.parts"
 _BUILT_IN: dict[str, Any] = {

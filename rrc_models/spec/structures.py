@@ -14,9 +14,7 @@ from numpy.typing import ArrayLike
 from rrc_models.kernels import variance as kernels
 from rrc_models.kernels.variance import VarianceKernel
 from rrc_models.spec.values import Part, on_array
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import one_of, real, whole_number
+from rrc_models.support import Floats, InputError, one_of, real, whole_number
 
 _V = r"V_\tau(\mu_t)"
 _POWER = rf"\min\{{\mu_t^{{2\tau}}, {_V}\}}"

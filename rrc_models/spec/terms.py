@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.spec.values import Part
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_PARAMETERS
-from rrc_models.support.options import real, whole_number
+from rrc_models.support import InputError, limits, real, whole_number
 
 
 def _period(value: float) -> float:
@@ -23,7 +21,7 @@ def _period(value: float) -> float:
 
 
 def _harmonics(value: int) -> int:
-    return whole_number("harmonics", value, 1, MAX_PARAMETERS // 2)
+    return whole_number("harmonics", value, 1, limits.MAX_PARAMETERS // 2)
 
 
 @attrs.frozen(repr=False)

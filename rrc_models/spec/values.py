@@ -7,9 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
-from rrc_models.support.options import real
+from rrc_models.support import Floats, InputError, real
 
 
 class Part:

@@ -10,8 +10,7 @@ from rrc_models.kernels import variance as kernels
 from rrc_models.kernels.variance import VarianceKernel
 from rrc_models.spec.structures import CompiledStructure, VarianceStructure
 from rrc_models.spec.values import on_array
-from rrc_models.support.arrays import Floats
-from rrc_models.support.errors import InputError
+from rrc_models.support import Floats, InputError
 
 _CALLBACK = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_int64, ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p

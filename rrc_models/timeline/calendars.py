@@ -10,9 +10,7 @@ import epiweeks
 import numpy as np
 import pandas as pd
 
-from rrc_models.support.arrays import Ints
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show
+from rrc_models.support import InputError, Ints, option, show
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -93,7 +91,10 @@ def _as_dates(values: Any) -> pd.DatetimeIndex:
 
 
 def _week_starts(years: Ints, numbers: Ints, weeks: str) -> tuple[Ints, Any]:
-    """The first day of each week as days since 1970, and whether its year lacks that week."""
+    """The first day of each week as days since 1970, and whether its year lacks that week.
+
+    epiweeks serves both calendars, where `date.fromisocalendar` knows only ISO's.
+    """
     codes, distinct = pd.factorize(years)
     calendar = [epiweeks.Year(int(year), _WEEK_SYSTEMS[weeks]) for year in distinct]
     first = np.array([year.startdate() for year in calendar], "M8[D]").astype(np.int64)

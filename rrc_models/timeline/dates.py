@@ -1,4 +1,8 @@
-"""Time labels from the ways in which people write dates."""
+"""Time labels from the ways in which people write dates.
+
+`pd.to_datetime` builds the dates and reads the clock. The spellings are matched here, because it
+guesses the order of day and month in silence, and knows no weeks or financial years.
+"""
 
 import datetime
 import re
@@ -8,8 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import option, show
+from rrc_models.support import InputError, option, show
 from rrc_models.timeline.calendars import (
     MONTHS,
     check_weeks,

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rrc_models.support.arrays import Ints
+from rrc_models.support import Ints
 
 Labeller = Callable[[Ints], pd.Index]
 
@@ -104,11 +104,18 @@ def from_wall_clock(days: Ints, clock: Any, like: pd.DatetimeIndex) -> pd.Dateti
     if dates.size and dates.max() > _LAST_DAY:
         raise OverflowError("date after the year 9999")
     naive = pd.DatetimeIndex(dates.astype("M8[s]")).as_unit(like.unit) + clock
-    first = np.ones(len(naive), dtype=bool)
-    labels: pd.DatetimeIndex = naive.tz_localize(
-        like.tz, ambiguous=first, nonexistent="shift_forward"
-    )
-    return labels
+    return pd.DatetimeIndex(in_zone(naive, like.tz))
+
+
+def in_zone(moments: Any, zone: Any) -> Any:
+    """The same instants in a zone; if either lacks a zone, the same times on the clock.
+
+    A time that the clock shows twice is the first, and one that it skips is the next that it shows.
+    """
+    if moments.tz is None or zone is None:
+        first = np.ones(len(moments), dtype=bool) if isinstance(moments, pd.Index) else True
+        return moments.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+    return moments.tz_convert(zone)
 
 
 def weekday(days: Ints) -> Ints:
@@ -229,10 +236,7 @@ def _offset_grid(time: pd.DatetimeIndex, offset: Any, months: int = 0, end: bool
         run = pd.date_range(start, periods=periods, freq=offset, unit=time.unit)
         if len(run) < periods or run[-1].year > 9999:
             raise OverflowError("date after the year 9999")
-        if by_calendar and time.tz is not None:
-            summer = np.ones(periods, dtype=bool)
-            run = run.tz_localize(time.tz, ambiguous=summer, nonexistent="shift_forward")
-        return run[places - first]
+        return pd.Index(in_zone(run, time.tz)[places - first])
 
     return Grid(np.arange(len(time)), labels, months, end)
 

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrc_models.support.arrays import Ints
-from rrc_models.support.errors import InputError
-from rrc_models.support.messages import show
+from rrc_models.support import InputError, Ints, show
 from rrc_models.timeline.grid import is_dated, is_numeric, is_ordered, ticks
 from rrc_models.timeline.stepping import are_years
 

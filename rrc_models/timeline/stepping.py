@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrc_models.support.errors import InputError
-from rrc_models.support.limits import MAX_HORIZON, MAX_LENGTH
-from rrc_models.support.messages import show
-from rrc_models.support.options import whole_number
+from rrc_models.support import InputError, limits, show, whole_number
 from rrc_models.timeline.dates import column_labels
 from rrc_models.timeline.grid import (
     Grid,
     find_grid,
     from_wall_clock,
+    in_zone,
     is_numeric,
     wall_clock,
     weekday,
@@ -40,7 +38,7 @@ def extend(time: pd.Index, steps: int) -> pd.Index:
     pandas.Index
         The next labels, or the positions n, n + 1, ... if the labels follow no rule.
     """
-    steps = whole_number("steps", steps, 0, MAX_LENGTH)
+    steps = whole_number("steps", steps, 0, limits.MAX_LENGTH)
     if steps == 0:
         return time[:0]
     labels = _following(time, steps)
@@ -120,7 +118,7 @@ def locate(time: pd.Index, at: object, weeks: str = "iso") -> int:
     if is_numeric(time):
         return _search(time, _as_number(time, at), at)
     if isinstance(at, numbers.Real) and not isinstance(at, np.timedelta64):
-        return whole_number("A position in time", at, 0, MAX_LENGTH + MAX_HORIZON)
+        return whole_number("A position in time", at, 0, limits.MAX_LENGTH + limits.MAX_HORIZON)
     if isinstance(time, pd.PeriodIndex):
         return _search(time, as_moment(at, None, weeks).to_period(time.freqstr), at)
     if isinstance(time, pd.DatetimeIndex):
@@ -172,13 +170,6 @@ def as_moment(at: Any, zone: datetime.tzinfo | None, weeks: str = "iso") -> pd.T
     return in_zone(moment, zone)
 
 
-def in_zone(moment: pd.Timestamp, zone: datetime.tzinfo | None) -> pd.Timestamp:
-    """Return the same instant in a zone; if either lacks a zone, the same time on the clock."""
-    if moment.tz is None or zone is None:
-        return moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-    return moment.tz_convert(zone)
-
-
 def _locate_date(time: pd.DatetimeIndex, moment: pd.Timestamp, at: object) -> int:
     grid = find_grid(time)
     if grid and grid.months and (grid.closing or grid.months == 1):
@@ -193,7 +184,7 @@ def _search(time: pd.Index, key: Any, at: object) -> int:
     labels, steps = time, 1
     while not labels[-1] >= key:
         later = _following(time, steps)
-        if later is None or steps > 8 * MAX_HORIZON:
+        if later is None or steps > 8 * limits.MAX_HORIZON:
             why = "follow no rule" if later is None else "do not reach that far"
             raise InputError(
                 f"The time {show(at)} is after the last label, and the labels {why}. "

@@ -13,8 +13,7 @@ import polars as pl
 import pyarrow.csv
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import rrc_models as rrc
 

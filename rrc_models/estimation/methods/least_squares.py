@@ -21,7 +21,7 @@ from rrc_models.spec.variance_kernels import (
     is_classical,
     variance_kernel,
 )
-from rrc_models.support.arrays import Floats, Mask
+from rrc_models.support import Floats, Mask
 
 
 def first_step(plan: Plan, job: Job, loss: Loss) -> Optimum:

@@ -17,7 +17,7 @@ from rrc_models.spec.variance_kernels import (
     is_classical,
     variance_kernel,
 )
-from rrc_models.support.arrays import Floats, Mask
+from rrc_models.support import Floats, Mask
 
 _START_TAUS = (0.75, 0.4)
 _LEAST_SIGMA2 = 1e-30

@@ -12,7 +12,7 @@ from rrc_models.models.recursion import Sample
 from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.results.status import Flag
 from rrc_models.spec.variance_kernels import rounding_variance
-from rrc_models.support.arrays import Floats
+from rrc_models.support import Floats
 
 _ROUNDS = 8
 
