@@ -14,15 +14,14 @@ _LEVEL = 0.01
 _ADVICE = {
     Flag.UNCONVERGED: "The solver did not converge, so the estimates may not be the best ones. "
     "Try a lower order or fewer terms.",
-    Flag.EDGE: "An estimate lies on the edge of the parameter space. "
-    "The fit is the best one there, "
-    "but its standard errors are doubtful. Try a lower order, or a Trend() if the level drifts.",
+    Flag.EDGE: "An estimate lies on the edge of the parameter space. The fit is the best one "
+    "there, but its standard errors are doubtful. Try a lower order, or a Trend() if the level "
+    "drifts.",
     Flag.TAU_EDGE: "tau is on the edge of its range, so the standard errors of tau and sigma2 are "
     "doubtful. Try holding it there with fixed={'tau': ...}, or method='ml', which a few large "
     "counts sway less.",
-    Flag.VARIANCE_EDGE: "A variance parameter is on the edge of its range, "
-    "so its standard error is "
-    "doubtful. Try a simpler variance structure, or one that allows less variance.",
+    Flag.VARIANCE_EDGE: "A variance parameter is on the edge of its range, so its standard error "
+    "is doubtful. Try a simpler variance structure, or one that allows less variance.",
     Flag.TAU_UNIDENTIFIED: "tau is not identified: the fitted means stay below 1, or hardly vary. "
     "The fitted variances still hold. Try fixed={'tau': 0.5}.",
     Flag.WEAK_TAU: "tau is weakly identified: the fitted means vary too little to tell it from "
@@ -35,9 +34,8 @@ _ADVICE = {
     "Try a lower order or fewer terms.",
     Flag.NO_VARIANCE: "The model gives zero variance to a count that differs from its mean, which "
     "it calls impossible. Try the Laplace link, or method='ml'.",
-    Flag.ROUGH: "This variance vanishes at every whole mean, "
-    "so the likelihood has many local maxima. "
-    "Try another variance structure, or method='ols'.",
+    Flag.ROUGH: "This variance vanishes at every whole mean, so the likelihood has many local "
+    "maxima. Try another variance structure, or method='ols'.",
     Flag.SPIKE: "One spike makes most of the variation and dominates the estimates. "
     "Try an Intervention(at, decay=0) at its time, or method='ml'.",
 }
@@ -59,11 +57,11 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
     found, checks = [], diagnose(result)
     if checks["ljung_box_p_value"] < _LEVEL:
         lag = int(np.nanargmax(np.abs(checks["acf"].to_numpy())))
+        p, largest = float(checks["ljung_box_p_value"]), float(checks["acf"][lag])
         found.append(
-            f"Autocorrelation is left in the residuals (Ljung-Box p = "
-            f"{float(checks['ljung_box_p_value']):.2g}; "
-            f"the largest is {float(checks['acf'][lag]):.2f} "
-            f"at lag {lag + 1}). Try a higher order, that lag in a lag list, or a Seasonal term."
+            f"Autocorrelation is left in the residuals (Ljung-Box p = {p:.2g}; the largest is "
+            f"{largest:.2f} at lag {lag + 1}). Try a higher order, that lag in a lag list, or a "
+            "Seasonal term."
         )
     used = in_sums(result)
     squares, mean = used["pearson_residual"].to_numpy() ** 2, used["cond_mean"].to_numpy()
@@ -82,11 +80,9 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
     error = np.sqrt(low.var() / len(low) + high.var() / len(high))
     if abs(low.mean() - high.mean()) > max(0.3 * mspr, 2.58 * error):
         found.append(
-            "The variance does not follow the mean as fitted: "
-            "the squared Pearson residuals average "
-            f"{low.mean():.2f} in the lowest third of the means and {high.mean():.2f} in the "
-            "highest. "
-            "Compare variance structures with plot_mvs, or try method='ml'."
+            "The variance does not follow the mean as fitted: the squared Pearson residuals "
+            f"average {low.mean():.2f} in the lowest third of the means and {high.mean():.2f} in "
+            "the highest. Compare variance structures with plot_mvs, or try method='ml'."
         )
     return found
 

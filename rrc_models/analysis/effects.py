@@ -160,8 +160,7 @@ def scan_intervention(
     if len(places) * len(time) > _MOST_CELLS:
         raise InputError(
             f"{len(places):,} candidates in {len(time):,} times are past the limit of "
-            f"{_MOST_CELLS:,} "
-            "pairs. Pass fewer with times=."
+            f"{_MOST_CELLS:,} pairs. Pass fewer with times=."
         )
     statistic, effect = _score_statistics(fitted, places, decay)
     null = refits(fitted, draws, generator(seed), n_jobs, progress)

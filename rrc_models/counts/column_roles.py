@@ -88,7 +88,8 @@ def find_roles(frame: pd.DataFrame, reading: Reading, wanted: Any = None) -> Rol
         outer = [at for at in range(levels) if at not in spare]
         keys = keys or [at for at in outer if timing[0] < levels or _names_series(frame, at)]
     time = _row_times(frame, timing, bool(keys), reading)
-    if not keys and time is not None:
+    # Row numbers are no times that series could share.
+    if not keys and time is not None and (timing or not isinstance(time, pd.RangeIndex)):
         keys = _inferred_keys(frame, [at for at in free if at not in spare], levels, time, reading)
     used = {*keys, *timing}
     rest = [at for at in range(levels, len(names)) if at not in used]

@@ -31,7 +31,7 @@ class Source(NamedTuple):
 class Labels:
     """What the series and the times of counts, or of a result, are called.
 
-    `about` has the users' own coordinates, along `series` or scalar; see `keys.key_coords`.
+    `about` has the users' own coordinates, along `series` or scalar; see `series_keys`.
     """
 
     time: pd.Index

@@ -130,9 +130,7 @@ def compare(
     for name, model in given.items():
         try:
             estimators[name] = (
-                model
-                if isinstance(model, Estimator)
-                else model.compile(method, covariance=covariance, space=space)
+                Estimator(model, method, covariance, space) if isinstance(model, Spec) else model
             )
         except InputError as error:
             errors[name] = error

@@ -203,8 +203,7 @@ def _check_sample(plan: Plan, values: Floats, inputs: Inputs, labels: Labels) ->
     if single and used.sum() < plan.least_terms:
         raise InputError(
             f"Too few values: the series has {np.count_nonzero(~np.isnan(values))} counts, "
-            "and this "
-            f"model needs at least {plan.skip + plan.least_terms} ({plan.skip} to start and "
+            f"and this model needs at least {plan.skip + plan.least_terms} ({plan.skip} to start and "
             f"{plan.least_terms} in the sums). Give more counts, or use a lower order."
         )
     if columns and (single or "covariates" not in inputs.by_series):

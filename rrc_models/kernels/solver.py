@@ -92,9 +92,8 @@ def _descend(
             copy(plain[i], matrix[i])
         for age in range(max(pairs - MEMORY, 0), pairs):
             _correct(matrix, history[age % MEMORY], history[MEMORY + age % MEMORY], spare)
-        if (
-            loss.kind == LIKELIHOOD
-        ):  # sigma2 changes by a bounded factor, or it jumps to 0 for good.
+        # sigma2 changes by a bounded factor, or it jumps to 0 for good.
+        if loss.kind == LIKELIHOOD:
             space.box[LOWER, size - 1] = max(x[size - 1] - 3.0, -80.0)
             space.box[UPPER, size - 1] = x[size - 1] + 3.0
         pieces = 0

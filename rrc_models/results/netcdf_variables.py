@@ -112,7 +112,7 @@ def _encode_labels(variable: xr.Variable) -> tuple[Any, Note, dict[str, str]]:
         note["dates"] = pd.api.types.infer_dtype(flat) == "date"
         flat = pd.DatetimeIndex(flat) if note["dates"] else pd.Index(list(flat))
     if isinstance(flat, pd.PeriodIndex):
-        unit = flat.freq.name if flat.freq.name in _UNITS else "s"
+        unit = flat.freq.rule_code if flat.freq.rule_code in _UNITS else "s"
         note.update(kind=PERIOD_START, unit=unit, freq=flat.freqstr)
         return ticks(flat.asfreq(unit, "start")).reshape(shape), note, _since_1970(unit)
     if isinstance(flat, pd.TimedeltaIndex):

@@ -308,9 +308,7 @@ class RRINSpec(Spec):
     @property
     def max_lag(self) -> int:
         """The longest lag of the mean and of the variance."""
-        return max(
-            0, *map(lambda lags: max(lag_list(lags), default=0), self.order + self.variance_order)
-        )
+        return max(x for lags in self.order + self.variance_order for x in (0, *lag_list(lags)))
 
     @property
     def _variance_labels(self) -> tuple[str, ...]:

@@ -21,8 +21,7 @@ def probabilities(name: str, values: Any) -> Floats:
         where = f" at position {wrong[0]}" if len(levels) > 1 and len(wrong) else ""
         raise InputError(
             f"The {name} {levels.flat[wrong[0]] if len(wrong) else values}{where} is outside "
-            "(0, 1). "
-            "Give it as a fraction, such as 0.95."
+            "(0, 1). Give it as a fraction, such as 0.95."
         )
     return levels
 

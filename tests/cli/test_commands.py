@@ -14,7 +14,7 @@ import rrc_models as rrc
 from rrc_models.cli import main
 
 ROOT = Path(__file__).parents[2]
-STRIKES = ROOT / "rrc_models" / "data" / "examples" / "wildlife_strikes.csv"
+STRIKES = ROOT / "rrc_models" / "datasets" / "wildlife_strikes.csv"
 BELTS = STRIKES.with_name("seatbelts.csv")
 OPTIONS = {
     "seatbelts": "--column van_killed",

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from rrc_models.files import archives, workbooks
+from rrc_models.files import archives
 from rrc_models.files.reading import read_counts, read_covariates
+from rrc_models.support import limits
 from rrc_models.support.errors import InputError
 from rrc_models.timeline.stepping import extend
 
@@ -288,7 +289,7 @@ def test_workbook(workbook):
 
 
 def test_limits(file, workbook, monkeypatch):
-    monkeypatch.setattr(workbooks, "MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100_000)
     with pytest.raises(InputError, match="spans more than the limit"):
         read_counts(workbook(data=[*[[]] * 4000, {"XFD": 1}]))
     path = workbook(data=[[1]])

@@ -39,7 +39,7 @@ def result(time=DAYS):
         {
             "time": ("time", time, {"gaps": "ignore"}),
             "series": np.array(["東京", "=1+1"]),
-            "spec": np.array('{"order": [1, 1]}', object),
+            "spec": np.array(rrc.ModelSpec().to_json(), object),
         },
         {"format_version": FORMAT_VERSION, "flag": True, "none": None, "list": ["a"], "empty": ""},
     )
