@@ -3,7 +3,7 @@ VENV ?= .venv
 # The benchmarks' peers need an older pandas, so they get an environment of their own.
 BENCH = .venv-bench
 
-.PHONY: demo test lint docs tutorials bench peers paper
+.PHONY: demo test lint docs tutorials bench peers suite paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -27,6 +27,9 @@ tutorials: $(VENV)/.dev
 
 peers: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.peers
+
+suite: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.suite $(ARGS)
 
 paper: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.paper

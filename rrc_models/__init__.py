@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from rrc_models import datasets, testing
 from rrc_models.analysis.advice import check
+from rrc_models.analysis.components import components
 from rrc_models.analysis.diagnostics import diagnose
 from rrc_models.analysis.effects import scan_intervention, wald_test
 from rrc_models.analysis.monte_carlo import monte_carlo
@@ -35,6 +36,7 @@ from rrc_models.simulation.process import simulate
 from rrc_models.spec.cdf_link import CdfLink
 from rrc_models.spec.links import Laplace, Link, Log, ReLU, Softplus
 from rrc_models.spec.model import ModelSpec, RRINSpec
+from rrc_models.spec.structural import StructuralSpec
 from rrc_models.spec.structures import (
     Basic,
     Extended,
@@ -49,6 +51,7 @@ from rrc_models.support import FitWarning, InputError
 
 if TYPE_CHECKING:
     from rrc_models.adapters.arviz import to_arviz
+    from rrc_models.plots.components import plot_components
     from rrc_models.plots.curves import plot_dispersion, plot_link
     from rrc_models.plots.models import plot_backtest, plot_compare
     from rrc_models.plots.residuals import plot_diagnostics
@@ -79,6 +82,7 @@ __all__ = [
     "ReLU",
     "Seasonal",
     "Softplus",
+    "StructuralSpec",
     "Trend",
     "VarianceStructure",
     "alarms",
@@ -89,6 +93,7 @@ __all__ = [
     "check",
     "combine",
     "compare",
+    "components",
     "count_events",
     "datasets",
     "diagnose",
@@ -101,6 +106,7 @@ __all__ = [
     "monte_carlo",
     "plot_backtest",
     "plot_compare",
+    "plot_components",
     "plot_diagnostics",
     "plot_dispersion",
     "plot_fit",
@@ -133,6 +139,7 @@ _ON_FIRST_USE = {
     "plot_fit": "plots.series",
     "plot_forecast": "plots.series",
     "plot_diagnostics": "plots.residuals",
+    "plot_components": "plots.components",
     "plot_mvs": "plots.variance",
     "plot_dispersion": "plots.curves",
     "plot_link": "plots.curves",

@@ -9,7 +9,7 @@ import xarray as xr
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.mixing import blend
 from rrc_models.models.kinds import model_in
-from rrc_models.models.plan import as_plan
+from rrc_models.models.plan import Plan
 from rrc_models.models.recursion import spans, used_terms
 from rrc_models.results import lazy
 from rrc_models.results.building import build
@@ -105,9 +105,12 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
     if is_comparison(result):
         return each_model(again, result)
     fitted = 0
-    if "estimate" in result and not is_ensemble(result):
-        mean = as_plan(model_in(result)).mean
-        fitted = int(mean.free[mean.lagged].sum())
+    if (
+        "estimate" in result
+        and not is_ensemble(result)
+        and isinstance(plan := model_in(result), Plan)
+    ):
+        fitted = int(plan.mean.free[plan.mean.lagged].sum())
     whole, result = result, in_sums(result)
     pearson, length = by_series(result, "pearson_residual", "time"), result.sizes["time"]
     if lags is None:

@@ -11,7 +11,7 @@ from rrc_models.models.kinds import model_in
 from rrc_models.results.stacking import working_models
 from rrc_models.results.status import OK, Flag, is_fallback
 from rrc_models.results.variables import by_series, require
-from rrc_models.spec.model import Spec, variance_labels
+from rrc_models.spec.base import Spec, variance_labels
 from rrc_models.support import probabilities
 
 _VARIANCE_NOTES = dict.fromkeys((Flag.TAU_EDGE, Flag.VARIANCE_EDGE), "edge")

@@ -13,8 +13,8 @@ from rrc_models.models.from_fit import read_one_series
 from rrc_models.models.plan import Plan
 from rrc_models.results.building import build
 from rrc_models.simulation.process import parameter_values, simulate
+from rrc_models.spec.base import Spec
 from rrc_models.spec.links import linear_shift
-from rrc_models.spec.model import Spec
 from rrc_models.spec.variance_kernels import conditional_variance
 from rrc_models.support import Floats, InputError, limits, whole_number
 from rrc_models.support.seeds import Seed

@@ -14,7 +14,7 @@ from rrc_models import InputError
 from rrc_models.cli import options, output
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.comparison import CRITERIA
-from rrc_models.spec.model import Spec
+from rrc_models.spec.base import Spec
 from rrc_models.support import limits, probabilities, whole_number
 
 _FACTS = ["nobs", "converged", "ergodic", "aic", "bic", "gaussian_aic", "gaussian_bic", "status"]

@@ -13,7 +13,7 @@ import rrc_models as rrc
 from rrc_models import InputError
 from rrc_models.files.reading import read_with_inputs
 from rrc_models.models.given import covariate_names, input_columns
-from rrc_models.spec.model import Spec
+from rrc_models.spec.base import Spec
 from rrc_models.spec.terms import Term
 from rrc_models.support.safe_files import readable
 

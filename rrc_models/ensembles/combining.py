@@ -18,7 +18,8 @@ def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.
     Parameters
     ----------
     table
-        A result of `compare`, or of `auto`, whose weights then stop adapting.
+        A result of `compare`, or of `auto`, whose weights then stay the same at all times and
+        horizons.
     weights
         A weight for each model, by name or in order. By default they are equal. They are scaled to
         sum to 1, and a model that failed gets none.
@@ -43,5 +44,5 @@ def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.
     given = given * [name in working for name in names]
     if not given.sum():
         raise InputError("No model that was fitted has a positive weight.")
-    table = table.drop_vars("prior_weight", errors="ignore")
+    table = table.drop_vars(["prior_weight", "later_weight"], errors="ignore")
     return table.assign(weight=("model", given / given.sum()))

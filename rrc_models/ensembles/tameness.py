@@ -36,7 +36,11 @@ def stays_in_range(fit: xr.Dataset) -> Mask:
     except InputError:  # Times that cannot be continued have no forecast.
         return np.asarray(tame)
     held = {name: Source(x[:, -1]) for name, x in fitted.inputs.covariates.items()}
-    given: Given = {"covariates": held, "exposure": None}
+    exposure = fitted.inputs.exposure
+    given: Given = {
+        "covariates": held,
+        "exposure": None if exposure is None else Source(exposure[:, -1]),
+    }
     longer = fitted.followed_by(np.full((len(far), _STEPS), np.nan), time, given)
 
     def work(rows: slice) -> dict[str, Floats]:

@@ -20,7 +20,8 @@ from rrc_models.results import lazy
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import is_fallback
-from rrc_models.spec.model import Covariance, Method, ModelSpec, SpaceName, Spec
+from rrc_models.spec.base import Covariance, Method, SpaceName, Spec
+from rrc_models.spec.model import ModelSpec
 from rrc_models.support import InputError, one_of, whole_number
 
 CRITERIA = ("gaussian_bic", "gaussian_aic", "bic", "aic")

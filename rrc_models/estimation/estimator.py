@@ -13,7 +13,8 @@ from rrc_models.counts.door import to_panel
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.panel import Labels, Panel, Source
 from rrc_models.estimation.block import fit_block
-from rrc_models.estimation.fallback import warn_of_fallbacks
+from rrc_models.estimation.fallback import warn_of_fallbacks, warn_of_unseen
+from rrc_models.estimation.methods import filtering
 from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
 from rrc_models.models.inputs import (
     Inputs,
@@ -27,11 +28,12 @@ from rrc_models.models.kinds import model_of
 from rrc_models.models.model import Model
 from rrc_models.models.plan import Plan, as_plan
 from rrc_models.models.recursion import spans, used_terms
+from rrc_models.models.structural.model import Structural
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
 from rrc_models.spec import serial
-from rrc_models.spec.model import Covariance, Method, SpaceName, Spec
+from rrc_models.spec.base import Covariance, Method, SpaceName, Spec
 from rrc_models.spec.values import Part
 from rrc_models.support import Arrays, Floats, InputError, limits, one_of, whole_number
 
@@ -131,6 +133,7 @@ class Estimator(Part):
         fit = fit_panel(self, panel, given, n_jobs, progress, weights, start)
         if panel.labels.series is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
+        warn_of_unseen(fit["status"].to_numpy())
         return with_future(fit, given, panel.table)
 
 
@@ -150,12 +153,20 @@ def fit_panel(
     lenient: bool = False,
 ) -> xr.Dataset:
     """With `lenient`, a single series that is too short falls back, as one of many does."""
-    plan, values, labels = as_plan(compiled(estimator)), panel.values, panel.labels
+    model, values, labels = compiled(estimator), panel.values, panel.labels
     inputs = gather(estimator.spec, labels, given)
+    if not lenient and labels.series is None:
+        _check_length(model, values)
+    if isinstance(model, Structural):  # One pass needs no start.
+        if weights is not None:
+            raise InputError("weights= is for a ModelSpec; a StructuralSpec chooses its own.")
+        arrays = filtering.fit_arrays(model, values, inputs, n_jobs, progress)
+        return fit_dataset(estimator, arrays, inputs, labels)
+    plan = as_plan(model)
     weight = None if weights is None else _weights(plan, weights, values, labels)
     start = None if start is None else _start(plan, start, labels, len(values))
     if not lenient:
-        _check_sample(plan, values, inputs, labels)
+        _check_terms(plan, values, inputs, labels)
     arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress)
     return fit_dataset(estimator, arrays, inputs, labels)
 
@@ -196,16 +207,20 @@ def _start(plan: Plan, start: Any, labels: Labels, count: int) -> Floats:
     return theta
 
 
-def _check_sample(plan: Plan, values: Floats, inputs: Inputs, labels: Labels) -> None:
-    """Refuse a single series that is too short, and terms that no series can identify."""
+def _check_length(model: Model, values: Floats) -> None:
+    skip, least = model.skip, model.least_terms
+    if used_terms(values, skip).sum() < least:
+        raise InputError(
+            f"Too few values: the series has {np.count_nonzero(~np.isnan(values))} counts, and "
+            f"this model needs at least {skip + least} ({skip} to start and {least} in the sums). "
+            "Give more counts, or use a lower order."
+        )
+
+
+def _check_terms(plan: Plan, values: Floats, inputs: Inputs, labels: Labels) -> None:
+    """Refuse terms that no series can identify."""
     single, columns = labels.series is None, plan.mean.kernel.terms
     used = used_terms(values, plan.skip)[0] if single else np.arange(values.shape[1]) >= plan.skip
-    if single and used.sum() < plan.least_terms:
-        raise InputError(
-            f"Too few values: the series has {np.count_nonzero(~np.isnan(values))} counts, "
-            f"and this model needs at least {plan.skip + plan.least_terms} ({plan.skip} to start and "
-            f"{plan.least_terms} in the sums). Give more counts, or use a lower order."
-        )
     if columns and (single or "covariates" not in inputs.by_series):
         span = spans(~np.isnan(values[:1])) if single else np.zeros((1, 2), dtype=np.int64)
         if single:

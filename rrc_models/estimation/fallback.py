@@ -91,3 +91,12 @@ def warn_of_fallbacks(status: Any) -> None:
             FitWarning,
             stacklevel=3,
         )
+
+
+def warn_of_unseen(status: Any) -> None:
+    """Give one warning for each kind of guess that a structural model must make ahead."""
+    for flag in (Flag.SEASON_UNSEEN, Flag.HOLIDAY_UNSEEN):
+        count = sum(flag.value in str(text) for text in status.flat)
+        if count and not (_quiet.get() or in_worker.get()):
+            message = f"In {count} of {status.size} series {flag.value}. See `status`."
+            warnings.warn(message, FitWarning, stacklevel=3)

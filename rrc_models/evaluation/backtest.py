@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.covariates import align
 from rrc_models.counts.door import to_panel
 from rrc_models.counts.panel import Labels, Source
-from rrc_models.ensembles.auto import auto
+from rrc_models.ensembles.auto import Period, auto
 from rrc_models.estimation.comparison import named
 from rrc_models.estimation.estimator import Estimator, compiled
 from rrc_models.estimation.fallback import quietly, warn_of_fallbacks
@@ -24,7 +23,7 @@ from rrc_models.forecasting.prediction import predict, update
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
-from rrc_models.models.given import Given, covariate_names, input_columns, read_given
+from rrc_models.models.given import Given, covariate_names, input_columns, pinned, read_given
 from rrc_models.models.inputs import effect_of
 from rrc_models.models.kinds import model_in
 from rrc_models.results import lazy
@@ -32,7 +31,8 @@ from rrc_models.results.building import build
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.variables import by_series
-from rrc_models.spec.model import Method, Spec
+from rrc_models.spec.base import Method, Spec
+from rrc_models.spec.structural import as_periods
 from rrc_models.spec.terms import Covariate, Intervention
 from rrc_models.support import Floats, InputError, limits, one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed
@@ -79,6 +79,7 @@ def _roll(
             time=slice(0 if protocol.window is None else group[0] - protocol.window, group[0])
         )
         fit = fit_at(known, start=fit, **inputs)
+        inputs = inputs if "exposure" in fit else {**inputs, "exposure": None}
         if not found:
             first = fit[["status"]]
         if horizons == [1]:  # All these origins in one pass.
@@ -95,12 +96,11 @@ def _roll(
 
 
 def _fitter(
-    model: Any, method: Method, period: float | None, n_jobs: int | None, labels: Labels
+    model: Any, method: Method, period: Period, holidays: Any, n_jobs: int | None, labels: Labels
 ) -> Callable[..., xr.Dataset]:
     if model is auto or (isinstance(model, str) and model == "auto"):
-        return lambda counts, start, **_: auto(
-            counts, period, start=start, n_jobs=n_jobs, progress=False
-        )
+        options: dict[str, Any] = {"holidays": holidays, "n_jobs": n_jobs, "progress": False}
+        return lambda counts, start, **_: auto(counts, period, start=start, **options)
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
     estimator = model.compile(method) if isinstance(model, Spec) else model
@@ -136,21 +136,12 @@ def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
     return attrs.evolve(estimator, spec=spec.replace(terms=terms, fixed=unseen | dict(spec.fixed)))
 
 
-def _pinned(given: Given, specs: Iterable[Spec], labels: Labels) -> Given:
+def _with_effects(given: Given, specs: Iterable[Spec], labels: Labels) -> Given:
     """Label covariates, interventions and exposure by time, so that every window finds its own."""
-
-    def pinned(what: str, source: Source) -> Source:
-        return source._replace(
-            values=align(what, source, labels),
-            time=labels.time,
-            series=None if source.single else labels.known_series,
-        )
-
-    covariates = {x: pinned(f"The covariate {x!r}", own) for x, own in given["covariates"].items()}
+    given = pinned(given, labels)
     for label, column in _effects(specs, labels).items():
-        covariates[label] = Source(column[None], labels.time, single=True)
-    exposure = given["exposure"]
-    return {"covariates": covariates, "exposure": exposure and pinned("exposure", exposure)}
+        given["covariates"][label] = Source(column[None], labels.time, single=True)
+    return given
 
 
 def backtest(
@@ -162,7 +153,8 @@ def backtest(
     step: int = 1,
     refit_every: int | None = 13,
     window: Literal["expanding", "rolling"] = "expanding",
-    period: float | None = None,
+    period: Period = "infer",
+    holidays: Any = None,
     baselines: bool = True,
     method: Method = "owls",
     level: float = 0.9,
@@ -193,7 +185,9 @@ def backtest(
     window
         `"expanding"` fits to all earlier counts, and `"rolling"` to the last `initial`.
     period
-        The season's length, for `rrc.auto` and the seasonal baseline.
+        As in `rrc.auto`, and for it. The first season given is also the seasonal baseline's.
+    holidays
+        For `rrc.auto`.
     baselines
         Whether to add `"naive"` (the last count) and, with `period`, `"seasonal_naive"`. Their
         variance is their own mean squared error so far.
@@ -232,7 +226,9 @@ def backtest(
     panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
     inputs = read_given(names, covariates, exposure, labels, panel.table)
-    fitters = {name: _fitter(x, method, period, n_jobs, labels) for name, x in given.items()}
+    fitters = {
+        name: _fitter(x, method, period, holidays, n_jobs, labels) for name, x in given.items()
+    }
     if panel.is_lazy:
         del arguments["counts"], arguments["models"]
         arguments |= {"seed": root_seed(seed), **inputs}
@@ -259,7 +255,7 @@ def backtest(
         horizons,
         len(sizes) if refit_every is None else whole_number("refit_every", refit_every, 1, 10**9),
         first if window == "rolling" else None,
-        _pinned(inputs, specs.values(), labels),
+        _with_effects(inputs, specs.values(), labels),
         root_seed(seed),
         draws,
         progress,
@@ -273,7 +269,8 @@ def backtest(
     steps = {name: arrays for name, (arrays, _) in rolled.items()}
     families = {name: model_in(first).family for name, (_, first) in rolled.items()}
     if baselines:
-        seasons = {"naive": 1} | ({"seasonal_naive": round(period)} if period else {})
+        told = [] if period is None or isinstance(period, str) else [*as_periods(period), 1]
+        seasons = {"naive": 1} | ({"seasonal_naive": round(told[0])} if told else {})
         steps |= {
             x: baseline(values, sizes, horizons, m, signed)
             for x, m in seasons.items()

@@ -9,9 +9,12 @@ from rrc_models.support import Arrays, Floats
 
 
 def exact_laws(members: list[Fitted], weight: Floats, horizon: int) -> Floats:
-    """Return (3, series, step, component): the mixture of the members' `laws_ahead`."""
-    parts = []
-    for member, share in zip(members, weight.T[:, :, None, None], strict=True):
+    """Return (3, series, step, component): the mixture of the members' `laws_ahead`.
+
+    `weight` is (2, series, member): for the next count, and for those after it.
+    """
+    parts, by_step = [], weight[np.minimum(np.arange(horizon), 1)]
+    for member, share in zip(members, by_step.T[..., None], strict=True):
         laws = member.model.laws_ahead(member, horizon)
         laws[0] *= share
         parts.append(np.where(share > 0, laws, 0.0))
@@ -26,6 +29,4 @@ def fill_in(out: Arrays, exact: Floats, family: Family, levels: Floats) -> None:
     out["cond_mean"][known], out["cond_variance"][known] = laws.moments()
     for name, values in zip(COMPONENTS, exact, strict=True):
         out[name][known] = np.pad(values[known], ((0, 0), (0, out[name].shape[2] - exact.shape[3])))
-    repeated = laws.take(np.arange(len(laws)).repeat(len(levels)))
-    found = repeated.quantile(np.tile(levels, len(laws)))
-    out["quantiles"][known] = found.reshape(len(laws), len(levels))
+    out["quantiles"][known] = laws.quantiles(levels)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.forecasting.exact_steps import exact_laws, fill_in
-from rrc_models.forecasting.mixing import members, mixed_labels
+from rrc_models.forecasting.factors import mixed_factors, part_names
+from rrc_models.forecasting.mixing import members, mixed_labels, weights_ahead
 from rrc_models.forecasting.native_law import Native, native_parts, zeta_variance
 from rrc_models.forecasting.prediction import LawName
 from rrc_models.forecasting.runaway import warn_of_runaways
 from rrc_models.forecasting.simulated_steps import GROUPS, Request, simulated_steps
-from rrc_models.laws.mixture import COMPONENTS
+from rrc_models.laws.mixture import COMPONENTS, Laws
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import given_after, read_fit
 from rrc_models.models.given import Given
@@ -50,8 +52,9 @@ def forecast(
 ) -> xr.Dataset:
     """Forecast the next counts.
 
-    The first step is exact. Later steps simulate paths from the matched law: their quantiles are
-    those of the paths, and their means are exact where the model is linear.
+    `auto` and a `StructuralSpec` have an exact law at every step, and draw paths only on request.
+    A recursion is exact at the first step. Its later quantiles are those of simulated paths, and
+    its later means are exact where it is linear.
 
     Parameters
     ----------
@@ -83,7 +86,7 @@ def forecast(
     xarray.Dataset
         `cond_mean`, `cond_variance`, whole-number `quantiles`, `paths` on request, and the
         components of each step's law, which `score` and `exceedance` read. `history` has the last
-        104 counts, for `plot_forecast`.
+        104 counts, for `plot_forecast`. With a structural model, `components` reads `factor`.
 
     Examples
     --------
@@ -117,29 +120,45 @@ def _forecast(
     if is_comparison(fit):
         return each_model(functools.partial(_forecast, request, given, law, n_jobs, progress), fit)
     native = native_parts(fit, law) if law != "matched" else None
-    (fits, weight), labels, h = members(fit), mixed_labels(fit), request.horizon
-    size = len(weight) * h * (request.draws if request.paths else 40)
+    labels, h, count = mixed_labels(fit), request.horizon, fit.sizes.get("series", 1)
+    size = count * h * (request.draws if request.paths else 40)
     check_size("The forecast", size, "Forecast fewer series at a time.")
-    time, keys = extend(labels.time, h), labels.keys(len(weight))
-    models = [read_fit(one).reaching(time, given) for one in fits]
+    time, keys = extend(labels.time, h), labels.keys(count)
+    models = _reaching(members(fit)[0], time, given)
+    weight = weights_ahead(fit, models[0].values[:, -h - 1])
     if native is not None:
         models[0].theta[:, -1] = zeta_variance(native.pmf)
 
     def work(rows: slice) -> Arrays:
         own = [model.take(rows) for model in models]
-        return _block(own, weight[rows], keys[rows], request, native and native.take(rows))
+        return _block(own, weight[:, rows], keys[rows], request, native and native.take(rows))
 
     cost = max(h * request.draws // 40, len(labels.time) * len(models) // 4)
-    arrays = map_series(work, len(weight), cost, "forecast", n_jobs, progress)
+    arrays = map_series(work, count, cost, "forecast", n_jobs, progress)
     if not request.cumulative:
         warn_of_runaways(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
     arrays["history"] = models[0].values[:, :-h][:, -_HISTORY:].copy()
     indexes = {
         "quantile": pd.Index(request.levels),
         "history_time": labels.time[-_HISTORY:].rename(None),
+        "part": pd.Index(part_names(models), dtype=object),
     }
     result = build(arrays, labels.at(time), indexes, None, **({"law": law} if native else {}))
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
+
+
+def _reaching(fits: list[xr.Dataset], time: pd.Index, given: Given) -> list[Fitted]:
+    """Return the members followed by the times ahead, with one copy of the counts among them."""
+    shared: dict[tuple[str, ...], Fitted] = {}
+    models = []
+    for own in map(read_fit, fits):
+        names = tuple(own.inputs.covariates)
+        if names not in shared:
+            shared[names] = own.reaching(time, given)
+        models.append(
+            replace(shared[names], model=own.model, theta=own.theta, level=own.level, nobs=own.nobs)
+        )
+    return models
 
 
 def _block(
@@ -155,9 +174,13 @@ def _block(
     samplers = [x.model.sampler(x, request.horizon) for x in models if len(rows)]
     for s in rows:
         shocks = None if native is None else from_probabilities(native.pmf[s])
-        for name, x in simulated_steps(samplers, s, weight[s], keys[s], request, shocks).items():
+        first = Laws(*exact[:, s, :1]) if (weight[0, s] != weight[1, s]).any() else None
+        steps = simulated_steps(samplers, s, weight[1, s], keys[s], request, shocks, first)
+        for name, x in steps.items():
             out[name][s, ..., : x.shape[-1]] = x
     fill_in(out, exact, models[0].model.family, request.levels)
+    if not request.cumulative:
+        out |= mixed_factors(models, weight[1], out["cond_mean"], _HISTORY)
     return out | {x: out[x].astype(np.int64) for x in ("quantiles", "paths") if x in out}
 
 

@@ -29,6 +29,27 @@ def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset],
     return list(working.values()), np.ascontiguousarray(weight / weight.sum(axis=1, keepdims=True))
 
 
+def weights_ahead(result: xr.Dataset, last_counts: Floats) -> Floats:
+    """Return (2, series, member): the weights for the next count, and for those after it.
+
+    After a missing count even the first step lies further ahead.
+    """
+    first = members(result)[1]
+    if not is_ensemble(result) or "later_weight" not in result:
+        return np.stack([first, first])
+    if not (result["later_weight"].sum("model") > 0).all():  # Their members were left out.
+        return np.stack([first, first])
+    later = members(result, "later_weight")[1]
+    return np.stack([np.where(np.isnan(last_counts)[:, None], later, first), later])
+
+
+def with_weight(ensemble: xr.Dataset, weight: Floats, name: str = "weight") -> xr.Dataset:
+    """Return an ensemble with weights that are given as (series, member)."""
+    if "series" in ensemble.dims:
+        return ensemble.assign({name: (("model", "series"), weight.T)})
+    return ensemble.assign({name: ("model", weight[0])})
+
+
 def weights_by_time(
     ensemble: xr.Dataset, first: Floats, observed: Floats, mean: Floats, variance: Floats
 ) -> Floats:
@@ -64,10 +85,7 @@ def moved_on(ensemble: xr.Dataset, position: int) -> xr.Dataset:
         return {"weight": weights_by_time(part, members(part)[1], *later)[:, -1]}
 
     count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
-    weight = map_series(work, count, cost, "weights", progress=False)["weight"].T
-    if "series" in ensemble.dims:
-        return ensemble.assign(weight=(("model", "series"), weight))
-    return ensemble.assign(weight=("model", weight[:, 0]))
+    return with_weight(ensemble, map_series(work, count, cost, "weights", progress=False)["weight"])
 
 
 def mixture_variables(

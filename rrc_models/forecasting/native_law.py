@@ -15,7 +15,7 @@ from rrc_models.kernels.variance import MIXTURE
 from rrc_models.laws.mixture import Laws
 from rrc_models.models.kinds import model_in
 from rrc_models.results.variables import by_series
-from rrc_models.spec.model import structure_of
+from rrc_models.spec.base import structure_of
 from rrc_models.spec.variance_kernels import conditional_variance, dispersion_rows, variance_kernel
 from rrc_models.support import Floats, InputError, one_of
 

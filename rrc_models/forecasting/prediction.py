@@ -9,7 +9,14 @@ import xarray as xr
 from rrc_models.counts.door import to_panel
 from rrc_models.counts.matching import in_order_of, join
 from rrc_models.counts.panel import Labels, Panel
-from rrc_models.forecasting.mixing import members, mixed_labels, mixture_variables, moved_on
+from rrc_models.forecasting.mixing import (
+    members,
+    mixed_labels,
+    mixture_variables,
+    moved_on,
+    weights_by_time,
+    with_weight,
+)
 from rrc_models.forecasting.native_law import native_parts
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import covariates_in, given_after, read_fit
@@ -27,7 +34,7 @@ from rrc_models.results.stacking import (
     stack_models,
     working_models,
 )
-from rrc_models.results.variables import by_series, require
+from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.support import Floats
 
 LawName = Literal["matched", "native"]
@@ -61,6 +68,11 @@ def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Float
 
     moments = map_series(work, len(values), longer.values.shape[1] // 4, "predict")
     return longer, moments["mean"], moments["variance"]
+
+
+def _moments(fits: list[xr.Dataset], later: Panel, given: Given) -> Floats:
+    """Return (2, series, time, member): the members' means and variances at the later times."""
+    return np.stack([_extended(read_fit(one), later, given)[1:] for one in fits], axis=3)
 
 
 def _lazily(function: Any, fit: xr.Dataset, later: Panel, **options: Any) -> xr.Dataset:
@@ -115,16 +127,15 @@ def _predict(later: Panel, given: Given, law: LawName, fit: xr.Dataset) -> xr.Da
     native = native_parts(fit, law)
     fits, weight = members(fit)
     values, time = later.values.copy(), later.labels.time
-    results = [_extended(read_fit(one), later, given) for one in fits]
-    means, variances = [x[1] for x in results], [x[2] for x in results]
+    means, variances = _moments(fits, later, given)
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
-        moments = np.stack(means, axis=2), np.stack(variances, axis=2)
-        return build(mixture_variables(fit, weight, values, *moments), labels)
+        return build(mixture_variables(fit, weight, values, means, variances), labels)
+    mean, variance = means[..., 0], variances[..., 0]
     if native is None:
-        return build(time_variables(values, means[0], variances[0]), labels)
-    variance = native.variance(means[0]) if law == "native" else variances[0]
-    arrays = time_variables(values, means[0], variance) | {
+        return build(time_variables(values, mean, variance), labels)
+    variance = native.variance(mean) if law == "native" else variance
+    arrays = time_variables(values, mean, variance) | {
         "innovation_pmf": native.pmf,
         "tau": native.tau,
     }
@@ -143,6 +154,8 @@ def update(
     later, given = _later(fit, later_counts, covariates, exposure)
     if lazy.is_lazy(fit) or later.is_lazy:
         return _lazily(update, fit, later, **given)
+    if is_state(fit):
+        return with_future(_moved_state(fit, later, given), given, later.table)
     if "model" in fit.dims:
         grown = {x: _time_part(one, later, given) for x, one in working_models(fit).items()}
         timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
@@ -158,3 +171,18 @@ def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
     mean, variance = (np.hstack(pair) for pair in zip(earlier, moments, strict=True))
     shared, indexes = input_variables(longer.inputs, longer.labels)
     return build(time_variables(longer.values, mean, variance), longer.labels, indexes, shared)
+
+
+def _moved_state(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
+    fits = list(working_models(fit).values()) if "model" in fit.dims else [fit]
+    widest = max(map(read_fit, fits), key=lambda x: len(x.inputs.covariates))
+    if is_ensemble(fit) and "prior_weight" in fit:
+        mean, variance = _moments(fits, later, given)
+        weight = weights_by_time(fit, members(fit)[1], later.values, mean, variance)
+        fit = with_weight(fit, weight[:, -1])
+    longer = _extended(widest, later, given)[0]
+    shared, indexes = input_variables(longer.inputs, longer.labels)
+    timed = build({"observed": longer.values}, longer.labels, indexes, shared)
+    return fit.drop_dims("time").assign(
+        timed.drop_vars(["model", "spec"], errors="ignore").data_vars
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrc_models.laws.mixture import COMPONENTS, pooled
+from rrc_models.laws.mixture import COMPONENTS, Laws, pooled
 from rrc_models.models.model import Sampler, Shocks
 from rrc_models.support import Arrays, Floats, Ints
 from rrc_models.support.seeds import series_generator
@@ -48,8 +48,9 @@ def simulated_steps(
     key: str,
     request: Request,
     shocks: Shocks | None,
+    first: Laws | None = None,
 ) -> Arrays:
-    """Return the variables of series s's forecast."""
+    """Return the variables of series s's forecast. `first` is the first step's law, if another."""
     rng = series_generator(request.root, key)
     pool, moments = [], np.zeros((2, request.horizon, len(samplers)))
     for m, share in enumerate(_shares(weight, request.draws)):
@@ -58,6 +59,9 @@ def simulated_steps(
             pool.append(paths[:, :, :share])
     counts, means, variances = np.concatenate(pool, axis=2)
     mean, variance = pooled(weight, *moments)
+    if first is not None:
+        counts[0] = first.ranked_like(rng, counts[0])
+        mean[:1], variance[:1] = first.moments()
     if request.cumulative:
         totals = counts.cumsum(axis=0)
         counts, means = totals, totals - counts + means

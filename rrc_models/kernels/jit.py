@@ -20,7 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # numba checks only the file of the function that it loads, not the files of those it calls.
 # A digest of all kernels in each cache file's name makes any edit invalidate them all.
 _DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()[:8]
 
 # Every option is given, because numba lets a function inherit the others from its first caller.

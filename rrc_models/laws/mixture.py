@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from rrc_models.kernels.quantiles import summed_quantiles
 from rrc_models.laws.two_moment_laws import MATCHED, Family
 from rrc_models.support import Floats
 
@@ -85,3 +86,32 @@ class Laws:
                 reached[far] = self.take(rows[far]).tail(middle[far], True) <= 1 - q[rows[far]]
             high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
         return np.asarray(high)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Return (law, level): `quantile` at each level, from one sum a law where that is quick."""
+        order = levels.argsort()
+        order = order[(levels[order] <= 0.999) & (self.family is MATCHED)]
+        out, found = (
+            np.full((len(self), len(levels)), np.nan),
+            np.full((len(self), len(order)), np.nan),
+        )
+        if found.size:
+            arrays = (np.array(x, order="C") for x in (self.weight, self.mean, self.variance))
+            weight, mean, variance = arrays
+            summed_quantiles(
+                weight, mean, variance, levels[order], np.empty((2, self.mean.shape[1])), found
+            )
+        out[:, order] = found
+        rows, columns = np.nonzero(np.isnan(out))
+        if len(rows):
+            out[rows, columns] = self.take(rows).quantile(levels[columns])
+        return out
+
+    def ranked_like(self, rng: np.random.Generator, counts: Floats) -> Floats:
+        """Return draws from the first law, in the order of `counts`, whose ties fall at random."""
+        picks = rng.choice(self.weight.shape[1], len(counts), p=self.weight[0])
+        out = np.empty_like(counts)
+        out[np.argsort(counts + 0.5 * rng.random(len(counts)))] = np.sort(
+            self.family.sample(rng, self.mean[0, picks], self.variance[0, picks])
+        )
+        return out

@@ -1,7 +1,7 @@
 """A model with its parameters and its counts, as the arrays that later steps work on."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ class Fitted:
     inputs: Inputs
     level: Floats
     labels: Labels
+    nobs: Ints  # of the sample that was fitted, which `update` does not change
+    memo: dict[str, Any] = field(default_factory=dict, init=False)  # the model's own
 
     @property
     def plan(self) -> Plan:
@@ -37,6 +39,7 @@ class Fitted:
             values=self.values[rows],
             inputs=self.inputs.take(rows),
             level=self.level[rows],
+            nobs=self.nobs[rows],
         )
 
     def moments(self) -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ from rrc_models.models.fitted import Fitted
 from rrc_models.models.given import Given, covariate_names, read_given
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.kinds import model_of
-from rrc_models.results.variables import by_series, require
+from rrc_models.models.plan import Plan
+from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.support import Floats, InputError
 
 
@@ -38,8 +39,10 @@ def read_fit(fit: object) -> Fitted:
     own = frozenset(x for x in ("covariates", "exposure") if x in fit and "series" in fit[x].dims)
     inputs = Inputs(labels.time, covariates, exposure, own, labels.time_attrs.get("weeks", "iso"))
     level = by_series(fit, "initial_level")
-    fitted = Fitted(model, model.inner(estimate), values, inputs, level, labels)
-    _check_whole(fitted, by_series(fit, "cond_mean", "time"))
+    nobs = by_series(fit, "nobs") if "nobs" in fit else np.full(len(values), values.shape[1])
+    fitted = Fitted(model, model.inner(estimate), values, inputs, level, labels, nobs)
+    if isinstance(model, Plan) and not is_state(fit):
+        _check_whole(fitted, by_series(fit, "cond_mean", "time"))
     return fitted
 
 

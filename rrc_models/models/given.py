@@ -10,7 +10,7 @@ import xarray as xr
 from rrc_models.counts.covariates import align, read_columns, read_input
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Source
-from rrc_models.spec.model import Spec
+from rrc_models.spec.base import Spec
 from rrc_models.spec.terms import Covariate
 from rrc_models.support import InputError
 from rrc_models.timeline.matching import comparable
@@ -108,6 +108,20 @@ def read_given(
     return {
         "covariates": {name: found[name] for name in names if name in found},
         "exposure": None if exposure is None else read_input("exposure", exposure, labels),
+    }
+
+
+def pinned(given: Given, labels: Labels) -> Given:
+    """Label the values by time and series, so that any part of the counts finds its own."""
+
+    def pin(what: str, source: Source) -> Source:
+        series = None if source.single else labels.known_series
+        return source._replace(values=align(what, source, labels), time=labels.time, series=series)
+
+    covariates = {x: pin(f"The covariate {x!r}", own) for x, own in given["covariates"].items()}
+    return {
+        "covariates": covariates,
+        "exposure": given["exposure"] and pin("exposure", given["exposure"]),
     }
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels
 from rrc_models.models.given import Given, covariate_names
+from rrc_models.spec.base import Spec, mean_labels
 from rrc_models.spec.links import Log
-from rrc_models.spec.model import Spec, mean_labels
 from rrc_models.spec.terms import Intervention, Seasonal, Trend, waves
 from rrc_models.support import Floats, InputError, Ints
 from rrc_models.timeline.stepping import locate

@@ -8,10 +8,17 @@ import xarray as xr
 from rrc_models.models.model import Model
 from rrc_models.models.rrc_garch import RrcGarch
 from rrc_models.models.rrin_garch import RrinGarch
+from rrc_models.models.structural.model import Structural
 from rrc_models.spec import serial
-from rrc_models.spec.model import ModelSpec, RRINSpec, Spec
+from rrc_models.spec.base import Spec
+from rrc_models.spec.model import ModelSpec, RRINSpec
+from rrc_models.spec.structural import StructuralSpec
 
-_KINDS: dict[type[Spec], Callable[..., Model]] = {ModelSpec: RrcGarch, RRINSpec: RrinGarch}
+_KINDS: dict[type[Spec], Callable[..., Model]] = {
+    ModelSpec: RrcGarch,
+    RRINSpec: RrinGarch,
+    StructuralSpec: Structural,
+}
 _OPTIONS = {"method": "owls", "covariance": "sandwich", "space": "stable", "skip": None}
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from rrc_models.laws.two_moment_laws import Family
-from rrc_models.spec.model import Spec
-from rrc_models.support import Floats
+from rrc_models.spec.base import Spec
+from rrc_models.support import Arrays, Floats
 
 if TYPE_CHECKING:
     from rrc_models.models.fitted import Fitted
@@ -45,3 +45,6 @@ class Model(Protocol):
 
     def sampler(self, fitted: "Fitted", horizon: int) -> Sampler:
         """Return what draws paths over the last `horizon` times."""
+
+    def factors(self, fitted: "Fitted") -> Arrays:
+        """Return by name the factors whose product with a level is the mean, if it is so made."""

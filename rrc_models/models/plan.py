@@ -14,8 +14,9 @@ from rrc_models.models.model import Model, Sampler, Shocks
 from rrc_models.models.paths import Origin, Tracks
 from rrc_models.models.recursion import Recursion, Sample, lay_out
 from rrc_models.models.spaces import Region
-from rrc_models.spec.model import Spec, mean_labels, structure_of, variance_labels
-from rrc_models.support import Floats, InputError, Mask, limits
+from rrc_models.spec.base import mean_labels, structure_of, variance_labels
+from rrc_models.spec.model import RecursiveSpec
+from rrc_models.support import Arrays, Floats, InputError, Mask, limits
 
 if TYPE_CHECKING:
     from rrc_models.models.fitted import Fitted
@@ -30,7 +31,9 @@ class Plan(abc.ABC):
     family: Family
     absent: ClassVar[dict[str, float]] = {}
 
-    def __init__(self, spec: Spec, method: str, covariance: str, space: str, skip: int | None):
+    def __init__(
+        self, spec: RecursiveSpec, method: str, covariance: str, space: str, skip: int | None
+    ):
         self.spec, self.method, self.covariance = spec, method, covariance
         self.skip = spec.max_lag + 1 if skip is None else skip
         self.labels, self.mean = spec.labels, Recursion.of(spec)
@@ -113,6 +116,9 @@ class Plan(abc.ABC):
             return paths[:, -horizon:], moments[:, -horizon:]
 
         return draw
+
+    def factors(self, fitted: Fitted) -> Arrays:
+        return {}
 
 
 def as_plan(model: Model) -> Plan:

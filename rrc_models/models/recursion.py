@@ -9,9 +9,10 @@ import numpy as np
 from rrc_models.kernels.links import LOG
 from rrc_models.kernels.recursion import Batch, MeanKernel, allocate, run_recursion
 from rrc_models.models.inputs import Inputs, design
+from rrc_models.spec.base import mean_labels
 from rrc_models.spec.link_table import Curve
 from rrc_models.spec.links import Link
-from rrc_models.spec.model import Lags, Spec, lag_list, mean_labels
+from rrc_models.spec.model import Lags, RecursiveSpec, lag_list
 from rrc_models.support import Floats, Ints, Mask
 
 FIRST_FEW = 10
@@ -35,7 +36,7 @@ class Recursion:
         self.kernel = MeanKernel(self.curve.kernel, lags, len(self.phi_lags), terms, pad, rates)
 
     @classmethod
-    def of(cls, spec: Spec) -> Self:
+    def of(cls, spec: RecursiveSpec) -> Self:
         """Return the recursion of a spec's mean."""
         held = np.array([spec.fixed.get(label, np.nan) for label in mean_labels(spec)])
         return cls(spec.link, spec.order, held)
@@ -99,7 +100,7 @@ def used_terms(values: Floats, skip: int) -> Mask:
     return used & later
 
 
-def presample(spec: Spec, recursion: Recursion, level: Floats, offset: Floats) -> Floats:
+def presample(spec: RecursiveSpec, recursion: Recursion, level: Floats, offset: Floats) -> Floats:
     """Return (series, 2): the feed and the state before the sample, given the first offset."""
     if spec.initial == "zero":
         return np.zeros((len(level), 2))
@@ -142,7 +143,7 @@ class Sample:
 
 
 def lay_out(
-    spec: Spec,
+    spec: RecursiveSpec,
     recursion: Recursion,
     values: Floats,
     inputs: Inputs,

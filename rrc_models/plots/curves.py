@@ -10,8 +10,8 @@ from rrc_models.models.kinds import model_in
 from rrc_models.plots import canvas
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
+from rrc_models.spec.base import Spec
 from rrc_models.spec.links import Laplace, ReLU, Softplus
-from rrc_models.spec.model import Spec
 from rrc_models.spec.structures import Basic, Extended, Mixture, Power
 from rrc_models.spec.values import on_array
 from rrc_models.support import InputError, real

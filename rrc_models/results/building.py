@@ -22,6 +22,8 @@ _DIMS = {
     "quantiles": ("time", "quantile"),
     "paths": ("draw", "time"),
     "history": ("history_time",),
+    "factor": ("time", "part"),
+    "history_factor": ("history_time", "part"),
     "acf": ("lag",),
     "autocovariance": ("lag",),
     "em_log_likelihood": ("iteration",),

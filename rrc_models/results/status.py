@@ -31,6 +31,8 @@ class Flag(enum.Enum):
     BY_RULE = "set by a rule, not estimated: there are no standard errors"
     WEAK_TAU = "tau is weakly identified: its standard error and sigma2's are doubtful"
     WEAK_BETA = "beta is weakly identified: the variance parameters' standard errors are doubtful"
+    SEASON_UNSEEN = "a season is longer than the counts: its unseen part is a guess"
+    HOLIDAY_UNSEEN = "a coming holiday was never seen: it gets the effect that holidays share"
 
     @property
     def bit(self) -> int:

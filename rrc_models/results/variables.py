@@ -7,11 +7,21 @@ import xarray as xr
 from rrc_models.support import InputError
 
 
+def is_state(result: xr.Dataset) -> bool:
+    """Whether a fit holds only what forecasts need."""
+    return bool(result.attrs.get("keep") == "state")
+
+
 def require(result: object, kind: str, *names: str) -> xr.Dataset:
     """Return `result` if it is a dataset with these variables, else say what was expected."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"Expected {kind}, an xarray.Dataset, but got {type(result).__name__}.")
     absent = [name for name in names if name not in result.variables]
+    if absent and is_state(result):
+        raise InputError(
+            f'This needs {absent[0]!r}, which keep="state" leaves out. Fit these series again with '
+            'keep="all".'
+        )
     if absent:
         raise InputError(f"Expected {kind}, but this dataset has no {absent[0]!r}.")
     return result

@@ -19,7 +19,7 @@ from rrc_models.models.model import Shocks
 from rrc_models.models.paths import Origin, driving, history_length
 from rrc_models.models.plan import Plan, as_plan
 from rrc_models.results.building import build
-from rrc_models.spec.model import Spec, check_parameter
+from rrc_models.spec.base import Spec, check_parameter
 from rrc_models.spec.variance_kernels import is_classical
 from rrc_models.support import Floats, InputError, one_of, whole_number
 from rrc_models.support.limits import MAX_LENGTH, check_paths

@@ -18,8 +18,10 @@ import attrs
 import numpy as np
 
 from rrc_models.spec import links, structures, terms
+from rrc_models.spec.base import Spec
 from rrc_models.spec.cdf_link import CdfLink, describe_distribution, rebuilding
-from rrc_models.spec.model import ModelSpec, RRINSpec, Spec
+from rrc_models.spec.model import ModelSpec, RRINSpec
+from rrc_models.spec.structural import StructuralSpec
 from rrc_models.spec.values import on_array
 from rrc_models.support import InputError
 
@@ -27,7 +29,8 @@ GROUP = "rrc_models.parts"
 _BUILT_IN: dict[str, Any] = {
     part.__name__: part
     for part in (
-        *(ModelSpec, RRINSpec, links.Laplace, links.Softplus, links.ReLU, links.Log, CdfLink),
+        *(ModelSpec, RRINSpec, StructuralSpec),
+        *(links.Laplace, links.Softplus, links.ReLU, links.Log, CdfLink),
         *(structures.Basic, structures.Extended, structures.Power, structures.Mixture),
         *(structures.Poisson, structures.NegativeBinomial),
         *(terms.Seasonal, terms.Trend, terms.Covariate, terms.Intervention),

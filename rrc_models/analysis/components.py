@@ -1,0 +1,75 @@
+"""A structural model's mean, taken apart into its level, trend, seasons, holidays and effects."""
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.counts.panel import Labels
+from rrc_models.forecasting.factors import blended_factors
+from rrc_models.forecasting.mixing import members, weights_ahead
+from rrc_models.models.from_fit import read_fit
+from rrc_models.results import lazy
+from rrc_models.results.building import build
+from rrc_models.results.parallel import map_series
+from rrc_models.results.stacking import is_comparison
+from rrc_models.results.variables import by_series, require
+from rrc_models.support import Arrays, InputError
+
+
+def _of_fit(fit: xr.Dataset) -> tuple[Arrays, Arrays]:
+    models = [read_fit(one) for one in members(fit)[0]]
+    values = models[0].values
+    weight = weights_ahead(fit, values[:, -1])[1]
+
+    def work(rows: slice) -> Arrays:
+        return blended_factors([x.take(rows) for x in models], weight[rows])
+
+    return map_series(work, len(values), values.shape[1], "components"), {"observed": values.copy()}
+
+
+def _of_forecast(result: xr.Dataset) -> tuple[Arrays, Arrays]:
+    past = by_series(result, "history_factor", "history_time", "part")
+    table = np.concatenate([past, by_series(result, "factor", "time", "part")], axis=1)
+    observed = np.full(table.shape[:2], np.nan)
+    observed[:, : past.shape[1]] = by_series(result, "history", "history_time")
+    factors = dict(zip(result.get_index("part"), np.moveaxis(table, 2, 0), strict=True))
+    return {name: x for name, x in factors.items() if not np.isnan(x).all() or not x.size}, {
+        "observed": observed
+    }
+
+
+def components(result: xr.Dataset) -> xr.Dataset:
+    """Take the mean of a structural model apart.
+
+    Parameters
+    ----------
+    result
+        A fit of a `StructuralSpec` or a result of `auto`, for all its times; or a forecast from
+        one, for the last 104 times and those ahead.
+
+    Returns
+    -------
+    xarray.Dataset
+        By time: `level`, in counts, and the factors `trend`, `season_<period>`, `holiday_<name>`,
+        `effect_<term>` and `exposure`, as far as the model has them. Their product is `cond_mean`.
+        A past value is what was expected one step before, so it shows how the model learnt. `trend`
+        is the growth since the last count, and a season averages 1. `observed` has the counts.
+    """
+    require(result, "a fit or a forecast")
+    if lazy.is_lazy(result):
+        return lazy.map_chunks(components, result)
+    if is_comparison(result):
+        raise InputError("components takes one model. Select it with .sel(model=...).")
+    labels, factors, counts = Labels.of(result), None, None
+    if "estimate" in result:
+        factors, counts = _of_fit(result)
+    elif "factor" in result:
+        factors, counts = _of_forecast(result)
+        labels = labels.at(result.get_index("history_time").append(labels.time))
+    if not factors or not counts:
+        raise InputError(
+            "components takes a fit of a StructuralSpec, a result of rrc.auto, or a forecast from "
+            "one that is not cumulative. Other models have no separate parts."
+        )
+    mean = np.prod(list(factors.values()), axis=0)
+    found = build(factors | {"cond_mean": mean} | counts, labels)
+    return found.assign_attrs(steps=result.sizes["time"]) if "factor" in result else found

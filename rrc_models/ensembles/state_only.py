@@ -1,0 +1,56 @@
+"""Ensembles that keep only what forecasts need, fitted some series at a time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import xarray as xr
+
+from rrc_models.counts.panel import Panel
+from rrc_models.models.given import Given, pinned
+from rrc_models.results.parallel import progress_bar
+
+_CHUNK_VALUES = 400_000
+_DROPPED = [
+    "cond_mean",
+    "cond_variance",
+    "residual",
+    "pearson_residual",
+    "covariance",
+    "parameter_2",
+]
+_SHARED = ("observed", "covariates", "exposure")
+
+
+def _state_of(ensemble: xr.Dataset) -> xr.Dataset:
+    """Keep one copy of the counts and the inputs: the last member's, which has them all."""
+    shared = {x: ensemble[x].variable.isel(model=-1).copy() for x in _SHARED if x in ensemble}
+    return ensemble.drop_vars(_DROPPED).assign(shared).assign_attrs(keep="state")
+
+
+def _some_series(panel: Panel, rows: slice) -> Panel:
+    labels = panel.labels
+    assert labels.series is not None
+    about = {name: x.isel(series=rows, missing_dims="ignore") for name, x in labels.about.items()}
+    labels = replace(labels, series=labels.series[rows], about=about)
+    return replace(panel, values=panel.values[rows], labels=labels)
+
+
+def in_chunks(
+    fit: Callable[[Panel, Given], xr.Dataset], panel: Panel, given: Given, progress: bool
+) -> xr.Dataset:
+    """Return the state of `fit`, without ever holding more than a chunk's whole result."""
+    count, size = len(panel.values), max(_CHUNK_VALUES // max(len(panel.labels.time), 200), 1)
+    if count <= size:
+        return _state_of(fit(panel, given))
+    given, firsts = pinned(given, panel.labels), range(0, count, size)
+    parts = [
+        _state_of(fit(_some_series(panel, slice(first, first + size)), given))
+        for first in progress_bar(firsts, len(firsts), "auto", progress)
+    ]
+    options = {
+        "data_vars": "minimal",
+        "coords": "minimal",
+        "compat": "override",
+        "join": "override",
+    }
+    return xr.concat(parts, "series", **options)  # type: ignore[call-overload,no-any-return]

@@ -1,0 +1,1 @@
+"""The structural model's loops: a bank of filters, their weights, and their spread."""

@@ -1,0 +1,1 @@
+"""The structural model: its settings, its calendar, its pass over the counts and its paths."""

@@ -1,0 +1,118 @@
+"""The spec of a structural model: a level, a trend, seasons and holidays that are learnt."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Literal
+
+import attrs
+
+from rrc_models.spec.base import NONE_FIXED, Spec, as_terms, check_structure
+from rrc_models.spec.links import Link, Log
+from rrc_models.spec.structures import Power, VarianceStructure
+from rrc_models.spec.terms import Seasonal, Term, Trend
+from rrc_models.spec.values import FrozenValues
+from rrc_models.spec.variance_kernels import structure_labels
+from rrc_models.support import InputError, one_of, real
+from rrc_models.timeline.holiday_dates import as_holidays
+
+_MOST_SEASONS = 10
+
+
+def as_periods(value: Iterable[float] | float | None, name: str = "A season") -> tuple[float, ...]:
+    """Return the lengths of seasons, each once and in the order given."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    given: Any = value if several and getattr(value, "shape", None) != () else [value]
+    periods = dict.fromkeys(real(name, x, 1, 1e12) for x in (() if value is None else given))
+    if len(periods) > _MOST_SEASONS:
+        raise InputError(f"{len(periods)} seasons are past the limit of {_MOST_SEASONS}.")
+    return tuple(int(x) if x.is_integer() else x for x in periods if x >= 2)
+
+
+def _seasons(value: Iterable[float] | float | None) -> tuple[float, ...]:
+    return tuple(sorted(as_periods(value)))
+
+
+def _trend(value: str | bool | None) -> str | None:
+    if value in (None, False, "none"):
+        return None
+    one_of("trend, if not None,", "damped" if value is True else value, ("damped",))
+    return "damped"
+
+
+@attrs.frozen(repr=False)
+class StructuralSpec(Spec):
+    """A model for forecasts far ahead. Its mean is a level times a factor for each other part.
+
+    The parts are learnt in one pass over the counts, under 32 settings of how fast each may change.
+    Every horizon averages the settings by their past errors at that horizon, and takes its spread
+    from those errors too. The options of `compile` other than `skip` make no difference.
+
+    Parameters
+    ----------
+    trend
+        `"damped"` lets growth and decline go on for a while. None keeps the level where it is.
+    seasons
+        Their lengths in steps, as `[7, 365.25]` for days. With dates, a day, a week and a year
+        follow the local calendar.
+    holidays
+        A country's code, as `"US"` or `"DE-BY"`; or a table with the columns `name` and `date`, or
+        a dict of names to dates. Your own dates must reach as far as you forecast.
+    mvs
+        The mean-variance structure, as in `ModelSpec`.
+    terms
+        Any of `Covariate` and `Intervention`. Each multiplies the mean by `exp(effect * value)`.
+    fixed
+        Parameters held at one value in all settings, as `{"damping": 0.9, "tau": 0.5}`.
+
+    Examples
+    --------
+    >>> import rrc_models as rrc
+    >>> spec = rrc.StructuralSpec(trend="damped", seasons=[52.18])
+    >>> fit = spec.compile().fit(rrc.datasets.wildlife_strikes())
+    >>> list(rrc.components(fit))[:3]
+    ['level', 'trend', 'season_52.18']
+    """
+
+    trend: Literal["damped"] | None = attrs.field(default=None, converter=_trend)
+    seasons: tuple[float, ...] = attrs.field(
+        default=(), converter=_seasons, metadata={"show": lambda periods: repr(list(periods))}
+    )
+    holidays: Any = attrs.field(default=None, converter=as_holidays)
+    mvs: VarianceStructure = attrs.field(default=Power(), metadata={"always": True})
+    terms: tuple[Term, ...] = attrs.field(default=(), converter=as_terms)
+    fixed: Mapping[str, float] = attrs.field(default=NONE_FIXED, converter=FrozenValues)
+    signed: ClassVar[bool] = False
+
+    def __attrs_post_init__(self) -> None:
+        check_structure(self.mvs)
+        for term in self.terms:
+            if isinstance(term, Seasonal | Trend):
+                own = f"seasons=[{term.period}]" if isinstance(term, Seasonal) else "trend='damped'"
+                raise InputError(f"A StructuralSpec takes {own} in place of the term {term!r}.")
+        self._check()
+        for label in self.fixed.keys() & set(setting_labels(self)):
+            real(label, self.fixed[label], 0, 10 if label.endswith("variance") else 1)
+        self.to_json()  # Makes the user's own parts known, so that results which name them open.
+
+    @property
+    def link(self) -> Link:
+        """The log link: the parts multiply."""
+        return Log()
+
+    @property
+    def _mean_labels(self) -> tuple[str, ...]:
+        return (*setting_labels(self), *(label for term in self.terms for label in term.labels))
+
+    @property
+    def _variance_labels(self) -> tuple[str, ...]:
+        return structure_labels(self.mvs)
+
+
+def setting_labels(spec: Spec) -> tuple[str, ...]:
+    """Return the labels of the parameters that a spec averages over settings; most have none."""
+    if not isinstance(spec, StructuralSpec):
+        return ()
+    return (
+        *("noise_variance", "level_variance", "swing_variance", "persistence"),
+        *(("slope_variance", "damping") if spec.trend else ()),
+        *(("wave_variance", "cell_variance") if spec.seasons else ()),
+    )
