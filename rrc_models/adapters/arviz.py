@@ -9,13 +9,17 @@ import xarray as xr
 
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import given_after
+from rrc_models.models.given import Given
+from rrc_models.models.structural.model import Structural
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
 from rrc_models.simulation import parameter_draws as sampling
 from rrc_models.simulation.bootstrap import refits, single
+from rrc_models.simulation.setting_draws import setting_draws
 from rrc_models.support import FitWarning, Floats, one_of, whole_number
 from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_size
 from rrc_models.support.seeds import Seed, root_seed, series_generator
+from rrc_models.timeline.stepping import extend
 
 _NOTE = (
     "These are independent draws from the estimator's sampling distribution, not MCMC and not a "
@@ -42,6 +46,29 @@ def _parameters(fitted: Fitted, theta: Floats) -> xr.Dataset:
             variables[name] = ((*_SAMPLE, dim), np.stack([values.pop(x) for x in labels], axis=2))
             coords[dim] = index
     return xr.Dataset(variables | {name: (_SAMPLE, x) for name, x in values.items()}, coords)
+
+
+def _of_structural(
+    model: Structural,
+    fitted: Fitted,
+    shape: tuple[int, int],
+    steps: int,
+    given: Given | None,
+    rng: np.random.Generator,
+) -> tuple[xr.Dataset, Floats, Floats]:
+    """Return the parameters, and as (draw, time) the one-step counts and the paths."""
+    count, terms = shape[0] * shape[1], [term.labels[0] for term in model.spec.terms]
+    draws = {name: x.reshape(shape) for name, x in setting_draws(model, fitted, count, rng).items()}
+    posterior = xr.Dataset({name: (_SAMPLE, x) for name, x in draws.items() if name not in terms})
+    if terms:
+        effects = np.stack([draws[name] for name in terms], axis=2)
+        posterior["effect"] = xr.DataArray(effects, {"term": terms}, (*_SAMPLE, "term"))
+    mean, variance = map(np.nan_to_num, fitted.moments())
+    replicas = model.family.sample(rng, mean.repeat(count, axis=0), variance)
+    if given is None:
+        return posterior, replicas, replicas[:, :0]
+    longer = fitted.reaching(extend(fitted.labels.time, steps), given)
+    return posterior, replicas, model.sampler(longer, steps)(0, rng, count, None)[0][0].T
 
 
 def _plain_times(time: pd.Index) -> pd.Index:
@@ -93,7 +120,8 @@ def to_arviz(
         The draws are independent, and are split into chains only because ArviZ expects some.
     draws_from
         `"normal"` is the estimates' normal approximation, cut to the parameter space.
-        `"bootstrap"` simulates series from the fit and fits each again.
+        `"bootstrap"` simulates series from the fit and fits each again. A structural fit draws its
+        settings by their weights in either case.
     horizon
         If given, `predictions` holds one path of so many steps for each draw.
     seed
@@ -122,24 +150,30 @@ def to_arviz(
     check_size("The draws", 8 * count * (fitted.values.shape[1] + steps), "Use fewer draws.")
     rng = series_generator(root_seed(seed), fitted.labels.keys(1)[0])
     status = str(fit["status"].item())
-    if draws_from == "bootstrap":
-        theta = refits(fitted, count, rng, n_jobs, progress).theta
+    seen, whole = ~np.isnan(fitted.values[0]), fitted.labels.time
+    given = given_after(fit, covariates, exposure) if steps else None
+    if isinstance(fitted.model, Structural):
+        posterior, replicas, paths = _of_structural(fitted.model, fitted, shape, steps, given, rng)
     else:
-        theta = sampling.normal_draws(fitted, fit, count, rng)
-        if "not identified" in status:
-            message = "A parameter that is not identified stays at its estimate in every draw."
-            warnings.warn(message, FitWarning, stacklevel=2)
-    many, seen = sampling.at_draws(fitted, theta), ~np.isnan(fitted.values[0])
-    replicas, whole = sampling.one_step_counts(many, rng)[:, seen], fitted.labels.time
-    if steps:
-        given = given_after(fit, covariates, exposure)
-        paths, future = sampling.future_counts(many, steps, given, rng)
-        whole = whole.append(future)
+        if draws_from == "bootstrap":
+            theta = refits(fitted, count, rng, n_jobs, progress).theta
+        else:
+            theta = sampling.normal_draws(fitted, fit, count, rng)
+            if "not identified" in status:
+                message = "A parameter that is not identified stays at its estimate in every draw."
+                warnings.warn(message, FitWarning, stacklevel=2)
+        many = sampling.at_draws(fitted, theta)
+        posterior, replicas = (
+            _parameters(fitted, theta.reshape(*shape, -1)),
+            sampling.one_step_counts(many, rng),
+        )
+        paths = sampling.future_counts(many, steps, given, rng) if given else replicas[:, :0]
+    whole = whole.append(extend(whole, steps)) if steps else whole
     whole = _plain_times(whole)
     time, future = whole[: len(seen)][seen], whole[len(seen) :]
     groups = {
-        "posterior": _parameters(fitted, theta.reshape(*shape, -1)),
-        "posterior_predictive": _by_time(replicas.reshape(*shape, -1), time, *_SAMPLE),
+        "posterior": posterior,
+        "posterior_predictive": _by_time(replicas[:, seen].reshape(*shape, -1), time, *_SAMPLE),
     }
     if steps:
         groups["predictions"] = _by_time(paths.reshape(*shape, -1), future, *_SAMPLE)

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.analysis.diagnostics import diagnose, in_sums
+from rrc_models.analysis.leftovers import leftovers
 from rrc_models.models.kinds import model_in
-from rrc_models.models.plan import as_plan
+from rrc_models.models.plan import Plan
 from rrc_models.results.stacking import is_comparison
 from rrc_models.results.status import Flag
 from rrc_models.results.variables import require
@@ -38,6 +39,10 @@ _ADVICE = {
     "maxima. Try another variance structure, or method='ols'.",
     Flag.SPIKE: "One spike makes most of the variation and dominates the estimates. "
     "Try an Intervention(at, decay=0) at its time, or method='ml'.",
+    Flag.SEASON_UNSEEN: "A season is longer than the counts, so its unseen part is a guess that "
+    "stays near the level. Give more counts, or drop that season.",
+    Flag.HOLIDAY_UNSEEN: "A holiday lies ahead that no count has shown, so it gets only the "
+    "effect that all holidays share. Give more counts, or the name of a holiday like it.",
 }
 
 
@@ -64,6 +69,7 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
             "Seasonal term."
         )
     used = in_sums(result)
+    found += leftovers(used["pearson_residual"].to_numpy(), used.get_index("time"), _LEVEL)
     squares, mean = used["pearson_residual"].to_numpy() ** 2, used["cond_mean"].to_numpy()
     squares, mean = squares[~np.isnan(squares)], mean[~np.isnan(squares)]
     if len(squares) < 20:
@@ -114,7 +120,8 @@ def check(result: xr.Dataset) -> Findings:
     found = _of_residuals(result) + [
         advice for flag, advice in _ADVICE.items() if flag.value in status
     ]
-    if not result["ergodic"] and not as_plan(model_in(result)).mean.is_log:
+    model = model_in(result)
+    if isinstance(model, Plan) and not result["ergodic"] and not model.mean.is_log:
         found.append(
             "The estimates do not meet the conditions known to make the process ergodic, so the "
             "standard errors and long forecasts lack that support. Try space='absolute'."

@@ -10,10 +10,13 @@ from rrc_models.analysis.diagnostics import diagnose
 from rrc_models.models.kinds import model_in
 from rrc_models.results.stacking import working_models
 from rrc_models.results.status import OK, Flag, is_fallback
-from rrc_models.results.variables import by_series, require
+from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.spec.base import Spec, variance_labels
+from rrc_models.spec.structural import setting_labels
+from rrc_models.spec.terms import Seasonal
 from rrc_models.support import probabilities
 
+_NOTABLE = 0.005  # the least weight at which a member is said to carry a horizon
 _VARIANCE_NOTES = dict.fromkeys((Flag.TAU_EDGE, Flag.VARIANCE_EDGE), "edge")
 _VARIANCE_NOTES |= dict.fromkeys((Flag.WEAK_TAU, Flag.WEAK_BETA), "weakly identified")
 _DOUBTS = dict.fromkeys((Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE, Flag.ROUGH), "doubtful")
@@ -24,6 +27,8 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
         return "fallback"
     if label in spec.fixed:
         return "fixed"
+    if setting_labels(spec) and label in (*setting_labels(spec), *variance_labels(spec)):
+        return "averaged"
     if Flag.BY_RULE.value in status:
         return "set by a rule"
     if np.isnan(error):
@@ -70,14 +75,38 @@ def _brief(status: str) -> str:
     return "; ".join(part.partition(":")[0] for part in status.split("; ")) or OK
 
 
+def _roles(ensemble: xr.Dataset, specs: dict[str, Spec]) -> dict[str, xr.DataArray]:
+    """Say which horizons each member carries, and which seasons it has."""
+    first, later = ensemble["weight"] >= _NOTABLE, ensemble["later_weight"] >= _NOTABLE
+    words = np.array(["", "step 1", "steps 2 and later", "all steps"], dtype=object)
+    periods = (
+        [
+            *getattr(x, "seasons", ()),
+            *(term.period for term in x.terms if isinstance(term, Seasonal)),
+        ]
+        for x in specs.values()
+    )
+    seasons = np.array([", ".join(map(str, own)) for own in periods], dtype=object)
+    return {
+        "later_weight": ensemble["later_weight"],
+        "horizons": first.copy(data=words[(first + 2 * later).to_numpy()]),
+        "seasons": xr.DataArray(seasons, {"model": list(specs)}),
+    }
+
+
 def _of_models(table: xr.Dataset) -> pd.DataFrame:
     criterion = table.attrs.get("criterion", "gaussian_bic")
-    checks = diagnose(table.drop_vars("weight", errors="ignore"))
-    shown = {name: table[name] for name in ("rank", "weight", criterion) if name in table}
+    specs = {name: model_in(fit).spec for name, fit in working_models(table).items()}
+    shown = {name: table[name] for name in ("rank", "weight") if name in table}
+    if "weight" in table and "later_weight" in table:
+        shown |= _roles(table, specs)
+    shown[criterion] = table[criterion]
     ranked = table[criterion].where(~is_fallback(table["status"].to_numpy()))
     shown["difference"] = ranked - ranked.min("model")
-    shown |= {"mspr": checks["mspr"], "ljung_box_p": checks["ljung_box_p_value"]}
-    used = {x for fit in working_models(table).values() for x in model_in(fit).spec.labels}
+    if not is_state(table):
+        checks = diagnose(table.drop_vars("weight", errors="ignore"))
+        shown |= {"mspr": checks["mspr"], "ljung_box_p": checks["ljung_box_p_value"]}
+    used = {x for spec in specs.values() for x in spec.labels if x not in setting_labels(spec)}
     for label in table.get_index("parameter"):
         if label in used:
             name = (
@@ -113,6 +142,7 @@ def summary(result: xr.Dataset, level: float = 0.95) -> pd.DataFrame:
         For a fit: `estimate`, `std_error`, `z` and `p_value` (of the mean's parameters), `lower`,
         `upper`, and a `note` such as "fixed" or "edge". For several models, best first: the rank,
         the criterion and its difference from the best, two diagnostics, estimates and status.
+        For `auto` also the weights, the `horizons` that each member carries, and its `seasons`.
     """
     require(result, "a fit or a comparison", "estimate", "std_error", "status", "spec")
     result = result.compute()

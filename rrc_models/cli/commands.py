@@ -17,6 +17,7 @@ from rrc_models.estimation.comparison import CRITERIA
 from rrc_models.spec.base import Spec
 from rrc_models.support import limits, probabilities, whole_number
 
+_MOST_WHOLE = 400_000  # counts, past which auto keeps only its state
 _FACTS = ["nobs", "converged", "ergodic", "aic", "bic", "gaussian_aic", "gaussian_bic", "status"]
 _CHECKS = ["residual_mean", "residual_sd", "max_abs_acf", "mar", "mspr", "ljung_box_p_value"]
 
@@ -61,16 +62,37 @@ def _read(given: Given, specs: dict[str, Spec]) -> options.Data:
     return data
 
 
+def _auto(given: Given, data: options.Data) -> tuple[xr.Dataset, str]:
+    """Return the ensemble, and a call that shows its seasons."""
+    told = options.periods(given)
+    model = rrc.auto(
+        data.counts,
+        told if given["period"] else "infer",
+        holidays=options.holidays(given),
+        terms=options.other_terms(given),
+        keep="state" if data.counts.size > _MOST_WHOLE else "all",
+        n_jobs=given["jobs"],
+        **data.inputs,
+    )
+    seasons = told or model.attrs["seasons"] or [None]
+    holidays = f", holidays={given['holidays']!r}" if given["holidays"] else ""
+    return model, f"rrc.auto(period={seasons if len(seasons) > 1 else seasons[0]}{holidays})"
+
+
 @commands.command()
 def demo() -> None:
-    """Compare the paper's four variants on weekly wildlife strikes."""
+    """Compare the paper's four variants on weekly wildlife strikes, and forecast a year."""
     strikes = rrc.datasets.wildlife_strikes()
     table = rrc.compare({name: rrc.ModelSpec(mvs=mvs()) for name, mvs in VARIANTS.items()}, strikes)
     fit = rrc.best(table)
     click.echo(f"{len(strikes)} weeks of wildlife strikes on aircraft at 50 US airports\n")
     output.show("The four variants, best first", rrc.summary(table))
     _show_fit(f"Estimates of the {fit['model'].item()} variant", fit)
-    output.show("Forecast for eight weeks", _forecast_table(rrc.forecast(fit, horizon=8)))
+    ensemble = rrc.auto(strikes)
+    ahead = _forecast_table(rrc.forecast(ensemble, 52)).drop(columns="cond_variance")
+    ahead["a year before"] = strikes[-52:].to_numpy().astype(int)
+    title = f"Forecast by rrc.auto, which finds a season of {ensemble.attrs['seasons'][0]} weeks"
+    output.show(f"{title} (every fourth week)", ahead[3::4].round({"cond_mean": 1}))
 
 
 @commands.command()
@@ -134,7 +156,8 @@ def compare(**given: Any) -> None:
 def forecast(**given: Any) -> None:
     """Forecast the counts in FILE, with rrc.auto unless a model is given.
 
-    Give --period for a seasonal series. Future covariates go in rows below the last count.
+    Seasons are found from the dates; without dates, give --period. Future covariates and
+    exposure go in rows below the last count.
     """
     horizon = whole_number("--horizon", given["horizon"], 1, limits.MAX_HORIZON)
     levels = probabilities("quantile", given["quantiles"].split(",")).tolist()
@@ -144,11 +167,8 @@ def forecast(**given: Any) -> None:
         data, title = _read(given, specs), repr(estimator)
         model = estimator.fit(data.counts, n_jobs=given["jobs"], **data.inputs)
     else:
-        terms, title = options.other_terms(given), f"rrc.auto(period={given['period']})"
-        data = _read(given, {"auto": rrc.ModelSpec(terms=terms)})
-        model = rrc.auto(
-            data.counts, given["period"], terms=terms, n_jobs=given["jobs"], **data.inputs
-        )
+        data = _read(given, {"auto": rrc.ModelSpec(terms=options.other_terms(given))})
+        model, title = _auto(given, data)
     settings = {name: given[name] for name in ("seed", "draws", "cumulative")} | data.inputs
     result = rrc.forecast(model, horizon, levels, n_jobs=given["jobs"], **settings)
     table = _forecast_table(result)

@@ -1,11 +1,15 @@
 """The command line's options, and the counts and specs that they describe."""
 
+import csv
+import inspect
+import re
 import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import click
+import pandas as pd
 import xarray as xr
 from click import option
 
@@ -31,7 +35,7 @@ _READING = (
     "time weeks gaps dayfirst decimal thousands missing encoding separator sheet header totals"
 )
 _COMPILING = ("method", "covariance", "space", "skip")
-_MODEL = "order link sigma mvs fixed initial variance_order exposure specs model"
+_MODEL = "order link sigma mvs fixed initial variance_order specs model"
 
 
 class _Name(click.Choice):  # type: ignore[type-arg]
@@ -85,11 +89,20 @@ model_options = _together(
     option("--link", type=_Name(list(LINKS))),
     option("--sigma", type=float, help="The width of the link's bend."),
     option("--mvs", type=_Name(list(STRUCTURES)), help="The mean-variance structure."),
-    option("--period", "--seasonal", type=float, help="The season's length in steps, as 52.18."),
+    option(
+        "--period",
+        "--seasonal",
+        multiple=True,
+        help="A season's length in steps, as 52.18, or 'none'. Repeat it.",
+    ),
+    option(
+        "--holidays", help="A country's code, as US or DE-BY, or a CSV file of names and dates."
+    ),
+    option("--structural", is_flag=True, help="Fit a StructuralSpec."),
     option("--harmonics", type=int, help="The number of seasonal waves."),
     option("--trend", is_flag=True, help="Add a linear trend."),
     option("--covariate", multiple=True, help="A column to use as a covariate."),
-    option("--exposure", help="The column of the exposure, with --link log."),
+    option("--exposure", help="The column of the exposure; a recursion needs --link log."),
     option("--intervention", multiple=True, metavar="AT[,DECAY]", help="A shift at a known time."),
     option("--fixed", multiple=True, metavar="NAME=VALUE", help="Hold a parameter."),
     option("--initial", type=_Name(["level", "zero"]), help="Values before the sample."),
@@ -138,6 +151,23 @@ def _intervention(text: str) -> rrc.Intervention:
     return rrc.Intervention(time, _number(decay, "--intervention") if comma else 1.0)
 
 
+def periods(given: Given) -> list[float]:
+    """Return the lengths of --period."""
+    return [_number(text, "--period") for text in given["period"] if text.lower() != "none"]
+
+
+def holidays(given: Given) -> Any:
+    """Return the code of --holidays, or the table in its file."""
+    if given["holidays"] is None or re.fullmatch(r"[A-Za-z]{2,3}(-\w+)?", given["holidays"]):
+        return given["holidays"]
+    try:
+        return pd.read_csv(
+            readable(given["holidays"]), sep=None, engine="python", dtype=str, encoding="utf-8-sig"
+        )
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"--holidays {given['holidays']} is no table in UTF-8: {error}") from None
+
+
 def other_terms(given: Given) -> list[Term]:
     """Return the terms of the options, but for the season."""
     terms: list[Term] = [rrc.Trend()] if given["trend"] else []
@@ -151,10 +181,14 @@ def other_terms(given: Given) -> list[Term]:
 def names_a_model(given: Given) -> bool:
     """Whether any option asks for one particular model."""
     names = (*_MODEL.split(), *_COMPILING, "harmonics")
-    return given["signed"] or any(given[name] not in (None, ()) for name in names)
+    return (
+        given["signed"]
+        or given["structural"]
+        or any(given[name] not in (None, ()) for name in names)
+    )
 
 
-def _changes(given: Given) -> Given:
+def _changes(given: Given, structural: bool) -> Given:
     changes: Given = {"initial": given["initial"]} if given["initial"] else {}
     for name in ("order", "variance_order"):
         if given[name] is not None:
@@ -168,9 +202,15 @@ def _changes(given: Given) -> Given:
     if given["mvs"]:
         changes["mvs"] = STRUCTURES[given["mvs"]]()
     terms = other_terms(given)
-    if given["period"] is not None:
+    if given["holidays"]:
+        changes["holidays"] = holidays(given)
+    if structural:
+        terms = [term for term in terms if not isinstance(term, rrc.Trend)]
+        changes |= {"trend": "damped"} if given["trend"] else {}
+        changes |= {"seasons": periods(given)} if given["period"] else {}
+    elif periods(given):
         harmonics = 1 if given["harmonics"] is None else given["harmonics"]
-        terms.insert(0, rrc.Seasonal(given["period"], harmonics))
+        terms[:0] = [rrc.Seasonal(period, harmonics) for period in periods(given)]
     elif given["harmonics"] is not None:
         raise InputError("--harmonics needs --period.")
     pairs = (text.partition("=") for text in given["fixed"])
@@ -195,6 +235,8 @@ def specs_of(given: Given) -> dict[str, Spec]:
     """Return the models of `--specs`, or the default one, with the options' changes."""
     signed = given["signed"] or given["variance_order"]
     models: dict[str, Spec] = {"model": rrc.RRINSpec() if signed else rrc.ModelSpec()}
+    if given["structural"]:
+        models = {"model": rrc.StructuralSpec()}
     if given["specs"]:
         models = _declared(given["specs"])
     if given["model"]:
@@ -202,12 +244,12 @@ def specs_of(given: Given) -> dict[str, Spec]:
             known = f"; it has {', '.join(models)}" if given["specs"] else ""
             raise InputError(f"--model {given['model']} is not in a file given as --specs{known}.")
         models = {given["model"]: models[given["model"]]}
-    changes = _changes(given)
-    for spec in models.values():
-        for name in ("link", "mvs") if spec.signed else ("variance_order",):
-            if name in changes:
-                raise InputError(f"--{name.replace('_', '-')} is not for a {type(spec).__name__}.")
-    return {name: spec.replace(**changes) for name, spec in models.items()}
+    for label, spec in models.items():
+        changes = _changes(given, isinstance(spec, rrc.StructuralSpec))
+        for name in sorted(changes.keys() - inspect.signature(type(spec)).parameters.keys()):
+            raise InputError(f"--{name.replace('_', '-')} is not for a {type(spec).__name__}.")
+        models[label] = spec.replace(**changes)
+    return models
 
 
 def compile_options(given: Given) -> Given:

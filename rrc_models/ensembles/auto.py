@@ -65,7 +65,7 @@ def _ensemble(
     given: Given,
 ) -> xr.Dataset:
     structural = fit_panel(
-        Estimator(spec, "ml", skip=SKIP), panel, given, n_jobs, progress, lenient=True
+        Estimator(spec, "ml", skip=SKIP), panel, given, n_jobs, progress, member=True
     )
     fits, prior = fit_recursions(period, terms, panel, given, start, n_jobs, progress)
     # The recursions know no holidays. Where the first of them fell back, it stands alone.

@@ -116,7 +116,7 @@ def fit_recursions(
         space: SpaceName = "nonnegative" if isinstance(spec.link, Log) else "absolute"
         estimator = Estimator(spec, "ml", space=space, skip=SKIP)
         fits[name] = fit_panel(
-            estimator, panel, given, n_jobs, progress, start=earlier, lenient=True
+            estimator, panel, given, n_jobs, progress, start=earlier, member=True
         )
     prior, first = _prior(specs, fits, panel.values), next(iter(specs))
     return fits | {_WIDE: _widened(fits[first], specs[first], n_jobs)}, prior

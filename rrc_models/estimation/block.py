@@ -51,13 +51,18 @@ def _note_doubts(plan: Plan, job: Job, found: Estimates) -> None:
 
 
 def fit_block(
-    plan: Plan, values: Floats, inputs: Inputs, weights: Floats | None, start: Floats | None
+    plan: Plan,
+    values: Floats,
+    inputs: Inputs,
+    weights: Floats | None,
+    start: Floats | None,
+    quick: bool,
 ) -> Arrays:
     """Return the variables of a fit for counts (series, time)."""
     sample = lay_out(plan.spec, plan.mean, values, inputs, plan.skip)
     if weights is not None:
         weights = np.where(sample.used, weights, 0.0)
-    job = Job(sample, screen(plan, sample), weights, start)
+    job = Job(sample, screen(plan, sample), weights, start, quick)
     with np.errstate(all="ignore"):  # A series that overflows is caught by the test below.
         found = _estimate(plan, job)
         total = found.theta.sum(axis=1) + found.deviance + sample.average(found.variance)

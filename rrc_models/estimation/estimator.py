@@ -150,12 +150,12 @@ def fit_panel(
     progress: bool,
     weights: Source | None = None,
     start: Any = None,
-    lenient: bool = False,
+    member: bool = False,
 ) -> xr.Dataset:
-    """With `lenient`, a single series that is too short falls back, as one of many does."""
+    """A `member` of an ensemble is searched quickly, and falls back if it has too few counts."""
     model, values, labels = compiled(estimator), panel.values, panel.labels
     inputs = gather(estimator.spec, labels, given)
-    if not lenient and labels.series is None:
+    if not member and labels.series is None:
         _check_length(model, values)
     if isinstance(model, Structural):  # One pass needs no start.
         if weights is not None:
@@ -165,9 +165,9 @@ def fit_panel(
     plan = as_plan(model)
     weight = None if weights is None else _weights(plan, weights, values, labels)
     start = None if start is None else _start(plan, start, labels, len(values))
-    if not lenient:
+    if not member:
         _check_terms(plan, values, inputs, labels)
-    arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress)
+    arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress, member)
     return fit_dataset(estimator, arrays, inputs, labels)
 
 
@@ -237,6 +237,7 @@ def fit_arrays(
     start: Floats | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    quick: bool = False,
 ) -> Arrays:
     """Return the variables of a fit of checked counts (series, time)."""
     limits.check_size("The derivatives", values.shape[1] * plan.mean.size, "Fit a shorter series.")
@@ -246,7 +247,8 @@ def fit_arrays(
         if own.covariates or own.exposure is not None:
             own.require(*spans(~np.isnan(counts)).T)
         own_weights = None if weights is None else of_series(weights, rows)
-        return fit_block(plan, counts, own, own_weights, None if start is None else start[rows])
+        own_start = None if start is None else start[rows]
+        return fit_block(plan, counts, own, own_weights, own_start, quick)
 
     slow = plan.method == "ml" or len(plan.mean.psi_lags) > 1
     # Quick fits get larger blocks, so that threads spend less time waiting for the GIL.

@@ -11,12 +11,16 @@ from rrc_models.support import Floats, Mask, limits
 
 @dataclass(frozen=True)
 class Job:
-    """Some series to fit. `start` has the model's own parameters of an earlier fit."""
+    """Some series to fit. `start` has the model's own parameters of an earlier fit.
+
+    A `quick` likelihood fit descends from one start only, and stops sooner.
+    """
 
     sample: Sample
     flags: Flags
     weights: Floats | None = None
     start: Floats | None = None
+    quick: bool = False
 
 
 @dataclass

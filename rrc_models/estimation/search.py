@@ -119,6 +119,18 @@ def search(
     return found
 
 
+def rough_search(region: Region, sample: Sample, active: Mask) -> Optimum:
+    """Come near the quasi-likelihood's optimum, from the scan's best point and one plain start."""
+    loss, tangent = QUASI_LIKELIHOOD._replace(tolerance=1e-3), _tangent(region, sample)
+    guide, at = _linear_guide(region, loss, sample, sample.batch, tangent)
+    scanned = start_points.scanned(region, guide, at, np.flatnonzero(active), fine=False)
+    starts = np.concatenate(
+        [scanned[:, :1], start_points.plain(region, tangent, _BENT[:1])], axis=1
+    )
+    starts[~active] = np.nan
+    return descend(region, region.kernel(), loss, sample.batch, starts)
+
+
 def _hop(
     region: Region,
     loss: Loss,

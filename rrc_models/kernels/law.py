@@ -24,6 +24,7 @@ POISSON_BAND = 1e-13  # A variance this close to the mean, relatively, is the Po
 SMALL_SIZE = 1e-20  # Below it, a negative binomial mass above zero is proportional to the size.
 _COMPILING = threading.Lock()
 _SERIES_FROM = 16
+_FEW = 12
 _STIRLING = np.array(
     [0.0] + [math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - LOG_2PI / 2 for k in range(1, 16)]
 )
@@ -190,6 +191,13 @@ def _scored(y: float, mu: float, variance: float) -> tuple[float, float, float]:
     if excess <= POISSON_BAND:
         return _log_poisson(y, mu), y / mu - 1.0, ((y - mu) ** 2 - y) / (2.0 * mu * mu)
     size = mu / excess
+    if y <= _FEW and 1e-8 < size < 1e3 and mu > 1e-8:  # The plain formula is quicker, and as exact.
+        shrink, product, by_size = math.log1p(excess), 1.0, (mu - y) / (size + mu)
+        for k in range(int(y)):
+            product *= (size + k) * mu / ((k + 1) * (size + mu))
+            by_size += 1.0 / (size + k)
+        value = (math.log(product) if y else 0.0) - size * shrink
+        return value, (y - mu) / variance, (shrink - by_size) / (excess * excess)
     z = (y - mu) / (size + mu)
     if abs(z) < 1e-4:
         by_size = -z * z * (0.5 - z * (1 / 3 - z / 4))

@@ -36,6 +36,7 @@ D, D_MU, D_TAU, LOG_P, SCORE, SCORE_V, CURVATURE, CROSS, CURVATURE_V, ROWS = ran
 class Loss(NamedTuple):
     kind: int
     variance: VarianceKernel
+    tolerance: float = 1e-12  # A descent ends when a step would gain less, relatively.
 
 
 class Work(NamedTuple):

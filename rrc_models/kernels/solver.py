@@ -26,7 +26,6 @@ VALUE, CONVERGED, PASSES = range(3)
 MEMORY = 3
 LEAST_DAMPING = 1e-12
 MOST_STEPS = 400
-TOLERANCE = 1e-12
 
 
 @leaf
@@ -103,7 +102,7 @@ def _descend(
         gain = best_step(space, centre, x, gradient, matrix, damping, pieces, target, scratch)
         if loss.kind == LIKELIHOOD:
             space.box[LOWER, size - 1], space.box[UPPER, size - 1] = -np.inf, np.inf
-        small = TOLERANCE * abs(value) + 1e-30
+        small = loss.tolerance * abs(value) + 1e-30
         if abs(gain) <= small and damping < 1e-6:
             return value, True, passes
         hopeless = gain < 1e-3 * (value / n + value - best_value) and damping < 1e-6

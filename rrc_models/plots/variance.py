@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 
 from rrc_models.analysis.diagnostics import in_sums
 from rrc_models.models.kinds import model_in
-from rrc_models.models.plan import as_plan
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
+from rrc_models.spec.base import structure_of, variance_labels
 from rrc_models.spec.variance_kernels import conditional_variance, rounding_variance
 from rrc_models.support import Floats, InputError, whole_number
 
@@ -38,11 +38,12 @@ def _binned(mean: Floats, squares: Floats, bins: int) -> Floats:
 
 def _variance_at(fit: xr.Dataset, grid: Floats, scalloped: bool) -> Floats:
     """Over a wide range of means, the scallops between whole numbers are averaged out."""
-    plan = as_plan(model_in(fit))
-    pair = plan.inner(fit["estimate"].sel(parameter=list(plan.labels)).to_numpy()[None])[:, -2:]
+    spec = model_in(fit).spec
+    own = {x: float(fit["estimate"].sel(parameter=x)) for x in variance_labels(spec)}
+    pair = np.array([[own.get("tau", 0.5), own.get("sigma2", 0.0)]])
     reach = np.zeros_like(grid) if scalloped else np.clip(grid - 1, 0, 1)
     points = grid + np.linspace(-0.5, 0.5, 24, endpoint=False)[:, None] * reach + reach / 48
-    variance = conditional_variance(plan.mvs, points.reshape(1, -1), pair)
+    variance = conditional_variance(structure_of(spec), points.reshape(1, -1), pair)
     return np.asarray(variance.reshape(points.shape).mean(axis=0))
 
 

@@ -1,7 +1,6 @@
 """Draws from an estimator's sampling distribution, and counts that follow from each."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -53,13 +52,11 @@ def one_step_counts(many: Fitted, rng: np.random.Generator) -> Floats:
     return many.model.family.sample(rng, mean, variance)
 
 
-def future_counts(
-    many: Fitted, horizon: int, given: Given, rng: np.random.Generator
-) -> tuple[Floats, Any]:
-    """Return (draw, time), a path for each draw of the parameters, and its times."""
+def future_counts(many: Fitted, horizon: int, given: Given, rng: np.random.Generator) -> Floats:
+    """Return (draw, time), a path for each draw of the parameters."""
     count, time = len(many.values), extend(many.labels.time, horizon)
     longer = many.reaching(time, given)
     first = int(np.flatnonzero(~np.isnan(many.values[0]))[-1]) + 1
     tracks = Tracks.of(longer.plan, longer)
     paths = [tracks.origin(s, first).walk(rng, 1)[0, -horizon:, 0] for s in range(count)]
-    return np.array(paths), time
+    return np.array(paths)

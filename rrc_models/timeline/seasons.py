@@ -35,7 +35,7 @@ def infer_seasons(time: pd.Index) -> tuple[float, ...]:
     return tuple(int(x) if x % 1 == 0 else x for x in periods if 2 <= x <= length / _LEAST_CYCLES)
 
 
-def _phase(clock: Clock, period: float) -> Floats:
+def phase(clock: Clock, period: float) -> Floats:
     """Return how far each time is through its cycle, from 0 to 1."""
     dates = clock.dates
     if dates is not None and clock.step < MONTH:
@@ -59,7 +59,7 @@ def waves(clock: Clock, period: float, shorter: float) -> Iterator[tuple[Floats,
     count = int(period // 2) if period <= 13 else 6 if period > 300 else 3
     if _is_timetable(clock, period):
         count = 0 if shorter or period < 13 else 4
-    angle = 2 * np.pi * _phase(clock, period)
+    angle = 2 * np.pi * phase(clock, period)
     for k in range(1, count + 1):
         yield np.cos(k * angle), k**-2.0
         if 2 * k != period:
@@ -88,7 +88,7 @@ def layers(clock: Clock, period: float, shorter: float) -> Iterator[Layer]:
         yield from _dates_of_year(dates)
         return
     size, timetable = round(period), _is_timetable(clock, period)
-    place = np.floor(_phase(clock, period) * size + 1e-6).astype(np.int64) % size
+    place = np.floor(phase(clock, period) * size + 1e-6).astype(np.int64) % size
     hour = round(_HOUR / clock.step) if timetable and clock.step < _HOUR else 1
     if shorter and period == 7 * shorter:
         day, within = np.divmod(place, round(shorter))

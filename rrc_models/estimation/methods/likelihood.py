@@ -5,7 +5,7 @@ import numpy as np
 from rrc_models.estimation.covariance import matrix_power, products, uncentred
 from rrc_models.estimation.job import Estimates, Job
 from rrc_models.estimation.methods.least_squares import first_step, free_variance
-from rrc_models.estimation.search import QUASI_LIKELIHOOD, descend
+from rrc_models.estimation.search import QUASI_LIKELIHOOD, descend, rough_search
 from rrc_models.kernels import law, solver
 from rrc_models.kernels.losses import LIKELIHOOD, Loss
 from rrc_models.kernels.variance import LEAST_TAU, ROUNDING
@@ -20,6 +20,7 @@ from rrc_models.spec.variance_kernels import (
 from rrc_models.support import Floats, Mask
 
 _START_TAUS = (0.75, 0.4)
+_QUICK_TOLERANCE = 1e-6
 _LEAST_SIGMA2 = 1e-30
 
 
@@ -50,6 +51,12 @@ def _starts(plan: Plan, job: Job) -> Floats:
         earlier = np.log(np.maximum(start[:, -1], _LEAST_SIGMA2))
         start[:, -1] = np.where(earlier < moments[:, 1] - 8, moments[:, 1], earlier)
         return start[:, None]
+    if job.quick:
+        theta = np.tile(plan.mean.held, (len(job.sample.used), 1))
+        if plan.mean.free.any():
+            theta = rough_search(plan.region, job.sample, job.flags.fitted).theta
+        pair = _moment_start(plan, job, _mean(plan, job, theta), _START_TAUS[0])
+        return np.hstack([theta, pair])[:, None]
     found = first_step(plan, job, QUASI_LIKELIHOOD)
     mu = _mean(plan, job, found.theta)
     pairs = [_moment_start(plan, job, mu, tau) for tau in _START_TAUS[: 1 + int(plan.free[-2])]]
@@ -108,7 +115,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
     starts = _starts(plan, job)
     starts[~flags.fitted] = np.nan
     with variance_kernel(mvs) as kernel:
-        loss = Loss(LIKELIHOOD, kernel)
+        loss = Loss(LIKELIHOOD, kernel, _QUICK_TOLERANCE) if job.quick else Loss(LIKELIHOOD, kernel)
         found = descend(
             plan.region, plan.region.kernel(plan.variance_held), loss, sample.batch, starts
         )

@@ -17,7 +17,7 @@ from rrc_models.support import Floats
 _LONG, _SHORT, _SHORT_SHARE = 0.985, 0.85, 0.3  # two memories, and the short one's say
 _TAU_MEMORY = 0.995
 _LEAST_EXCESS = 0.05  # over the base, so that no count is ever impossible
-_WIDENING = 0.15  # of log sigma2 at twice the lead, until there are errors to go by
+_WIDENING = 0.3  # of log sigma2 at twice the lead, until there are errors to go by
 # The columns of `sums`: squared errors and D under each memory, then three single numbers.
 SQUARES, SIZES, COUNT, SCORE, WEIGHT, LOG_SIGMA2, COLUMNS = 0, 2, 4, 5, 6, 7, 8
 
@@ -47,7 +47,7 @@ def _set_sigma2(sums: Floats, leads: int, held: float) -> None:
             recent = math.log((own[SQUARES + 1] + 1e-300) / (own[SIZES + 1] + 1e-300))
             value += _SHORT_SHARE * (recent - value) + math.log(1 + 2 / (sums[0, j, COUNT] + 1))
             if a:
-                trust = own[COUNT] / (own[COUNT] + 3 * (1 << a))
+                trust = own[COUNT] / (own[COUNT] + 6 * (1 << a))
                 before = sums[a - 1, j, LOG_SIGMA2] + _WIDENING
                 value = trust * (value + shift) + (1 - trust) * before
             elif held == held:
