@@ -1,5 +1,7 @@
 """A structural model's mean, taken apart into its level, trend, seasons, holidays and effects."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -27,11 +29,11 @@ def _of_fit(fit: xr.Dataset) -> tuple[Arrays, Arrays]:
 
 
 def _of_forecast(result: xr.Dataset) -> tuple[Arrays, Arrays]:
-    past = by_series(result, "history_factor", "history_time", "part")
-    table = np.concatenate([past, by_series(result, "factor", "time", "part")], axis=1)
+    past = by_series(result, "history_factor", "history_time", "factor_name")
+    table = np.concatenate([past, by_series(result, "factor", "time", "factor_name")], axis=1)
     observed = np.full(table.shape[:2], np.nan)
     observed[:, : past.shape[1]] = by_series(result, "history", "history_time")
-    factors = dict(zip(result.get_index("part"), np.moveaxis(table, 2, 0), strict=True))
+    factors = dict(zip(result.get_index("factor_name"), np.moveaxis(table, 2, 0), strict=True))
     return {name: x for name, x in factors.items() if not np.isnan(x).all() or not x.size}, {
         "observed": observed
     }
@@ -71,5 +73,7 @@ def components(result: xr.Dataset) -> xr.Dataset:
             "one that is not cumulative. Other models have no separate parts."
         )
     mean = np.prod(list(factors.values()), axis=0)
+    about = {f"{name}_" if name in factors else name: x for name, x in labels.about.items()}
+    labels = replace(labels, about=about)
     found = build(factors | {"cond_mean": mean} | counts, labels)
     return found.assign_attrs(steps=result.sizes["time"]) if "factor" in result else found

@@ -21,7 +21,7 @@ ljung_box_p_value ljung_box_squared ljung_box_squared_p_value log_likelihood log
 max_abs_acf max_statistic model mspr nobs observed origin p_value parameter parameter_2 paths
 pearson_residual pit pit_lower pit_upper prior_weight quadratic quantile quantiles rank residual
 residual_mean residual_sd rps series spec spherical squared_error statistic status std_error
-tail_probability tau time upper_limit weight zeta
+tail_probability tau time upper_limit weight zeta factor factor_name history_factor later_weight
 """
 RESERVED = frozenset(_TAKEN.split())
 

@@ -141,7 +141,7 @@ def _forecast(
     indexes = {
         "quantile": pd.Index(request.levels),
         "history_time": labels.time[-_HISTORY:].rename(None),
-        "part": pd.Index(part_names(models), dtype=object),
+        "factor_name": pd.Index(part_names(models), dtype=object),
     }
     result = build(arrays, labels.at(time), indexes, None, **({"law": law} if native else {}))
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result

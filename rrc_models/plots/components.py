@@ -75,6 +75,7 @@ def plot_components(result: xr.Dataset, ax: Any = None, *, horizon: int | None =
             one.plot(x, parts["observed"], ".", color=ink(), markersize=2.5, alpha=0.5)
         elif name not in ("level", "exposure"):
             one.axhline(1, color=ink(), linewidth=0.5)
+            one.set_ylim(min(one.get_ylim()[0], 0.98), max(one.get_ylim()[1], 1.02))
         if steps := parts.attrs.get("steps", 0):
             one.axvspan(x[max(len(x) - steps - 1, 0)], x[-1], color=ink(), alpha=0.07, linewidth=0)
         if len(x) > 1:

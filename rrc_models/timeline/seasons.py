@@ -61,9 +61,9 @@ def waves(clock: Clock, period: float, shorter: float) -> Iterator[tuple[Floats,
         count = 0 if shorter or period < 13 else 4
     angle = 2 * np.pi * phase(clock, period)
     for k in range(1, count + 1):
-        yield np.cos(k * angle), k**-2.0
+        yield np.cos(k * angle), k**-2.5
         if 2 * k != period:
-            yield np.sin(k * angle), k**-2.0
+            yield np.sin(k * angle), k**-2.5
     if clock.dates is not None and clock.months == 1 and period == 12:
         month = clock.dates.to_numpy().astype("datetime64[M]")
         start, stop = month.astype("datetime64[D]"), (month + 1).astype("datetime64[D]")

@@ -7,6 +7,8 @@ short memory, and measured against the loss of the weighted forecast itself.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rrc_models.kernels.jit import hot, leaf
 from rrc_models.kernels.structural.lanes import (
     Lanes,
@@ -20,11 +22,13 @@ from rrc_models.kernels.structural.lanes import (
     put,
     total,
 )
+from rrc_models.kernels.structural.state import Lumps
 from rrc_models.support import Floats
 
 LEADS = 7
 LONG, SHORT = 0.997, 0.95  # what a loss is still worth a count later
-_SHARPNESS = (1.5, 1.0)
+_SHARPNESS = (1.5, 0.5)
+_NEIGHBOURS = 0.3 ** np.arange(LEADS)
 _BIAS_MEMORY = 0.995
 # The columns of `Record.tally`. The first two have a column for each memory.
 COUNT, OWN_LOSS, USUAL_LOSS, BIAS, BIAS_WEIGHT, TALLIES = 0, 2, 4, 5, 6, 7
@@ -46,7 +50,7 @@ def place_of(lead: int) -> tuple[int, float]:
 
 
 @hot
-def note_errors(record: Record, a: int, y: float, mean: float, gap: Lanes) -> None:
+def note_errors(record: Record, a: int, y: float, mean: float, gap: Lanes, lumps: Lumps) -> None:
     """Score a count against the weighted `mean`, and against the settings' means.
 
     `gap` has the logs of their means over the count, or over 1 if the count is zero.
@@ -60,7 +64,8 @@ def note_errors(record: Record, a: int, y: float, mean: float, gap: Lanes) -> No
     size = mean + 0.5  # As in a sum of absolute errors, large counts matter most.
     own *= size
     usual = tally[a, USUAL_LOSS] if tally[a, COUNT] else own
-    share = 1 / math.sqrt(own + usual + 1e-6)
+    # A large loss is damped, unless rare large counts are what the series is made of.
+    share = 1 / math.sqrt(own * (1.001 - lumps.zeros) ** 3 + usual + 1e-6)
     loss *= size * share
     evidence = each(0.0)
     for m in range(2):
@@ -74,7 +79,7 @@ def note_errors(record: Record, a: int, y: float, mean: float, gap: Lanes) -> No
         evidence -= summed * (amount / (tally[a, OWN_LOSS + m] + 1e-9))
     put(record.evidence, a, evidence)
     tally[a, USUAL_LOSS] = usual + (own - usual) / min(tally[a, COUNT], 50.0)
-    share, limit = 1 / math.sqrt(mean + 0.3), 8 * (mean + 3)
+    share, limit = 1 / math.sqrt(mean + 0.3), 8 * (mean + 3 * lumps.unit)
     tally[a, BIAS] = tally[a, BIAS] * _BIAS_MEMORY + share * min(y - mean, limit)
     tally[a, BIAS_WEIGHT] = tally[a, BIAS_WEIGHT] * _BIAS_MEMORY + share
 
@@ -85,7 +90,7 @@ def weigh(record: Record, prior: Lanes) -> None:
     for a in range(LEADS):
         evidence, shares = each(0.0), 0.0
         for b in range(LEADS):
-            share = 1 / (1 << abs(a - b))
+            share = _NEIGHBOURS[abs(a - b)]
             evidence += share * get(record.evidence, b)
             shares += share
         evidence = evidence / shares + prior

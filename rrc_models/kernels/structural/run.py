@@ -25,6 +25,7 @@ from rrc_models.kernels.structural.state import (
     SWING,
     Bank,
     Design,
+    Lumps,
     State,
     advance,
     calendar_effect,
@@ -35,6 +36,10 @@ from rrc_models.support import Floats
 LEAST_MEAN = 1e-3
 HEADROOM = 10.0  # No mean is more than this many times the largest count so far.
 TREND = 0  # its place among the parts of the mean
+UNIT, GROWTH = (
+    0,
+    1,
+)  # rows of notes by time: `Lumps.unit`, and how far the slopes have moved the mean
 
 
 class Pending(NamedTuple):
@@ -99,17 +104,18 @@ def run_filter(
     record: Record,
     pending: Pending,
     means: Floats,
+    notes: Floats,
     parts: Floats,
 ) -> None:
     """Run from `first`, the first count above zero, on a state and a record set to their start.
 
     means[0, t] gets the mean given all counts before t, however long ago the last one was, and
-    means[a, t] that given the counts 2^a steps before. Unless `parts` is empty, parts[t] gets the
-    logs of the factors in means[0, t].
+    means[a, t] that given the counts 2^a steps before. `notes` gets its two rows. Unless `parts` is
+    empty, parts[t] gets the logs of the factors in means[0, t].
     """
-    last, seen, positives = first - 1, 0, 0
+    last, seen, batches = first - 1, 0, 0
     ceiling = math.log(HEADROOM * y[first]) - design.offset[first]
-    usual_size, zero_share = y[first], 0.5 if first and y[first - 1] == 0 else 0.0
+    size, zeros = 1.0, 0.5 if first and y[first - 1] == 0 else 0.0
     weigh(record, get(bank.settings, PRIOR))
     for t in range(first, len(y)):
         offset, count = design.offset[t], y[t]
@@ -123,12 +129,18 @@ def run_filter(
         pending.mean[1] = _blend(get(pending.log_means, 1), weight, offset)
         error = (1 - further) * bias(record, a) + further * bias(record, a + 1)
         means[0, t] = _corrected(pending.mean[1], error)
+        growth = _growth(bank, pending.anchor, 3 * min(t - last, len(bank.response) // 3 - 1))
+        notes[GROWTH, t] = total(weight * larger(growth, 0.0 - growth))
         if len(parts):
-            row = 3 * min(t - last, len(bank.response) // 3 - 1)
-            parts[t, TREND] = total(weight * _growth(bank, pending.anchor, row))
+            parts[t, TREND] = total(weight * growth)
             _explain(design, state.mean, weight, t, parts)
         advance(bank, state)
         if count >= 0:
+            if count > 0 and (t == first or y[last] == 0):
+                batches += 1
+                size += (count - size) / min(batches, 10)
+            lumps = Lumps(size, zeros, 1 + (size - 1) * zeros * zeros)
+            notes[UNIT, t] = lumps.unit
             last, seen, log_count = t, seen + 1, math.log(max(count, 1.0))
             if count > 0:
                 ceiling = max(ceiling, math.log(HEADROOM) + log_count - offset)
@@ -136,18 +148,15 @@ def run_filter(
                 if t - (1 << a) >= first:
                     row = (1 << a) + (t & ((1 << a) - 1))
                     gap = get(pending.log_means, row) + (offset - log_count)
-                    note_errors(record, a, count, pending.mean[row], gap)
+                    note_errors(record, a, count, pending.mean[row], gap, lumps)
             weigh(record, get(bank.settings, PRIOR))
             now = get(state.mean, LEVEL) + get(state.mean, SWING)
             now = smaller(now + calendar_effect(design, state.mean, t), ceiling)
             mu = larger(exp(now) * math.exp(offset), LEAST_MEAN)
-            learn(bank, design, state, t, count, mu, 8 * usual_size * zero_share, seen)
+            learn(bank, design, state, t, count, mu, lumps, seen)
             for i in range(COEFFICIENTS):
                 put(pending.anchor, i, get(state.mean, i))
-            zero_share += ((count == 0) - zero_share) / min(seen + 1, 50)
-            if count > 0:
-                positives += 1
-                usual_size += (count - usual_size) / min(positives, 20)
+            zeros += ((count == 0) - zeros) / min(seen + 1, 50)
         for a in range(1, LEADS):
             due = t + (1 << a)
             if due < len(y) and y[due] >= 0:

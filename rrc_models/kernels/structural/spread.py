@@ -11,26 +11,28 @@ import numpy as np
 from rrc_models.kernels.jit import entry, hot, leaf
 from rrc_models.kernels.law import log_probability
 from rrc_models.kernels.structural.record import LEADS, place_of
+from rrc_models.kernels.structural.run import GROWTH, UNIT
 from rrc_models.kernels.variance import rounding_variance
 from rrc_models.support import Floats
 
-_LONG, _SHORT, _SHORT_SHARE = 0.985, 0.85, 0.3  # two memories, and the short one's say
+_LONG, _SHORT, _SHORT_SHARE = 0.993, 0.85, 0.35  # two memories, and the short one's say
 _TAU_MEMORY = 0.995
 _LEAST_EXCESS = 0.05  # over the base, so that no count is ever impossible
 _WIDENING = 0.3  # of log sigma2 at twice the lead, until there are errors to go by
-# The columns of `sums`: squared errors and D under each memory, then three single numbers.
-SQUARES, SIZES, COUNT, SCORE, WEIGHT, LOG_SIGMA2, COLUMNS = 0, 2, 4, 5, 6, 7, 8
+# The columns of `sums`: squared errors and D under each memory, then single numbers.
+SQUARES, SIZES, SEEN, COUNT, SCORE, WEIGHT, LOG_SIGMA2, COLUMNS = 0, 2, 4, 5, 6, 7, 8, 9
 
 
 @leaf
 def _add(sums: Floats, mean: float, d: float, excess: float) -> None:
     weight = 1 / math.sqrt((d / mean + 1e-6) * (mean + 0.5))
     least = weight * _LEAST_EXCESS * mean / (1 + mean)
-    for m in range(2):
-        memory = _SHORT if m else _LONG
+    sums[SEEN] += 1
+    for m in range(2):  # The first errors are a beginner's, and fade faster.
+        memory = (_SHORT if m else _LONG) * sums[SEEN] / (sums[SEEN] + 1)
         sums[SQUARES + m] = max(
             sums[SQUARES + m] * memory + weight * excess,
-            least * min(sums[COUNT] + 1, 1 / (1 - memory)),
+            least * 0.5 / (1 - memory),
         )
         sums[SIZES + m] = sums[SIZES + m] * memory + weight * d
     sums[COUNT] = sums[COUNT] * _LONG + 1
@@ -72,7 +74,9 @@ def _weigh_taus(sums: Floats, y: float, mean: float, base: float, d: Floats) -> 
 
 
 @hot
-def _note_error(sums: Floats, a: int, error: float, mean: float, base: float, d: Floats) -> None:
+def _note_error(
+    sums: Floats, a: int, error: float, mean: float, base: float, d: Floats, unit: float
+) -> None:
     """Add a squared error, damped as under Student's law so that one outlier is soon forgotten."""
     square, variance = error * error, base
     if sums[a, 0, COUNT] > 3:
@@ -80,9 +84,9 @@ def _note_error(sums: Floats, a: int, error: float, mean: float, base: float, d:
             own = sums[a, j]
             product = own[SQUARES] / (own[SIZES] + 1e-300) * own[SQUARES + 1]
             variance += sums[0, j, WEIGHT] * d[j] * math.sqrt(product / (own[SIZES + 1] + 1e-300))
-        reach = (math.sqrt(variance) + 0.3 * (variance / mean + 1)) ** 2
+        reach = (math.sqrt(variance) + 0.3 * (variance / mean + 1) + 0.5 * (unit - 1)) ** 2
         # The first factor undoes the damping's effect on normal errors.
-        square *= (reach + 0.6 * variance) / (reach + square / 4)
+        square *= (reach + 0.55 * variance) / (reach + square / 4)
     for j in range(len(d)):
         _add(sums[a, j], mean, d[j], square - base)
 
@@ -92,6 +96,7 @@ def run_spread(
     y: Floats,
     first: int,
     means: Floats,
+    notes: Floats,
     d: Floats,
     classical: bool,
     held: float,
@@ -122,6 +127,8 @@ def run_spread(
                 value += further * change + beyond * min(max(change, 0.0), math.log(2))
             logs += sums[0, j, WEIGHT] * (value + math.log(d[0, t, j] + 1e-300))
         variance[t] = base + (math.exp(logs) if d[0, t, 0] > 0 else 0.0)
+        if lead > 1 and d[0, t, 0] > 0:  # Growth may stop or go on, however steady it has been.
+            variance[t] = max(variance[t], (0.4 * lead / (lead + 8) * notes[GROWTH, t] * mean) ** 2)
         if t <= first or not y[t] >= 0:
             continue
         last = t
@@ -131,5 +138,5 @@ def run_spread(
             if t - (1 << a) >= first:
                 mean = means[a, t]
                 base = mean if classical else rounding_variance(mean)
-                _note_error(sums, a, y[t] - mean, mean, base, d[a, t])
+                _note_error(sums, a, y[t] - mean, mean, base, d[a, t], notes[UNIT, t])
     _set_sigma2(sums, LEADS, held)

@@ -26,7 +26,7 @@ LEVEL, SWING, SLOPE, COEFFICIENTS = range(4)  # the rows of `State.mean`; cells 
 NOISE, PERSISTENCE, DAMPING, FADING, PRIOR = range(5)  # the rows of `Bank.settings`
 SCALE, SURPRISE, GAIN, NOTES = 0, 1, 2, 5  # the rows of `State.notes`; GAIN has three
 
-OUTLIER = 6.0  # standard deviations; a first such error is cut there, and a second is believed
+OUTLIER = 4.0  # standard deviations; a first such error is cut there, and a second is believed
 _SCALE_RATE = 0.03
 _MOST_CELL_VARIANCE = 2.0
 
@@ -50,6 +50,14 @@ class State(NamedTuple):
     covariance: Table  # of the other rows, flattened
     cross: Table  # each of those rows' covariance with the log mean
     notes: Table  # the size of past errors over the expected; the last outlier; the usual gains
+
+
+class Lumps(NamedTuple):
+    """Counts that are mostly zero may come in batches, such as orders of fifty parts."""
+
+    size: float  # the usual count after a zero
+    zeros: float  # the recent share of zeros
+    unit: float  # how many times Poisson's the counting noise is for that reason
 
 
 @inline
@@ -119,21 +127,23 @@ def _believed(notes: Table, error: Lanes, variance: Lanes, allowance: Lanes, rat
 
 @hot
 def learn(
-    bank: Bank, design: Design, state: State, t: int, y: float, mu: Lanes, lump: float, seen: int
+    bank: Bank, design: Design, state: State, t: int, y: float, mu: Lanes, lumps: Lumps, seen: int
 ) -> None:
-    """Take in the count y, whose mean was mu. An excess of up to `lump` is no outlier.
+    """Take in the count y, whose mean was mu.
 
-    Counting noise is averaged as counts, and relative noise as their square roots, so that a zero
-    is as welcome as a tenfold jump.
+    Counting noise is averaged as counts, and relative noise as their power 3/4, so that one
+    large count pulls the level less.
     """
     size, covariance, cross = len(state.cross), state.covariance, state.cross
     noise, doubt = get(bank.settings, NOISE), _uncertainty(design, state, t)
-    scatter, rate = 1.0 / mu + noise, max(_SCALE_RATE, 1 / (seen + 1))
-    error = _believed(state.notes, y / mu - 1.0, doubt + scatter, lump / mu, rate)
-    gain, power = doubt / (doubt + scatter), 1.0 - 0.5 * noise / scatter
-    ratio = exp(power * log(larger(1.0 + error, 0.09 / (mu + 0.3) + 1e-9)))
+    scatter, rate = lumps.unit / mu + noise, max(_SCALE_RATE, 1 / (seen + 1))
+    error = _believed(
+        state.notes, y / mu - 1.0, doubt + scatter, 8 * lumps.size * lumps.zeros / mu, rate
+    )
+    gain, power = doubt / (doubt + scatter), 1.0 - 0.25 * noise / scatter
+    ratio = exp(power * log(larger(1.0 + error, 0.09 / (mu / lumps.unit + 0.3) + 1e-9)))
     step = log(larger(1.0 + gain * (ratio - 1.0), 0.02)) / (power * doubt)
-    information = 1.0 / (doubt + noise + 1.0 / (mu * larger(1.0 + gain * error, 0.02)))
+    information = 1.0 / (doubt + noise + lumps.unit / (mu * larger(1.0 + gain * error, 0.02)))
     for i in range(size):
         own = get(cross, i)
         put(state.mean, i, get(state.mean, i) + own * step)

@@ -83,16 +83,16 @@ class Filter:
         work = Workspace(self.settings, self._responses, layout, terms.shape[1], n)
         means, parts = np.ones((count, LEADS, n)), np.zeros((count, n * explain, len(layout.parts)))
         weight, gain = np.zeros((count, LEADS, WIDTH)), np.zeros((count, COEFFICIENTS, WIDTH))
-        weight += 1 / WIDTH
+        weight, notes = weight + 1 / WIDTH, np.zeros((count, 2, n))
         effects = np.zeros((count, 2, terms.shape[1], WIDTH))
         for s in np.flatnonzero(first < n):
             y, t = values[s], int(first[s])
             # A first count of 1 after many zeros is a rare sale, and one of 50 is a launch.
             level = np.log(y[t]) - 0.5 * np.log1p(np.count_nonzero(y[:t] == 0)) / y[t]
-            work.run(y, t, terms[s], offset[s] - offset[s, t] + level, means[s], parts[s])
+            work.run(y, t, terms[s], offset[s] - offset[s, t] + level, means[s], notes[s], parts[s])
             weight[s], gain[s], effects[s] = work.weight, work.gain, work.effects
         _before_launch(values, first, means[:, 0])
-        variance, tau, log_sigma2 = self._spread(values, first, means)
+        variance, tau, log_sigma2 = self._spread(values, first, means, notes)
 
         effects[:, 0] /= np.where(ranges > 0, ranges, 1.0)
         effects[:, 1] /= np.where(ranges > 0, ranges, np.nan) ** 2
@@ -114,7 +114,9 @@ class Filter:
             given["exposure"] = np.log(np.where(inputs.exposure > 0, inputs.exposure, np.nan))
         return terms, ranges, given
 
-    def _spread(self, values: Floats, first: Ints, means: Floats) -> tuple[Floats, Floats, Floats]:
+    def _spread(
+        self, values: Floats, first: Ints, means: Floats, notes: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         """Return the variances by time, tau, and log sigma2 at each lead."""
         (count, n), mvs, taus = values.shape, self.spec.mvs, self._taus
         d = np.empty((count, LEADS, n, len(taus)))
@@ -125,7 +127,9 @@ class Filter:
         sums[..., spread.WEIGHT] = 1 / len(taus)
         options = is_classical(mvs), self.spec.fixed.get("sigma2", np.nan)
         for s, t in enumerate(first.tolist()):
-            spread.run_spread(values[s], t, means[s], d[s], *options, sums[s], variance[s])
+            spread.run_spread(
+                values[s], t, means[s], notes[s], d[s], *options, sums[s], variance[s]
+            )
         shares = sums[:, 0, :, spread.WEIGHT]
         log_sigma2 = (sums[..., spread.LOG_SIGMA2] * shares[:, None]).sum(axis=2)
         return variance, (shares * taus).sum(axis=1), log_sigma2

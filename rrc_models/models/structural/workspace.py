@@ -35,9 +35,7 @@ class Workspace:
         self._record = record.Record(table(2 * LEADS), table(LEADS), table(LEADS), tally)
         self._pending = Pending(table(2**LEADS), np.empty(2**LEADS), table(COEFFICIENTS))
 
-    def run(
-        self, y: Floats, first: int, terms: Floats, offset: Floats, means: Floats, parts: Floats
-    ) -> None:
+    def run(self, y: Floats, first: int, terms: Floats, offset: Floats, *out: Floats) -> None:
         """Call `run_filter` from a fresh state, with one series' terms as (term, time)."""
         own, size = self._state, self._size
         for rows in (*own, *self._record, self._pending.anchor):
@@ -45,9 +43,7 @@ class Workspace:
         own.variance[:], own.notes[state.SCALE] = self._first_variance, 1.0
         own.covariance[:: size + 1] = self._first_variance[:size]
         self._design.columns[:, self._waves :], self._design.offset[:] = terms.T, offset
-        run_filter(
-            y, first, self._bank, self._design, own, self._record, self._pending, means, parts
-        )
+        run_filter(y, first, self._bank, self._design, own, self._record, self._pending, *out)
 
     @property
     def weight(self) -> Table:
