@@ -95,6 +95,7 @@ def _note_error(
 def run_spread(
     y: Floats,
     first: int,
+    cycle: int,
     means: Floats,
     notes: Floats,
     d: Floats,
@@ -105,7 +106,8 @@ def run_spread(
 ) -> None:
     """Fill `variance` for the means[0] of `run_filter`; `held` is sigma2 at lead 1, or NaN.
 
-    d is (lead, time, tau). `sums` is (lead, tau, column), zero but for the taus' weights.
+    `cycle` is the length of the shortest season, or 0. d is (lead, time, tau).
+    `sums` is (lead, tau, column), zero but for the taus' weights.
     """
     last, taus = first, d.shape[2]
     for t in range(len(y)):
@@ -129,6 +131,10 @@ def run_spread(
         variance[t] = base + (math.exp(logs) if d[0, t, 0] > 0 else 0.0)
         if lead > 1 and d[0, t, 0] > 0:  # Growth may stop or go on, however steady it has been.
             variance[t] = max(variance[t], (0.4 * lead / (lead + 8) * notes[GROWTH, t] * mean) ** 2)
+        for a in range(LEADS if cycle else 0):  # Errors from before a whole cycle was seen fade.
+            if t - (1 << a) == first + cycle:
+                for j in range(taus):
+                    sums[a, j, SEEN] = 0.0
         if t <= first or not y[t] >= 0:
             continue
         last = t

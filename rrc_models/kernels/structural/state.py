@@ -154,10 +154,12 @@ def learn(
     for i in range(COEFFICIENTS):
         usual = get(state.notes, GAIN + i)
         put(state.notes, GAIN + i, usual + 2.0 * rate * (get(cross, i) * information - usual))
+    # A cell that has had to move far stays free to move on, as a closed day's must.
+    astonishment = 0.15 * step * step / get(state.notes, SCALE)
     for layer in range(design.cells.shape[1]):
         cell = design.cells[t, layer]
         if cell >= 0:
             own = get(state.variance, cell)
             put(state.mean, cell, get(state.mean, cell) + own * step)
-            own += get(bank.drift, cell) - own * own * information
+            own += get(bank.drift, cell) + own * own * (astonishment - information)
             put(state.variance, cell, smaller(own, _MOST_CELL_VARIANCE))

@@ -125,10 +125,11 @@ class Filter:
             d[..., j] = rows[:, 0].reshape(means.shape)
         variance, sums = np.empty((count, n)), np.zeros((count, LEADS, len(taus), spread.COLUMNS))
         sums[..., spread.WEIGHT] = 1 / len(taus)
+        cycle = round(min(self.spec.seasons, default=0))
         options = is_classical(mvs), self.spec.fixed.get("sigma2", np.nan)
         for s, t in enumerate(first.tolist()):
             spread.run_spread(
-                values[s], t, means[s], notes[s], d[s], *options, sums[s], variance[s]
+                values[s], t, cycle, means[s], notes[s], d[s], *options, sums[s], variance[s]
             )
         shares = sums[:, 0, :, spread.WEIGHT]
         log_sigma2 = (sums[..., spread.LOG_SIGMA2] * shares[:, None]).sum(axis=2)
