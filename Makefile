@@ -37,6 +37,7 @@ paper: $(VENV)/.dev
 bench: $(BENCH)/.installed
 	$(BENCH)/bin/python -m tests.benchmarks.speed
 	$(BENCH)/bin/python -m tests.benchmarks.scale
+	$(BENCH)/bin/python -m tests.benchmarks.automatic
 	$(BENCH)/bin/python -m tests.benchmarks.carparts
 	$(BENCH)/bin/python -m tests.benchmarks.reading
 

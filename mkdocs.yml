@@ -11,12 +11,14 @@ nav:
       - data.md
       - files.md
       - forecasting.md
+      - structural.md
       - plots.md
       - many-series.md
       - extensions.md
       - command-line.md
       - tscount.md
   - Look up:
+      - accuracy.md
       - results.md
       - api.md
       - limits.md

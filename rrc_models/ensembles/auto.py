@@ -22,7 +22,7 @@ from rrc_models.forecasting.mixing import moved_on, with_weight
 from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
 from rrc_models.results import lazy
 from rrc_models.results.stacking import stack_models
-from rrc_models.results.status import is_fallback
+from rrc_models.results.status import Flag, is_fallback
 from rrc_models.results.variables import by_series, require
 from rrc_models.spec.base import as_terms
 from rrc_models.spec.structural import StructuralSpec, as_periods
@@ -75,6 +75,8 @@ def _ensemble(
     table = stack_models(fits | {STRUCTURAL: structural}, criterion="bic", **_ADAPTATION)
     table = with_weight(with_weight(table, prior, "prior_weight"), prior)
     later = np.tile(table.get_index("model") == STRUCTURAL, (len(prior), 1)).astype(float)
+    short = by_series(structural, "status") == Flag.SHORT.value
+    later[short] = prior[short]
     return moved_on(with_weight(table, later, "later_weight"), 0).assign_attrs(
         seasons=list(spec.seasons)
     )

@@ -127,6 +127,6 @@ def steps_with(days: Any, clock: Clock, weeks: str) -> Mask:
         start, stop = month.astype("M8[D]"), (month + clock.months).astype("M8[D]")
     else:
         ends = (5,) if weeks == "mmwr" else (5, 6)
-        start -= 6 * (length == 7 and clock.dates[0].dayofweek in ends)
+        start -= 6 * (length == 7 and clock.dates[0].day_of_week in ends)
         stop = start + length
     return np.asarray(np.searchsorted(days, stop) > np.searchsorted(days, start))

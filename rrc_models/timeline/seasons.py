@@ -40,7 +40,7 @@ def phase(clock: Clock, period: float) -> Floats:
     dates = clock.dates
     if dates is not None and clock.step < MONTH:
         if clock.spans(period, YEAR):
-            return np.asarray((dates.dayofyear - 1) / (365 + dates.is_leap_year))
+            return np.asarray((dates.day_of_year - 1) / (365 + dates.is_leap_year))
         if clock.step == 1 and 30 < period < 31:
             return np.asarray((dates.day - 1) / dates.days_in_month)
     return clock.position % period / period
@@ -78,7 +78,7 @@ def _dates_of_year(dates: pd.DatetimeIndex) -> Iterator[Layer]:
     # Holidays count last weekdays from the month's end, but for November's fourth Thursday.
     last = (dates.days_in_month - dates.day < 7) & (dates.month != 11)
     week = np.where(last, 4, (dates.day - 1) // 7)
-    yield Layer(np.asarray((dates.month * 5 + week) * 7 + dates.dayofweek), "detail")
+    yield Layer(np.asarray((dates.month * 5 + week) * 7 + dates.day_of_week), "detail")
 
 
 def layers(clock: Clock, period: float, shorter: float) -> Iterator[Layer]:

@@ -57,3 +57,15 @@ def test_the_scan_is_quiet_without_one():
         for i in range(40)
     ]
     assert stats.kstest(p, "uniform").pvalue > 0.01
+
+
+def test_check_names_a_season_and_a_trend(strikes):
+    assert "season of 52.18 steps" in rrc.check(rrc.ModelSpec().compile().fit(strikes))
+    rng, t = np.random.default_rng(0), np.arange(300)
+    estimator = rrc.ModelSpec((1, 0)).compile()
+    assert "season of 12 steps" in rrc.check(
+        estimator.fit(rng.poisson(20 + 6 * np.sin(t * np.pi / 6)))
+    )
+    assert "falling trend" in rrc.check(estimator.fit(rng.poisson(30 - t / 30)))
+    sound = rrc.check(estimator.fit(rng.poisson(20, (200, 300))))
+    assert sum("A season" in x or "trend is left" in x for x in sound) <= 8

@@ -55,7 +55,7 @@ def pinball(observed, quantiles, levels):
 
 
 def run(counts, task, fit=automatic, **ahead):
-    """Return a task's loss, and its shares of PIT values inside (0.05, 0.95), early and late."""
+    """Return the loss, the early and late shares of PIT values in (0.05, 0.95), and how many."""
     levels, h, losses, pits = LEVELS[task.against], task.horizon, [], []
     first = len(counts) - task.windows * h
     for origin in range(first, len(counts), h):
@@ -70,10 +70,11 @@ def run(counts, task, fit=automatic, **ahead):
             pits.append(rrc.score(forecast, rrc.as_counts(truth, column="all")).pit.values)
     loss = np.nansum(losses) / np.nansum(counts.iloc[first:].to_numpy(float))
     if not pits:
-        return loss, np.nan, np.nan
+        return loss, np.nan, np.nan, 0
     pit, quarter = np.concatenate(pits), -(-h // 4)
     inside = np.where(np.isnan(pit), np.nan, abs(pit - 0.5) < 0.45)
-    return loss, np.nanmean(inside[:, :quarter]), np.nanmean(inside[:, -quarter:])
+    early, late = inside[:, :quarter], inside[:, -quarter:]
+    return loss, np.nanmean(early), np.nanmean(late), np.count_nonzero(~np.isnan(late))
 
 
 def geometric_mean(values, **options):
@@ -87,14 +88,16 @@ def against_peers(folder, found):
         best[[best.columns[0], "loss"]].set_axis(["best peer", "its loss"], axis=1), how="inner"
     )
     table["ratio"] = table["loss"] / table["its loss"]
+    table["values"], shares = table["values"].astype(int), table[["early PIT", "late PIT"]]
+    (early, late), by_task = np.average(shares, 0, table["values"]), shares.mean().to_numpy()
     publish(
         "accuracy.md",
         "suite-peers",
-        table[["loss", "best peer", "its loss", "ratio", "early PIT", "late PIT"]],
+        table[["loss", "best peer", "its loss", "ratio", "early PIT", "late PIT", "values"]],
         f"Geometric mean of the ratios: **{geometric_mean(table['ratio']):.3f}**. `auto` wins "
-        f"{(table['ratio'] < 1).sum()} of {len(table)} tasks. Averaged over the tasks, "
-        f"**{table['early PIT'].mean():.1%}** of the PIT values are inside in the first quarter of "
-        f"the horizon, and **{table['late PIT'].mean():.1%}** in the last.",
+        f"{(table['ratio'] < 1).sum()} of {len(table)} tasks. Of all PIT values, **{early:.1%}** are "
+        f"inside in the first quarter of the horizon and **{late:.1%}** in the last; with each task "
+        f"counting alike, {by_task[0]:.1%} and {by_task[1]:.1%}.",
     )
 
 
@@ -141,7 +144,7 @@ if __name__ == "__main__":
     known, fit = tasks(folder), structural if "--structural" in words else automatic
     known = known.loc[[x for x in words if not x.startswith("--")] or known.index]
     rows = {name: run(counts_of(folder, name), task, fit) for name, task in known.iterrows()}
-    found = pd.DataFrame(rows, ["loss", "early PIT", "late PIT"]).T.rename_axis("task")
+    found = pd.DataFrame(rows, ["loss", "early PIT", "late PIT", "values"]).T.rename_axis("task")
     for kind, report in {"peers": against_peers, "leaderboard": against_leaderboard}.items():
         if (known["against"] == kind).any():
             report(folder, found[known["against"] == kind])

@@ -177,3 +177,25 @@ def test_python_dash_m():
         [sys.executable, "-m", "rrc_models", "--version"], capture_output=True, text=True
     )
     assert rrc.__version__ in done.stdout
+
+
+def test_seasons_holidays_and_exposure(run, tmp_path):
+    days = pd.date_range("2023-01-02", periods=367)
+    people = np.random.default_rng(0).integers(900, 3000, len(days))
+    feast = days.day == 3
+    table = pd.DataFrame({"date": days, "people": people})
+    table["cases"] = np.random.default_rng(1).poisson(people * np.where(feast, 0.02, 0.1))
+    table.assign(cases=table["cases"][:-3].astype("Int64")).to_csv(tmp_path / "a.csv", index=False)
+    pd.DataFrame({"name": "feast", "date": days[feast]}).to_csv(tmp_path / "h.csv", index=False)
+    words = ["forecast", tmp_path / "a.csv", "--horizon", 3, "--exposure", "people", "--json"]
+    words += ["--holidays", tmp_path / "h.csv"]
+    for more, title in {
+        (): "period=7,",
+        ("--period", 7, "--period", 14): "period=[7.0, 14.0]",
+        ("--period", "none"): "period=None",
+        ("--structural", "--period", 7): "StructuralSpec(seasons=[7]",
+    }.items():
+        found = json.loads(run(*words, *more))
+        assert title in found["model"]
+        means = [row["cond_mean"] for row in found["forecast"]]
+        assert_allclose(means, people[-3:] * [0.1, 0.1, 0.02], rtol=0.2)

@@ -9,8 +9,8 @@ from tests.benchmarks.peers import against_peers
 
 def test_it_beats_the_best_peers(data_dir):
     table, pit = against_peers(data_dir)
-    assert table["difference"].mean() <= 0
-    assert np.exp(np.log(table["ratio"]).mean()) <= 0.99
+    assert table["difference"].mean() <= -0.08
+    assert np.exp(np.log(table["ratio"]).mean()) <= 0.97
     assert 0.87 <= np.mean(abs(pit - 0.5) < 0.45) <= 0.93
 
 

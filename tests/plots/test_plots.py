@@ -78,3 +78,18 @@ def test_the_active_style_sets_the_colours():
 def test_importing_the_package_loads_neither_arviz_nor_matplotlib():
     code = "import sys, rrc_models; sys.exit(bool({'arviz', 'matplotlib'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_components_past_and_future(strikes):
+    forecast = rrc.forecast(rrc.auto(strikes, holidays="US"), 26)
+    axes = rrc.plot_components(forecast)
+    assert [ax.get_ylabel() for ax in axes] == [
+        "level of strikes",
+        "trend",
+        "season 52.18",
+        "holidays",
+    ]
+    drawn = axes[2].lines[0].get_ydata()
+    assert (
+        len(drawn) == 104 + 26 and drawn[-1] == forecast.factor.sel(factor_name="season_52.18")[-1]
+    )

@@ -24,6 +24,12 @@ SQUARES, SIZES, SEEN, COUNT, SCORE, WEIGHT, LOG_SIGMA2, COLUMNS = 0, 2, 4, 5, 6,
 
 
 @leaf
+def _widest(mean: float, unit: float) -> float:
+    """Return the largest variance that is of use. A wider law has nearly all its mass at zero."""
+    return 4 * mean * (mean + 3 * unit)
+
+
+@leaf
 def _add(sums: Floats, mean: float, d: float, excess: float) -> None:
     weight = 1 / math.sqrt((d / mean + 1e-6) * (mean + 0.5))
     least = weight * _LEAST_EXCESS * mean / (1 + mean)
@@ -84,9 +90,10 @@ def _note_error(
             own = sums[a, j]
             product = own[SQUARES] / (own[SIZES] + 1e-300) * own[SQUARES + 1]
             variance += sums[0, j, WEIGHT] * d[j] * math.sqrt(product / (own[SIZES + 1] + 1e-300))
+        variance = min(variance, _widest(mean, unit))
         reach = (math.sqrt(variance) + 0.3 * (variance / mean + 1) + 0.5 * (unit - 1)) ** 2
         # The first factor undoes the damping's effect on normal errors.
-        square *= (reach + 0.55 * variance) / (reach + square / 4)
+        square *= (reach + 0.6 * variance) / (reach + square / 4)
     for j in range(len(d)):
         _add(sums[a, j], mean, d[j], square - base)
 
@@ -131,6 +138,8 @@ def run_spread(
         variance[t] = base + (math.exp(logs) if d[0, t, 0] > 0 else 0.0)
         if lead > 1 and d[0, t, 0] > 0:  # Growth may stop or go on, however steady it has been.
             variance[t] = max(variance[t], (0.4 * lead / (lead + 8) * notes[GROWTH, t] * mean) ** 2)
+        if held != held:
+            variance[t] = min(variance[t], _widest(mean, notes[UNIT, last] if t > first else 1.0))
         for a in range(LEADS if cycle else 0):  # Errors from before a whole cycle was seen fade.
             if t - (1 << a) == first + cycle:
                 for j in range(taus):

@@ -90,7 +90,7 @@ def _add_holidays(layout: Layout, spec: StructuralSpec, clock: Clock, weeks: str
     """
     days = days_by_name(spec.holidays, clock)
     assert clock.dates is not None
-    weekend = np.asarray((clock.dates.dayofweek >= 5) * (clock.step < 2), np.int64)
+    weekend = np.asarray((clock.dates.day_of_week >= 5) * (clock.step < 2), np.int64)
     for name, own in days.items():
         if (steps := steps_with(own, clock, weeks)).any():
             layout.holidays[f"holiday_{name}"] = steps
