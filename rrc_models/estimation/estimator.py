@@ -155,6 +155,7 @@ def fit_panel(
     """A `member` of an ensemble is searched quickly, and falls back if it has too few counts."""
     model, values, labels = compiled(estimator), panel.values, panel.labels
     inputs = gather(estimator.spec, labels, given)
+    inputs = inputs.bridged(values) if member or isinstance(model, Structural) else inputs
     if not member and labels.series is None:
         _check_length(model, values)
     if isinstance(model, Structural):  # One pass needs no start.

@@ -1,6 +1,7 @@
 """One step ahead over later counts, with the parameters frozen."""
 
 import functools
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -57,6 +58,7 @@ def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Float
     to_panel(values, signed=fitted.model.spec.signed)  # Another model may allow more.
     longer, n = fitted.followed_by(values, time, given), len(fitted.labels.time)
     if longer.inputs.covariates or longer.inputs.exposure is not None:
+        longer = replace(longer, inputs=longer.inputs.bridged(longer.values))
         start, stop = spans(~np.isnan(longer.values)).T
         longer.inputs.require(
             start, stop if fitted.labels.series is not None else stop * 0 + n + len(time)

@@ -59,6 +59,22 @@ class Inputs:
         time, by_series = self.time.append(later.time), self.by_series | later.by_series
         return type(self)(time, covariates, exposure, by_series, self.weeks)
 
+    def bridged(self, counts: Floats) -> Self:
+        """Carry the last value over times that have neither a value nor a count, as closed days."""
+
+        def bridge(values: Floats) -> Floats:
+            uncounted = np.isnan(counts)
+            gaps = np.isnan(values) & (uncounted.all(axis=0) if len(values) == 1 else uncounted)
+            return (
+                np.where(gaps, pd.DataFrame(values.T).ffill().to_numpy().T, values)
+                if gaps.any()
+                else values
+            )
+
+        covariates = {name: bridge(x) for name, x in self.covariates.items()}
+        exposure = None if self.exposure is None else bridge(self.exposure)
+        return replace(self, covariates=covariates, exposure=exposure)
+
     def require(self, start: Ints, stop: Ints) -> None:
         """Refuse values that are missing or impossible between each series' start and stop."""
         named = [

@@ -20,7 +20,8 @@ import pandas as pd, warnings
 warnings.simplefilter("ignore")
 items = pd.read_csv({!r}, index_col=0).to_numpy(float).T
 counts = np.hstack([items[:, :28], items])[np.arange(30490) % len(items)]
-counts = xr.DataArray(counts, {{"time": pd.date_range("2011-01-01", periods=1941)}}, ("series", "time"))
+days = pd.date_range("2011-01-01", periods=1941)
+counts = xr.DataArray(counts, {{"time": days}}, ("series", "time"))
 import time; start = time.perf_counter()
 rrc.forecast(rrc.auto(counts, keep="state", progress=False), 28, progress=False)
 size = time.perf_counter() - start

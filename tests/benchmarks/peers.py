@@ -27,7 +27,7 @@ def against_peers(folder):
 if __name__ == "__main__":
     table, pit = against_peers(data_folder())
     publish(
-        "forecasting.md",
+        "accuracy.md",
         "peers",
         table,
         f"Mean difference in log score: **{table['difference'].mean():.3f}** nats. "

@@ -95,9 +95,9 @@ def against_peers(folder, found):
         "suite-peers",
         table[["loss", "best peer", "its loss", "ratio", "early PIT", "late PIT", "values"]],
         f"Geometric mean of the ratios: **{geometric_mean(table['ratio']):.3f}**. `auto` wins "
-        f"{(table['ratio'] < 1).sum()} of {len(table)} tasks. Of all PIT values, **{early:.1%}** are "
-        f"inside in the first quarter of the horizon and **{late:.1%}** in the last; with each task "
-        f"counting alike, {by_task[0]:.1%} and {by_task[1]:.1%}.",
+        f"{(table['ratio'] < 1).sum()} of {len(table)} tasks. Of all PIT values, **{early:.1%}** "
+        f"are inside in the first quarter of the horizon and **{late:.1%}** in the last; with "
+        f"each task counting alike, {by_task[0]:.1%} and {by_task[1]:.1%}.",
     )
 
 
@@ -125,7 +125,7 @@ def with_and_without(folder):
     promotions = pd.read_csv(
         folder / "suite" / "extras" / "pasta_promotions.csv", index_col=0, parse_dates=True
     )
-    covariates = {"promotion": promotions}
+    covariates = {"promotion": promotions.reindex(sales.index, fill_value=0)}
 
     def promoted(past, period):
         return automatic(past, period, terms=[rrc.Covariate("promotion")], covariates=covariates)
@@ -148,7 +148,7 @@ if __name__ == "__main__":
     for kind, report in {"peers": against_peers, "leaderboard": against_leaderboard}.items():
         if (known["against"] == kind).any():
             report(folder, found[known["against"] == kind])
-    if not words:
+    if len(rows) == len(tasks(folder)) and fit is automatic:
         told = with_and_without(folder).to_frame("loss with").join(found["loss"].rename("without"))
         publish(
             "accuracy.md", "suite-extras", told.assign(ratio=told["loss with"] / told["without"])

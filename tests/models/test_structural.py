@@ -245,3 +245,13 @@ def test_what_was_never_seen_is_said():
         assert_allclose(rrc.forecast(rrc.auto(counts, holidays="US"), 90).cond_mean, 20, rtol=0.2)
     with pytest.raises(InputError, match="needs counts with dates"):
         rrc.auto(counts.to_numpy(), holidays="US")
+
+
+def test_a_closed_day_needs_no_covariate():
+    table = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=120)})
+    table["promo"] = (table.index % 5 == 0).astype(int)
+    table["sold"] = poisson(20 + 40 * table["promo"])
+    table = table.drop(index=[17, 18, 110])
+    ensemble = rrc.auto(table[:100], terms=[rrc.Covariate("promo")])
+    mean = rrc.predict(ensemble, table[100:]).cond_mean.sel(time=table["date"][100:].to_numpy())
+    assert_allclose(mean, 20 + 40 * table["promo"][100:], rtol=0.2)
