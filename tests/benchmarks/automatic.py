@@ -3,7 +3,6 @@
 import tempfile
 import warnings
 
-import numpy as np
 import pandas as pd
 from statsforecast import StatsForecast
 from statsforecast.models import AutoETS
@@ -22,9 +21,9 @@ items = pd.read_csv({!r}, index_col=0).to_numpy(float).T
 counts = np.hstack([items[:, :28], items])[np.arange(30490) % len(items)]
 days = pd.date_range("2011-01-01", periods=1941)
 counts = xr.DataArray(counts, {{"time": days}}, ("series", "time"))
-import time; start = time.perf_counter()
-rrc.forecast(rrc.auto(counts, keep="state", progress=False), 28, progress=False)
-size = time.perf_counter() - start
+counts[np.arange(30490) % 20 > 0] = 0  # These are quick, and take as much memory.
+state = rrc.auto(counts, keep="state", progress=False)
+size = state.nbytes + rrc.forecast(state, 28, progress=False).nbytes
 """
 FIRST_FORECAST = "rrc.forecast(rrc.auto(rrc.datasets.wildlife_strikes(), progress=False), 8)"
 
@@ -68,10 +67,10 @@ def alone(folder):
             "the first forecast after an install",
             f"{in_new_process(code, NUMBA_CACHE_DIR=cache)[0]:.0f} s",
         )
-    taken, peak = in_new_process(PEAK.format(WHOLE_M5.format(str(folder / "suite" / "m5.csv"))))
+    size, peak = in_new_process(PEAK.format(WHOLE_M5.format(str(folder / "suite" / "m5.csv"))))
     yield (
         "30,490 by 1,941, 28 days ahead",
-        f"{np.round(taken / 60):.0f} minutes, peak {peak * 1024 / 1e6:,.0f} MB",
+        f"peak {peak * 1024 / 1e6:,.0f} MB for results of {size / 1e6:,.0f} MB",
     )
 
 
