@@ -3,7 +3,7 @@ VENV ?= .venv
 # The benchmarks' peers need an older pandas, so they get an environment of their own.
 BENCH = .venv-bench
 
-.PHONY: demo test lint docs tutorials bench peers suite paper
+.PHONY: demo test lint docs tutorials bench peers suite regions paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -30,6 +30,9 @@ peers: $(VENV)/.dev
 
 suite: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.suite $(ARGS)
+
+regions: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.regions
 
 paper: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.paper

@@ -28,6 +28,7 @@ from rrc_models.files.reading import read_counts, read_covariates
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.innovation import fit_innovation
 from rrc_models.forecasting.prediction import predict, update
+from rrc_models.forecasting.totals import totals
 from rrc_models.laws.matched_law import MatchedLaw
 from rrc_models.laws.rounding import round_first_order, round_second_order
 from rrc_models.results.long_tables import to_long
@@ -46,7 +47,7 @@ from rrc_models.spec.structures import (
     Power,
     VarianceStructure,
 )
-from rrc_models.spec.terms import Covariate, Intervention, Seasonal, Trend
+from rrc_models.spec.terms import Covariate, Intervention, Neighbours, Seasonal, Trend
 from rrc_models.support import FitWarning, InputError
 
 if TYPE_CHECKING:
@@ -76,6 +77,7 @@ __all__ = [
     "Mixture",
     "ModelSpec",
     "NegativeBinomial",
+    "Neighbours",
     "Poisson",
     "Power",
     "RRINSpec",
@@ -129,6 +131,7 @@ __all__ = [
     "theoretical_moments",
     "to_arviz",
     "to_long",
+    "totals",
     "update",
     "wald_test",
 ]

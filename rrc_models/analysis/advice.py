@@ -39,6 +39,8 @@ _ADVICE = {
     "maxima. Try another variance structure, or method='ols'.",
     Flag.SPIKE: "One spike makes most of the variation and dominates the estimates. "
     "Try an Intervention(at, decay=0) at its time, or method='ml'.",
+    Flag.BORROWED: "This series has few counts or none, so its forecast rests on the other series. "
+    "Give keys that name its group.",
     Flag.SEASON_UNSEEN: "A season is longer than the counts, so its unseen part is a guess that "
     "stays near the level. Give more counts, or drop that season.",
     Flag.HOLIDAY_UNSEEN: "A holiday lies ahead that no count has shown, so it gets only the "
@@ -121,7 +123,7 @@ def check(result: xr.Dataset) -> Findings:
         advice for flag, advice in _ADVICE.items() if flag.value in status
     ]
     model = model_in(result)
-    if isinstance(model, Plan) and not result["ergodic"] and not model.mean.is_log:
+    if isinstance(model, Plan) and not result["ergodic"] and not (model.mean.is_log or model.joint):
         found.append(
             "The estimates do not meet the conditions known to make the process ergodic, so the "
             "standard errors and long forecasts lack that support. Try space='absolute'."

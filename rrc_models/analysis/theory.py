@@ -9,6 +9,7 @@ import xarray as xr
 from rrc_models.analysis.diagnostics import autocorrelation
 from rrc_models.counts.panel import Labels
 from rrc_models.models import ergodicity
+from rrc_models.models.coupling import coupling_of
 from rrc_models.models.from_fit import read_one_series
 from rrc_models.models.plan import Plan
 from rrc_models.results.building import build
@@ -23,6 +24,8 @@ _PATHS, _STEPS = 100, 10_000
 
 
 def _parameters(model: Spec | xr.Dataset, parameters: Any) -> tuple[Plan, Floats]:
+    if isinstance(model, Spec) and coupling_of(model):
+        raise InputError("The paper's theory is for one series, not for one coupled to neighbours.")
     if not isinstance(model, xr.Dataset):
         return parameter_values(model, parameters)
     fitted = read_one_series(model)

@@ -72,11 +72,14 @@ def _auto(given: Given, data: options.Data) -> tuple[xr.Dataset, str]:
         terms=options.other_terms(given),
         keep="state" if data.counts.size > _MOST_WHOLE else "all",
         n_jobs=given["jobs"],
+        pool=given["pool"],
         **data.inputs,
+        **options.neighbours(given, data.counts),
     )
     seasons = told or model.attrs["seasons"] or [None]
-    holidays = f", holidays={given['holidays']!r}" if given["holidays"] else ""
-    return model, f"rrc.auto(period={seasons if len(seasons) > 1 else seasons[0]}{holidays})"
+    more = f", holidays={given['holidays']!r}" if given["holidays"] else ""
+    more += ", pool=True" * ("pooled" in model.get_index("model"))
+    return model, f"rrc.auto(period={seasons if len(seasons) > 1 else seasons[0]}{more})"
 
 
 @commands.command()
@@ -104,7 +107,9 @@ def fit(**given: Any) -> None:
     specs = options.specs_of(given)
     estimator = _only(specs).compile(**options.compile_options(given))
     data = _read(given, specs)
-    result = estimator.fit(data.counts, n_jobs=given["jobs"], **data.inputs)
+    result = estimator.fit(
+        data.counts, n_jobs=given["jobs"], **data.inputs, **options.neighbours(given, data.counts)
+    )
     table = rrc.summary(result)
     output.write(given, result, table, lambda: rrc.plot_fit(result))
     if not given["as_json"]:
@@ -135,6 +140,9 @@ def compare(**given: Any) -> None:
             specs = {name: spec.replace(mvs=mvs()) for name, mvs in VARIANTS.items()}
     data = _read(given, specs)
     settings = options.compile_options(given) | data.inputs | {"criterion": given["criterion"]}
+    if settings.pop("shared", ()):
+        specs = {name: x.compile(**options.compile_options(given)) for name, x in specs.items()}  # type: ignore[misc]
+    settings |= options.neighbours(given, data.counts)
     result = rrc.compare(specs, data.counts, n_jobs=given["jobs"], **settings)
     table = rrc.summary(result)
     output.write(given, result, table, lambda: rrc.plot_compare(result))
@@ -165,7 +173,12 @@ def forecast(**given: Any) -> None:
         specs = options.specs_of(given)
         estimator = _only(specs).compile(**options.compile_options(given))
         data, title = _read(given, specs), repr(estimator)
-        model = estimator.fit(data.counts, n_jobs=given["jobs"], **data.inputs)
+        model = estimator.fit(
+            data.counts,
+            n_jobs=given["jobs"],
+            **data.inputs,
+            **options.neighbours(given, data.counts),
+        )
     else:
         data = _read(given, {"auto": rrc.ModelSpec(terms=options.other_terms(given))})
         model, title = _auto(given, data)

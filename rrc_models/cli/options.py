@@ -34,7 +34,7 @@ STRUCTURES: Given = VARIANTS | {"poisson": rrc.Poisson, "negative-binomial": rrc
 _READING = (
     "time weeks gaps dayfirst decimal thousands missing encoding separator sheet header totals"
 )
-_COMPILING = ("method", "covariance", "space", "skip")
+_COMPILING = ("method", "covariance", "space", "skip", "shared")
 _MODEL = "order link sigma mvs fixed initial variance_order specs model"
 
 
@@ -98,6 +98,9 @@ model_options = _together(
     option(
         "--holidays", help="A country's code, as US or DE-BY, or a CSV file of names and dates."
     ),
+    option("--pool", is_flag=True, help="Let the series learn from each other."),
+    option("--neighbours", "--neighbors", help="A CSV file: a square table, or a pair a row."),
+    option("--shared", multiple=True, help="A parameter that all series have in common."),
     option("--structural", is_flag=True, help="Fit a StructuralSpec."),
     option("--harmonics", type=int, help="The number of seasonal waves."),
     option("--trend", is_flag=True, help="Add a linear trend."),
@@ -160,12 +163,34 @@ def holidays(given: Given) -> Any:
     """Return the code of --holidays, or the table in its file."""
     if given["holidays"] is None or re.fullmatch(r"[A-Za-z]{2,3}(-\w+)?", given["holidays"]):
         return given["holidays"]
+    return _table(given["holidays"], "--holidays")
+
+
+def _table(path: str, flag: str, **options: Any) -> pd.DataFrame:
     try:
-        return pd.read_csv(
-            readable(given["holidays"]), sep=None, engine="python", dtype=str, encoding="utf-8-sig"
+        table: pd.DataFrame = pd.read_csv(
+            readable(path),
+            sep=None,
+            engine="python",
+            dtype=str,
+            encoding="utf-8-sig",
+            keep_default_na=False,
+            **options,
         )
     except (ValueError, csv.Error) as error:
-        raise InputError(f"--holidays {given['holidays']} is no table in UTF-8: {error}") from None
+        raise InputError(f"{flag} {path} is no table in UTF-8: {error}") from None
+    return table
+
+
+def neighbours(given: Given, counts: xr.DataArray) -> Given:
+    """Return the argument for --neighbours. A list of pairs may lack its header."""
+    if given["neighbours"] is None:
+        return {}
+    table = _table(given["neighbours"], "--neighbours")
+    known = set(map(str, counts.get_index("series"))) if "series" in counts.dims else set()
+    if table.shape[1] < min(4, len(known)) and set(table.columns[:2]) <= known:
+        table = _table(given["neighbours"], "--neighbours", header=None)
+    return {"neighbours": table}
 
 
 def other_terms(given: Given) -> list[Term]:
@@ -204,8 +229,14 @@ def _changes(given: Given, structural: bool) -> Given:
     terms = other_terms(given)
     if given["holidays"]:
         changes["holidays"] = holidays(given)
+    if not structural and given["pool"]:
+        raise InputError("--pool is for rrc.auto and --structural. A recursion takes --shared.")
+    terms += [rrc.Neighbours()] * bool(
+        given["neighbours"] and not structural and not given["specs"]
+    )
     if structural:
         terms = [term for term in terms if not isinstance(term, rrc.Trend)]
+        changes |= {"pool": True} if given["pool"] or given["neighbours"] else {}
         changes |= {"trend": "damped"} if given["trend"] else {}
         changes |= {"seasons": periods(given)} if given["period"] else {}
     elif periods(given):
@@ -253,7 +284,7 @@ def specs_of(given: Given) -> dict[str, Spec]:
 
 
 def compile_options(given: Given) -> Given:
-    return {name: given[name] for name in _COMPILING if given[name] is not None}
+    return {name: given[name] for name in _COMPILING if given[name] not in (None, ())}
 
 
 @dataclass(frozen=True)

@@ -202,3 +202,10 @@ def _from_series(data: "pd.Series[Any]", reading: Reading) -> Source:
             "in the order of their counts. Make them dates, or sort them and use .to_numpy()."
         )
     return Source(unwrap(data)[None], time, None, data.name, single=True)
+
+
+def in_memory(panel: Panel) -> Panel:
+    """Return a panel computed and checked."""
+    return (
+        replace(panel, values=to_panel(panel.array().compute()).values) if panel.is_lazy else panel
+    )

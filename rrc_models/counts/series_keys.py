@@ -22,6 +22,8 @@ max_abs_acf max_statistic model mspr nobs observed origin p_value parameter para
 pearson_residual pit pit_lower pit_upper prior_weight quadratic quantile quantiles rank residual
 residual_mean residual_sd rps series spec spherical squared_error statistic status std_error
 tail_probability tau time upper_limit weight zeta factor factor_name history_factor later_weight
+edge edge_from edge_to edge_weight graph_node neighbour_counts neighbour_movement pool_counts
+pool_movement
 """
 RESERVED = frozenset(_TAKEN.split())
 

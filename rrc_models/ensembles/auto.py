@@ -5,7 +5,7 @@ one that adapts. docs/forecasting.md has the members and the reasons.
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -13,14 +13,17 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.door import to_panel
+from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.panel import Panel
 from rrc_models.ensembles.recursions import SKIP, fit_recursions
 from rrc_models.ensembles.state_only import in_chunks
 from rrc_models.estimation.estimator import Estimator, fit_panel
 from rrc_models.estimation.fallback import warn_of_fallbacks, warn_of_unseen
+from rrc_models.estimation.pooling import Lessons, lessons_for
 from rrc_models.forecasting.mixing import moved_on, with_weight
 from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
 from rrc_models.results import lazy
+from rrc_models.results.graphs import with_graph
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import Flag, is_fallback
 from rrc_models.results.variables import by_series, require
@@ -32,9 +35,8 @@ from rrc_models.timeline.seasons import infer_seasons
 
 Period = float | Iterable[float] | Literal["infer"] | None
 
-STRUCTURAL = "structural"
 _ADAPTATION = {"learning_rate": 0.4, "prior_share": 0.025}
-_STRUCTURAL_PRIOR = 0.5
+_FIRST_WEIGHT = {"structural": 0.5, "pooled": 0.8}
 
 
 def periods_of(period: Period, time: pd.Index) -> tuple[float, ...]:
@@ -46,12 +48,12 @@ def periods_of(period: Period, time: pd.Index) -> tuple[float, ...]:
 
 
 def _structural(
-    periods: tuple[float, ...], terms: tuple[Term, ...], holidays: Any
+    periods: tuple[float, ...], terms: tuple[Term, ...], holidays: Any, pool: bool
 ) -> StructuralSpec:
     """It has a trend anyway, and takes a `Seasonal` term as one more season."""
     seasons = [*periods, *(term.period for term in terms if isinstance(term, Seasonal))]
     others = [term for term in terms if not isinstance(term, Seasonal | Trend)]
-    return StructuralSpec("damped", seasons, holidays, terms=others)
+    return StructuralSpec("damped", seasons, holidays, terms=others, pool=pool)
 
 
 def _ensemble(
@@ -61,25 +63,41 @@ def _ensemble(
     start: xr.Dataset | None,
     n_jobs: int | None,
     progress: bool,
+    lessons: Lessons | None,
     panel: Panel,
     given: Given,
 ) -> xr.Dataset:
     structural = fit_panel(
-        Estimator(spec, "ml", skip=SKIP), panel, given, n_jobs, progress, member=True
+        Estimator(spec, "ml", skip=SKIP),
+        panel,
+        given,
+        n_jobs,
+        progress,
+        member=True,
+        lessons=lessons,
     )
     fits, prior = fit_recursions(period, terms, panel, given, start, n_jobs, progress)
+    label = "pooled" if spec.pool else "structural"
     # The recursions know no holidays. Where the first of them fell back, it stands alone.
-    share = np.full((len(prior), 1), 1.0 if spec.holidays else _STRUCTURAL_PRIOR)
+    share = np.full((len(prior), 1), 1.0 if spec.holidays else _FIRST_WEIGHT[label])
     share[is_fallback(by_series(next(iter(fits.values())), "status"))] = 0.0
+    share[[Flag.BORROWED.value in text for text in by_series(structural, "status")]] = 1.0
     prior = np.hstack([(1 - share) * prior, share])
-    table = stack_models(fits | {STRUCTURAL: structural}, criterion="bic", **_ADAPTATION)
+    table = stack_models(fits | {label: structural}, criterion="bic", **_ADAPTATION)
     table = with_weight(with_weight(table, prior, "prior_weight"), prior)
-    later = np.tile(table.get_index("model") == STRUCTURAL, (len(prior), 1)).astype(float)
+    later = np.tile(table.get_index("model") == label, (len(prior), 1)).astype(float)
     short = by_series(structural, "status") == Flag.SHORT.value
+    short &= not spec.pool  # Pooled paths must all come from one member.
     later[short] = prior[short]
     return moved_on(with_weight(table, later, "later_weight"), 0).assign_attrs(
         seasons=list(spec.seasons)
     )
+
+
+def _on_chunk(
+    fit: Callable[[Panel, Given], xr.Dataset], given: Given, counts: xr.DataArray
+) -> xr.Dataset:
+    return fit(to_panel(counts), given)
 
 
 def auto(
@@ -90,6 +108,8 @@ def auto(
     terms: Iterable[Term] = (),
     covariates: Any = None,
     exposure: Any = None,
+    pool: bool = False,
+    neighbours: Any = None,
     keep: Literal["all", "state"] = "all",
     start: xr.Dataset | None = None,
     n_jobs: int | None = None,
@@ -116,6 +136,11 @@ def auto(
         Further terms, such as `Covariate("price")`, for every member but the smoothers.
     exposure
         As in `Estimator.fit`. Only the members with a log link are then fitted.
+    pool
+        Whether the series of a panel learn from each other. The member `"pooled"` then stands in
+        for `"structural"`, and its paths keep the dependence between the series, for `totals`.
+    neighbours
+        As in `Estimator.fit`. They turn pooling on.
     keep
         `"state"` keeps only what `forecast`, `predict`, `update`, `summary` and `components` need:
         the counts, the estimates and the weights. That is about 50 times smaller.
@@ -144,20 +169,24 @@ def auto(
     if start is not None:
         require(start, "an earlier result of auto", "prior_weight")
     terms = as_terms(terms)
-    spec = _structural((), terms, holidays)
+    spec = _structural((), terms, holidays, False)
     names = covariate_names(spec)
     panel = to_panel(counts, inputs=input_columns(names, exposure), lazy=True)
     given = read_given(names, covariates, exposure, panel.labels, panel.table)
     periods = periods_of(period, panel.labels.time)
     if isinstance(period, str):  # A season among the terms has been given, and is not found again.
         periods = tuple(x for x in periods if all(abs(x / y - 1) > 0.02 for y in spec.seasons))
+    graph = None if neighbours is None else read_neighbours(neighbours, panel.labels.series)
+    pool = bool(pool or graph is not None) and panel.labels.series is not None
+    spec, first = _structural(periods, terms, spec.holidays, pool), next(iter(periods), None)
+    lessons = lessons_for(spec, panel, given, graph, n_jobs, progress)
+    fit = functools.partial(_ensemble, spec, first, terms, start, n_jobs, progress, lessons)
+    whole = functools.partial(in_chunks, fit, progress=progress) if keep == "state" else fit
     if panel.is_lazy:
-        options = {"holidays": spec.holidays, "terms": terms, "keep": keep, "start": start}
-        again = functools.partial(auto, period=periods, n_jobs=n_jobs, **options, **given)
-        return lazy.map_chunks(again, panel.array())
-    spec, first = _structural(periods, terms, spec.holidays), next(iter(periods), None)
-    fit = functools.partial(_ensemble, spec, first, terms, start, n_jobs, progress)
-    ensemble = in_chunks(fit, panel, given, progress) if keep == "state" else fit(panel, given)
-    warn_of_fallbacks(np.atleast_1d(ensemble["status"].isel(model=0).to_numpy()))
-    warn_of_unseen(ensemble["status"].sel(model=STRUCTURAL).to_numpy())
+        return with_graph(
+            lazy.map_chunks(functools.partial(_on_chunk, whole, given), panel.array()), graph
+        )
+    ensemble = with_graph(whole(panel, given), graph)
+    warn_of_fallbacks(np.atleast_1d(ensemble["status"].isel(model=-1 if pool else 0).to_numpy()))
+    warn_of_unseen(ensemble["status"].isel(model=-1).to_numpy())
     return with_future(ensemble, given, panel.table)

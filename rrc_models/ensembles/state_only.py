@@ -7,6 +7,7 @@ import xarray as xr
 
 from rrc_models.counts.panel import Panel
 from rrc_models.models.given import Given, pinned
+from rrc_models.models.pooled.pool import COUNTS, MOVEMENT, NEIGHBOURS
 from rrc_models.results.parallel import progress_bar
 
 _CHUNK_VALUES = 400_000
@@ -18,7 +19,7 @@ _DROPPED = [
     "covariance",
     "parameter_2",
 ]
-_SHARED = ("observed", "covariates", "exposure")
+_SHARED = ("observed", "covariates", "exposure", COUNTS, MOVEMENT, NEIGHBOURS)
 
 
 def _state_of(ensemble: xr.Dataset) -> xr.Dataset:

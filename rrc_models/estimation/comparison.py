@@ -9,14 +9,18 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.door import in_memory, to_panel
+from rrc_models.estimation.coupled import graph_for
 from rrc_models.estimation.criteria import criterion_basis
 from rrc_models.estimation.estimator import Estimator, compiled, fit_panel
 from rrc_models.estimation.fallback import warn_of_fallbacks
+from rrc_models.estimation.pooling import lessons_for
+from rrc_models.models.coupling import coupling_of
 from rrc_models.models.given import covariate_names, input_columns, read_given, with_future
 from rrc_models.models.kinds import model_in
 from rrc_models.models.recursion import used_terms
 from rrc_models.results import lazy
+from rrc_models.results.graphs import with_graph
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import is_fallback
@@ -37,6 +41,14 @@ def named(models: Any) -> dict[str, Any]:
     if not models:
         raise InputError("There are no models. Give at least one spec.")
     return {str(name): model for name, model in models.items()}
+
+
+def joins_series(model: Any) -> bool:
+    """Whether a spec or an estimator fits series together."""
+    spec = getattr(model, "spec", model)
+    if not isinstance(spec, Spec):
+        return False
+    return bool(getattr(model, "shared", ()) or getattr(spec, "pool", False) or coupling_of(spec))
 
 
 def _failure(spec: Spec, error: Exception, like: xr.Dataset) -> xr.Dataset:
@@ -67,6 +79,7 @@ def compare(
     skip: int | None = None,
     covariates: Any = None,
     exposure: Any = None,
+    neighbours: Any = None,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -85,7 +98,7 @@ def compare(
         or `"bic"` for likelihood fits, where it comes from the likelihood itself.
     skip
         The leading terms left out for every model; by default the longest lag of any, plus one.
-    covariates, exposure, n_jobs, progress
+    covariates, exposure, neighbours, n_jobs, progress
         As in `Estimator.fit`.
 
     Returns
@@ -120,6 +133,8 @@ def compare(
     panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
     labels = panel.labels
     inputs = read_given(names, covariates, exposure, labels, panel.table)
+    graph = graph_for(specs.values(), neighbours, labels)
+    panel = in_memory(panel) if any(map(joins_series, given.values())) else panel
     if panel.is_lazy:
         settings: dict[str, Any] = {"criterion": criterion, "covariance": covariance, **inputs}
         settings |= {"method": method, "space": space, "skip": skip, "n_jobs": n_jobs}
@@ -151,14 +166,17 @@ def compare(
             common = attrs.evolve(estimator, skip=skip) if fits_alone else estimator
             if signed:
                 to_panel(panel.array(), signed=common.spec.signed)
-            fits[name] = fit_panel(common, panel, inputs, n_jobs, progress)
+            lessons = lessons_for(common.spec, panel, inputs, graph, n_jobs, progress)
+            fits[name] = fit_panel(
+                common, panel, inputs, n_jobs, progress, graph=graph, lessons=lessons
+            )
         except Exception as error:  # A user's own part may raise anything.
             errors[name] = error
     if not fits:
         raise next(iter(errors.values()))
     like = next(iter(fits.values()))
     rows = {x: fits[x] if x in fits else _failure(specs[x], errors[x], like) for x in given}
-    table = rank(stack_models(rows), criterion)
+    table = with_graph(rank(stack_models(rows), criterion), graph)
     if labels.series is not None:
         warn_of_fallbacks(table["status"].to_numpy())
     return with_future(table, inputs, panel.table)

@@ -1,7 +1,9 @@
 """The estimator that `compile` returns: from the user's counts to a fit."""
 
 import functools
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import attrs
@@ -9,12 +11,16 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.covariates import align, read_input
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.door import in_memory, to_panel
 from rrc_models.counts.matching import find_series
+from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.panel import Labels, Panel, Source
 from rrc_models.estimation.block import fit_block
+from rrc_models.estimation.coupled import check_shared, fit_together, graph_for
 from rrc_models.estimation.fallback import warn_of_fallbacks, warn_of_unseen
 from rrc_models.estimation.methods import filtering
+from rrc_models.estimation.pooling import Lessons, lessons_for
+from rrc_models.models.coupling import coupling_of
 from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
 from rrc_models.models.inputs import (
     Inputs,
@@ -27,15 +33,21 @@ from rrc_models.models.inputs import (
 from rrc_models.models.kinds import model_of
 from rrc_models.models.model import Model
 from rrc_models.models.plan import Plan, as_plan
-from rrc_models.models.recursion import spans, used_terms
+from rrc_models.models.recursion import first_level, spans, used_terms
 from rrc_models.models.structural.model import Structural
 from rrc_models.results import lazy
 from rrc_models.results.building import build
+from rrc_models.results.graphs import with_graph
 from rrc_models.results.parallel import map_series
 from rrc_models.spec import serial
 from rrc_models.spec.base import Covariance, Method, SpaceName, Spec
+from rrc_models.spec.model import ModelSpec
 from rrc_models.spec.values import Part
 from rrc_models.support import Arrays, Floats, InputError, limits, one_of, whole_number
+
+
+def _labels(value: Iterable[str] | str) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(value)
 
 
 @attrs.frozen(repr=False)
@@ -47,6 +59,7 @@ class Estimator(Part):
     covariance: Covariance = "sandwich"
     space: SpaceName = "stable"
     skip: int | None = None
+    shared: tuple[str, ...] = attrs.field(default=(), converter=_labels)
 
     def __attrs_post_init__(self) -> None:
         methods = ("owls", "ols") if self.spec.signed else ("owls", "ols", "poisson", "ml")
@@ -55,7 +68,10 @@ class Estimator(Part):
         one_of("space", self.space, ("stable", "absolute", "nonnegative"))
         if self.skip is not None:
             object.__setattr__(self, "skip", whole_number("skip", self.skip, 0, limits.MAX_LENGTH))
-        compiled(self)
+        if self.shared and not isinstance(self.spec, ModelSpec):
+            raise InputError("shared= is for a ModelSpec. A StructuralSpec has pool=True.")
+        if isinstance(model := compiled(self), Plan):
+            check_shared(model, self.shared)
 
     def __repr__(self) -> str:
         options = (
@@ -66,10 +82,17 @@ class Estimator(Part):
     @functools.cached_property
     def _json(self) -> str:
         options = {name: getattr(self, name) for name in ("method", "covariance", "space", "skip")}
-        return serial.dumps(self.spec, options)
+        return serial.dumps(self.spec, options | ({"shared": self.shared} if self.shared else {}))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.spec, self.method, self.covariance, self.space, self.skip)
+        return type(self), (
+            self.spec,
+            self.method,
+            self.covariance,
+            self.space,
+            self.skip,
+            self.shared,
+        )
 
     def fit(
         self,
@@ -78,6 +101,7 @@ class Estimator(Part):
         weights: Any = None,
         covariates: Any = None,
         exposure: Any = None,
+        neighbours: Any = None,
         start: xr.Dataset | Mapping[str, float] | None = None,
         n_jobs: int | None = None,
         progress: bool = True,
@@ -98,6 +122,9 @@ class Estimator(Part):
         exposure
             The size of the population at risk, with the `Log` link: by time, by series or by
             both, or the name of a column.
+        neighbours
+            For the term `Neighbours` or a pooled spec: a square table of weights with the series'
+            labels on both sides, or a list of pairs.
         start
             An earlier fit, or values of all parameters. The search then starts there alone, which
             is quick but finds only the nearest optimum.
@@ -125,12 +152,26 @@ class Estimator(Part):
         given = read_given(names, covariates, exposure, panel.labels, panel.table)
         if weights is not None:
             weights = read_input("weights", weights, panel.labels)
+        graph = graph_for([self.spec], neighbours, panel.labels)
+        if panel.is_lazy and needs_whole_panel(self):
+            panel = in_memory(panel)
+        lessons = lessons_for(self.spec, panel, given, graph, n_jobs, progress)
+
+        def on_panel(some: Panel) -> xr.Dataset:
+            return fit_panel(
+                self, some, given, n_jobs, progress, weights, start, graph=graph, lessons=lessons
+            )
+
+        if panel.is_lazy and lessons is not None:
+            return with_graph(
+                lazy.map_chunks(lambda x: on_panel(to_panel(x)), panel.array()), graph
+            )
         if panel.is_lazy:
             again = functools.partial(
                 self.fit, weights=weights, start=start, n_jobs=n_jobs, **given
             )
             return lazy.map_chunks(again, panel.array())
-        fit = fit_panel(self, panel, given, n_jobs, progress, weights, start)
+        fit = with_graph(on_panel(panel), graph)
         if panel.labels.series is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
         warn_of_unseen(fit["status"].to_numpy())
@@ -142,6 +183,11 @@ def compiled(estimator: Estimator) -> Model:
     return model_of(estimator._json)
 
 
+def needs_whole_panel(estimator: Estimator) -> bool:
+    """Whether a fit cannot be made a chunk of series at a time."""
+    return bool(estimator.shared or coupling_of(estimator.spec))
+
+
 def fit_panel(
     estimator: Estimator,
     panel: Panel,
@@ -151,6 +197,8 @@ def fit_panel(
     weights: Source | None = None,
     start: Any = None,
     member: bool = False,
+    graph: Graph | None = None,
+    lessons: Lessons | None = None,
 ) -> xr.Dataset:
     """A `member` of an ensemble is searched quickly, and falls back if it has too few counts."""
     model, values, labels = compiled(estimator), panel.values, panel.labels
@@ -161,11 +209,28 @@ def fit_panel(
     if isinstance(model, Structural):  # One pass needs no start.
         if weights is not None:
             raise InputError("weights= is for a ModelSpec; a StructuralSpec chooses its own.")
-        arrays = filtering.fit_arrays(model, values, inputs, n_jobs, progress)
-        return fit_dataset(estimator, arrays, inputs, labels)
+        text, level = estimator._json, first_level(values)
+        if lessons is not None:
+            tree, rows = json.loads(text), lessons.rows(labels)
+            tree["compile"]["pool"] = lessons.pool.to_json()
+            text, level = json.dumps(tree), lessons.level[rows]
+            inputs = replace(inputs, signals=lessons.for_rows(rows))
+        learnt = model_of(text)
+        assert isinstance(learnt, Structural)
+        arrays = filtering.fit_arrays(learnt, values, inputs, level, n_jobs, progress)
+        return fit_dataset(estimator, arrays, inputs, labels, text)
     plan = as_plan(model)
     weight = None if weights is None else _weights(plan, weights, values, labels)
     start = None if start is None else _start(plan, start, labels, len(values))
+    if needs_whole_panel(estimator):
+        if weight is not None:
+            raise InputError("weights= cannot be used with neighbours or shared parameters.")
+
+        def fit(own: Plan, inputs: Inputs, start: Floats | None, quick: bool) -> Arrays:
+            return fit_arrays(own, values, inputs, None, start, n_jobs, progress, quick)
+
+        arrays, inputs = fit_together(plan, estimator.shared, values, inputs, graph, start, fit)
+        return fit_dataset(estimator, arrays, inputs, labels)
     if not member:
         _check_terms(plan, values, inputs, labels)
     arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress, member)
@@ -257,8 +322,10 @@ def fit_arrays(
     return map_series(work, len(values), cost, "fit", n_jobs, progress)
 
 
-def fit_dataset(estimator: Estimator, arrays: Arrays, inputs: Inputs, labels: Labels) -> xr.Dataset:
+def fit_dataset(
+    estimator: Estimator, arrays: Arrays, inputs: Inputs, labels: Labels, text: str | None = None
+) -> xr.Dataset:
     """Return the dataset of a fit from its variables."""
     shared, covariate = input_variables(inputs, labels)
     indexes = dict.fromkeys(("parameter", "parameter_2"), estimator.spec.labels) | covariate
-    return build(arrays, labels, indexes, shared, spec=estimator._json)
+    return build(arrays, labels, indexes, shared, spec=text or estimator._json)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.door import in_memory, to_panel
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.ensembles.auto import Period, auto
-from rrc_models.estimation.comparison import named
+from rrc_models.estimation.comparison import joins_series, named
 from rrc_models.estimation.estimator import Estimator, compiled
 from rrc_models.estimation.fallback import quietly, warn_of_fallbacks
 from rrc_models.evaluation.baselines import baseline
@@ -96,11 +96,21 @@ def _roll(
 
 
 def _fitter(
-    model: Any, method: Method, period: Period, holidays: Any, n_jobs: int | None, labels: Labels
+    model: Any,
+    method: Method,
+    automatic: dict[str, Any],
+    neighbours: Any,
+    n_jobs: int | None,
+    labels: Labels,
 ) -> Callable[..., xr.Dataset]:
     if model is auto or (isinstance(model, str) and model == "auto"):
-        options: dict[str, Any] = {"holidays": holidays, "n_jobs": n_jobs, "progress": False}
-        return lambda counts, start, **_: auto(counts, period, start=start, **options)
+        options: dict[str, Any] = {
+            **automatic,
+            "neighbours": neighbours,
+            "n_jobs": n_jobs,
+            "progress": False,
+        }
+        return lambda counts, start, **_: auto(counts, start=start, **options)
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
     estimator = model.compile(method) if isinstance(model, Spec) else model
@@ -109,6 +119,7 @@ def _fitter(
     def fit(counts: xr.DataArray, **options: Any) -> xr.Dataset:
         window = labels.time.get_indexer(counts.get_index("time"))
         own = _for_window(estimator, {label: x[window] for label, x in effects.items()})
+        options |= {"neighbours": neighbours} if compiled(own).signals else {}
         return own.fit(counts, n_jobs=n_jobs, progress=False, **options)
 
     return fit
@@ -155,6 +166,8 @@ def backtest(
     window: Literal["expanding", "rolling"] = "expanding",
     period: Period = "infer",
     holidays: Any = None,
+    pool: bool = False,
+    neighbours: Any = None,
     baselines: bool = True,
     method: Method = "owls",
     level: float = 0.9,
@@ -186,8 +199,10 @@ def backtest(
         `"expanding"` fits to all earlier counts, and `"rolling"` to the last `initial`.
     period
         As in `rrc.auto`, and for it. The first season given is also the seasonal baseline's.
-    holidays
+    holidays, pool
         For `rrc.auto`.
+    neighbours
+        For `rrc.auto`, and for the models that are coupled or pooled.
     baselines
         Whether to add `"naive"` (the last count) and, with `period`, `"seasonal_naive"`. Their
         variance is their own mean squared error so far.
@@ -224,10 +239,13 @@ def backtest(
     signed = any(spec.signed for spec in specs.values())
     names = covariate_names(*specs.values())
     panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
+    if pool or neighbours is not None or any(map(joins_series, given.values())):
+        panel = in_memory(panel)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
     inputs = read_given(names, covariates, exposure, labels, panel.table)
+    automatic = {"period": period, "holidays": holidays, "pool": pool}
     fitters = {
-        name: _fitter(x, method, period, holidays, n_jobs, labels) for name, x in given.items()
+        name: _fitter(x, method, automatic, neighbours, n_jobs, labels) for name, x in given.items()
     }
     if panel.is_lazy:
         del arguments["counts"], arguments["models"]

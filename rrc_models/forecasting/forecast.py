@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.forecasting.coupled_steps import coupled_forecast
 from rrc_models.forecasting.exact_steps import exact_laws, fill_in
 from rrc_models.forecasting.factors import mixed_factors, part_names
 from rrc_models.forecasting.mixing import members, mixed_labels, weights_ahead
 from rrc_models.forecasting.native_law import Native, native_parts, zeta_variance
 from rrc_models.forecasting.prediction import LawName
 from rrc_models.forecasting.runaway import warn_of_runaways
-from rrc_models.forecasting.simulated_steps import GROUPS, Request, simulated_steps
-from rrc_models.laws.mixture import COMPONENTS, Laws
+from rrc_models.forecasting.simulated_steps import Request, blank, simulated_steps
+from rrc_models.laws.mixture import Laws
+from rrc_models.models.coupling import SIGNAL
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import given_after, read_fit
 from rrc_models.models.given import Given
@@ -26,12 +28,13 @@ from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import require
 from rrc_models.simulation.process import from_probabilities
-from rrc_models.support import Arrays, Floats, probabilities, whole_number
+from rrc_models.support import Arrays, Floats, InputError, probabilities, whole_number
 from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_paths, check_size
 from rrc_models.support.seeds import Seed, root_seed
 from rrc_models.timeline.stepping import extend
 
 DRAWS = 4000
+_MOST_COUPLED = 2_000_000
 _HISTORY = 104
 
 
@@ -99,12 +102,15 @@ def forecast(
     horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
     levels = probabilities("quantile", quantiles)
     kept = 0 if isinstance(paths, bool | np.bool_) else whole_number("paths", paths, 0, MAX_DRAWS)
-    draws = max(DRAWS, kept) if draws is None else draws
+    if draws is None:  # A coupled panel holds the paths of all its series at once.
+        coupled = fit.sizes.get("series", 1) if SIGNAL in fit else 1
+        draws = max(min(DRAWS, _MOST_COUPLED // coupled), 200, kept)
     draws = whole_number("draws", draws, max(kept, 1), MAX_DRAWS)
     check_paths(horizon, draws, "Use fewer draws or a shorter horizon.")
     request = Request(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
     given = given_after(fit, covariates, exposure)
     run = functools.partial(_forecast, request, given, law, n_jobs, progress)
+    fit = fit.compute() if SIGNAL in fit else fit
     result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
     return result.isel(draw=slice(kept)) if kept else result
 
@@ -126,6 +132,11 @@ def _forecast(
     time, keys = extend(labels.time, h), labels.keys(count)
     models = _reaching(members(fit)[0], time, given)
     weight = weights_ahead(fit, models[0].values[:, -h - 1])
+    carrying = [x for x, share in zip(models, weight[1].T, strict=True) if share.any() or not count]
+    coupled = [x for x in models if SIGNAL in x.model.signals]
+    if coupled and (len(models) > 1 or native is not None):
+        raise InputError("A model with Neighbours is forecast alone, under the matched law.")
+    request = replace(request, joint=any(x.model.joint for x in carrying))
     if native is not None:
         models[0].theta[:, -1] = zeta_variance(native.pmf)
 
@@ -134,7 +145,11 @@ def _forecast(
         return _block(own, weight[:, rows], keys[rows], request, native and native.take(rows))
 
     cost = max(h * request.draws // 40, len(labels.time) * len(models) // 4)
-    arrays = map_series(work, count, cost, "forecast", n_jobs, progress)
+    arrays = (
+        coupled_forecast(coupled[0], request)
+        if coupled
+        else map_series(work, count, cost, "forecast", n_jobs, progress)
+    )
     if not request.cumulative:
         warn_of_runaways(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
     arrays["history"] = models[0].values[:, :-h][:, -_HISTORY:].copy()
@@ -144,6 +159,7 @@ def _forecast(
         "factor_name": pd.Index(part_names(models), dtype=object),
     }
     result = build(arrays, labels.at(time), indexes, None, **({"law": law} if native else {}))
+    result = result.assign_attrs(joint=1) if request.joint else result
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
 
 
@@ -152,7 +168,7 @@ def _reaching(fits: list[xr.Dataset], time: pd.Index, given: Given) -> list[Fitt
     shared: dict[tuple[str, ...], Fitted] = {}
     models = []
     for own in map(read_fit, fits):
-        names = tuple(own.inputs.covariates)
+        names = (*own.inputs.covariates, *own.inputs.signals)
         if names not in shared:
             shared[names] = own.reaching(time, given)
         models.append(
@@ -169,7 +185,7 @@ def _block(
     exact = exact if native is None else native.in_place_of(exact)
     if request.cumulative:
         exact[:, :, 1:] = np.nan
-    out = _blank(len(keys), max(len(GROUPS), exact.shape[3]), request)
+    out = blank(len(keys), exact.shape[3], request)
     rows = np.flatnonzero(np.isnan(exact[0]).any(axis=(1, 2)) | request.paths).tolist()
     samplers = [x.model.sampler(x, request.horizon) for x in models if len(rows)]
     for s in rows:
@@ -181,12 +197,4 @@ def _block(
     fill_in(out, exact, models[0].model.family, request.levels)
     if not request.cumulative:
         out |= mixed_factors(models, weight[1], out["cond_mean"], _HISTORY)
-    return out | {x: out[x].astype(np.int64) for x in ("quantiles", "paths") if x in out}
-
-
-def _blank(count: int, width: int, request: Request) -> Arrays:
-    h = request.horizon
-    shapes = {"cond_mean": [h], "cond_variance": [h], "quantiles": [h, len(request.levels)]}
-    shapes |= {name: [h, width] for name in COMPONENTS}
-    shapes |= {"paths": [request.draws, h]} if request.paths else {}
-    return {name: np.zeros((count, *shape)) for name, shape in shapes.items()}
+    return out

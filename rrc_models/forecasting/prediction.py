@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.door import in_memory, to_panel
 from rrc_models.counts.matching import in_order_of, join
 from rrc_models.counts.panel import Labels, Panel
 from rrc_models.forecasting.mixing import (
@@ -20,7 +20,7 @@ from rrc_models.forecasting.mixing import (
 )
 from rrc_models.forecasting.native_law import native_parts
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.from_fit import covariates_in, given_after, read_fit
+from rrc_models.models.from_fit import covariates_in, given_after, needs_panel, read_fit
 from rrc_models.models.given import Given, input_columns, with_future
 from rrc_models.models.inputs import input_variables
 from rrc_models.models.kinds import model_of
@@ -118,6 +118,8 @@ def predict(
     54
     """
     later, given = _later(fit, later_counts, covariates, exposure)
+    if needs_panel(fit):
+        fit, later = fit.compute(), in_memory(later)
     if lazy.is_lazy(fit) or later.is_lazy:
         return _lazily(predict, fit, later, law=law, **given)
     return _predict(later, given, law, fit)
@@ -154,6 +156,8 @@ def update(
     estimate again quickly, use `fit(..., start=fit)`.
     """
     later, given = _later(fit, later_counts, covariates, exposure)
+    if needs_panel(fit):
+        fit, later = fit.compute(), in_memory(later)
     if lazy.is_lazy(fit) or later.is_lazy:
         return _lazily(update, fit, later, **given)
     if is_state(fit):
@@ -177,7 +181,9 @@ def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
 
 def _moved_state(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
     fits = list(working_models(fit).values()) if "model" in fit.dims else [fit]
-    widest = max(map(read_fit, fits), key=lambda x: len(x.inputs.covariates))
+    widest = max(
+        map(read_fit, fits), key=lambda x: (len(x.inputs.signals), len(x.inputs.covariates))
+    )
     if is_ensemble(fit) and "prior_weight" in fit:
         mean, variance = _moments(fits, later, given)
         weight = weights_by_time(fit, members(fit)[1], later.values, mean, variance)

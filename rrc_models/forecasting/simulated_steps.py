@@ -24,6 +24,7 @@ class Request:
     root: int
     cumulative: bool
     paths: bool
+    joint: bool = False  # whether the order of the paths ties the series together
 
 
 def _shares(weight: Floats, draws: int) -> Ints:
@@ -39,6 +40,30 @@ def _grouped(mean: Floats, variance: Floats) -> Floats:
     centre = np.add.reduceat(mean, first, axis=1) / sizes
     spread = np.add.reduceat(variance + (mean - centre.repeat(sizes, axis=1)) ** 2, first, axis=1)
     return np.stack([np.broadcast_to(sizes / sizes.sum(), centre.shape), centre, spread / sizes])
+
+
+def blank(count: int, width: int, request: Request) -> Arrays:
+    """Return a forecast's variables as zeros, with room for laws of `width` components."""
+    h, width = request.horizon, max(width, len(GROUPS))
+    shapes = {"cond_mean": [h], "cond_variance": [h], "quantiles": [h, len(request.levels)]}
+    shapes |= {name: [h, width] for name in COMPONENTS}
+    shapes |= {"paths": [request.draws, h]} if request.paths else {}
+    whole = ("quantiles", "paths")
+    return {
+        k: np.zeros((count, *shape), np.int64 if k in whole else float)
+        for k, shape in shapes.items()
+    }
+
+
+def law_of_paths(counts: Floats, means: Floats, variances: Floats, levels: Floats) -> Arrays:
+    """Return a law for each row of (row, path): counts, and their moments given the path so far."""
+    ranks = np.ceil(levels * counts.shape[1] - 1e-9).astype(int).clip(1) - 1
+    return {
+        "cond_mean": means.mean(axis=1),
+        "cond_variance": means.var(axis=1) + variances.mean(axis=1),
+        "quantiles": np.sort(counts, axis=1)[:, ranks],
+        **dict(zip(COMPONENTS, _grouped(means, variances), strict=True)),
+    }
 
 
 def simulated_steps(
@@ -67,11 +92,7 @@ def simulated_steps(
         counts, means = totals, totals - counts + means
         later = (means.var(axis=1) + variances.mean(axis=1))[1:]
         mean, variance = mean.cumsum(), np.append(variance[0], later)
-    ranks = np.ceil(request.levels * request.draws - 1e-9).astype(int).clip(1) - 1
-    return {
-        "cond_mean": mean,
-        "cond_variance": variance,
-        "quantiles": np.sort(counts, axis=1)[:, ranks],
-        **dict(zip(COMPONENTS, _grouped(means, variances), strict=True)),
-        **({"paths": counts.T[rng.permutation(request.draws)]} if request.paths else {}),
-    }
+    steps = law_of_paths(counts, means, variances, request.levels)
+    if request.paths:
+        steps["paths"] = counts.T if request.joint else counts.T[rng.permutation(request.draws)]
+    return steps | {"cond_mean": mean, "cond_variance": variance}

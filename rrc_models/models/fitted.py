@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.panel import Labels
 from rrc_models.models.given import Given
 from rrc_models.models.inputs import Inputs, gather
@@ -25,6 +26,8 @@ class Fitted:
     level: Floats
     labels: Labels
     nobs: Ints  # of the sample that was fitted, which `update` does not change
+    graph: Graph | None = None  # among all the series, whatever `take` selects
+    whole: bool = False  # whether it has all their neighbours
     memo: dict[str, Any] = field(default_factory=dict, init=False)  # the model's own
 
     @property
@@ -56,6 +59,8 @@ class Fitted:
                 else "The model was fitted without exposure=, so it takes none now."
             )
         later = gather(self.model.spec, self.labels.at(time), given)
+        if self.model.signals and not np.isnan(values).all():
+            later = replace(later, signals=self.model.later_signals(self, values))
         inputs = self.inputs.then(later)
         joined = np.hstack([self.values, values])
         return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))

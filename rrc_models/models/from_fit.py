@@ -7,11 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
+from rrc_models.models.coupling import coupling_of
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.given import Given, covariate_names, read_given
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.kinds import model_of
 from rrc_models.models.plan import Plan
+from rrc_models.results.graphs import graph_in
 from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.support import Floats, InputError
 
@@ -37,10 +39,22 @@ def read_fit(fit: object) -> Fitted:
     exposure = by_series(fit, "exposure", "time") if "exposure" in fit else None
     values = by_series(fit, "observed", "time").astype(float, copy=False)
     own = frozenset(x for x in ("covariates", "exposure") if x in fit and "series" in fit[x].dims)
-    inputs = Inputs(labels.time, covariates, exposure, own, labels.time_attrs.get("weeks", "iso"))
+    signals = {name: by_series(fit, name, "time") for name in model.signals}
+    inputs = Inputs(
+        labels.time, covariates, exposure, own, labels.time_attrs.get("weeks", "iso"), signals
+    )
     level = by_series(fit, "initial_level")
     nobs = by_series(fit, "nobs") if "nobs" in fit else np.full(len(values), values.shape[1])
-    fitted = Fitted(model, model.inner(estimate), values, inputs, level, labels, nobs)
+    fitted = Fitted(
+        model,
+        model.inner(estimate),
+        values,
+        inputs,
+        level,
+        labels,
+        nobs,
+        *(graph_in(fit) if signals else ()),
+    )
     if isinstance(model, Plan) and not is_state(fit):
         _check_whole(fitted, by_series(fit, "cond_mean", "time"))
     return fitted
@@ -49,6 +63,8 @@ def read_fit(fit: object) -> Fitted:
 def read_one_series(fit: object, caller: str = "This") -> Fitted:
     """Read a fit of one model to one series."""
     fitted = read_fit(fit)
+    if coupling_of(fitted.model.spec):
+        raise InputError(f"{caller} takes a model of one series, not one coupled to neighbours.")
     if fitted.labels.series is not None:
         raise InputError(f"{caller} takes the fit of one series. Select it with .sel(series=...).")
     return fitted
@@ -75,3 +91,8 @@ def given_after(fit: xr.Dataset, covariates: Any, exposure: Any, table: Any = No
 def covariates_in(fit: xr.Dataset) -> list[str]:
     """Return the names of the covariates that a fit's models use."""
     return list(fit.get_index("covariate")) if "covariate" in fit.dims else []
+
+
+def needs_panel(fit: xr.Dataset) -> bool:
+    """Whether later counts of one series move the others, so that a chunk cannot go on alone."""
+    return any(model_of(str(text)).signals for text in fit["spec"].to_numpy().flat)

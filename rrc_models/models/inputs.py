@@ -10,11 +10,13 @@ import xarray as xr
 
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels
+from rrc_models.models.coupling import coupling_columns
 from rrc_models.models.given import Given, covariate_names
 from rrc_models.spec.base import Spec, mean_labels
 from rrc_models.spec.links import Log
-from rrc_models.spec.terms import Intervention, Seasonal, Trend, waves
+from rrc_models.spec.terms import Intervention, Neighbours, Seasonal, Trend, waves
 from rrc_models.support import Floats, InputError, Ints
+from rrc_models.support.rows import carried
 from rrc_models.timeline.stepping import locate
 
 
@@ -28,6 +30,7 @@ class Inputs:
     """Covariates and exposure on a time axis. Each is (1, time), or (series, time).
 
     `by_series` names those of "covariates" and "exposure" of which each series has its own.
+    `signals` are made of other series' counts, and so are unknown ahead.
     """
 
     time: pd.Index
@@ -35,13 +38,15 @@ class Inputs:
     exposure: Floats | None = None
     by_series: frozenset[str] = frozenset()
     weeks: str = "iso"
+    signals: Mapping[str, Floats] = field(default_factory=dict)
 
     def take(self, rows: slice | Ints = slice(None), times: slice = slice(None)) -> Self:
         """Return the inputs of some series at some times."""
         covariates = {name: of_series(x, rows)[:, times] for name, x in self.covariates.items()}
         exposure = None if self.exposure is None else of_series(self.exposure, rows)[:, times]
         time = self.time if times == slice(None) else self.time[times]
-        return replace(self, time=time, covariates=covariates, exposure=exposure)
+        signals = {name: of_series(x, rows)[:, times] for name, x in self.signals.items()}
+        return replace(self, time=time, covariates=covariates, exposure=exposure, signals=signals)
 
     def then(self, later: Self) -> Self:
         """Return these inputs followed by later ones."""
@@ -57,7 +62,9 @@ class Inputs:
         if self.exposure is not None and later.exposure is not None:
             exposure = joined(self.exposure, later.exposure)
         time, by_series = self.time.append(later.time), self.by_series | later.by_series
-        return type(self)(time, covariates, exposure, by_series, self.weeks)
+        unknown = np.full((1, len(later.time)), np.nan)
+        signals = {k: joined(x, later.signals.get(k, unknown)) for k, x in self.signals.items()}
+        return type(self)(time, covariates, exposure, by_series, self.weeks, signals)
 
     def bridged(self, counts: Floats) -> Self:
         """Carry the last value over times that have neither a value nor a count, as closed days."""
@@ -65,11 +72,7 @@ class Inputs:
         def bridge(values: Floats) -> Floats:
             uncounted = np.isnan(counts)
             gaps = np.isnan(values) & (uncounted.all(axis=0) if len(values) == 1 else uncounted)
-            return (
-                np.where(gaps, pd.DataFrame(values.T).ffill().to_numpy().T, values)
-                if gaps.any()
-                else values
-            )
+            return np.where(gaps, carried(values), values) if gaps.any() else values
 
         covariates = {name: bridge(x) for name, x in self.covariates.items()}
         exposure = None if self.exposure is None else bridge(self.exposure)
@@ -139,6 +142,8 @@ def design(spec: Spec, inputs: Inputs, start: Ints) -> Floats:
             columns.append(own)
         elif isinstance(term, Intervention):
             columns.append(effect_of(term, inputs.time, inputs.weeks)[None])
+        elif isinstance(term, Neighbours):
+            columns += coupling_columns(spec, inputs.signals, n)
         else:
             columns.append(inputs.covariates[term.name])
     return np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=1))
@@ -181,5 +186,10 @@ def input_variables(
         variables["covariates"] = variable("covariates", stacked, "covariate")
     if inputs.exposure is not None:
         variables["exposure"] = variable("exposure", inputs.exposure)
+    for name, x in inputs.signals.items():
+        own = labels.series is not None and len(x) != 1
+        variables[name] = (
+            xr.Variable(("series", "time"), x.copy()) if own else xr.Variable("time", x[0].copy())
+        )
     names = pd.Index(list(inputs.covariates), dtype=object)
     return variables, {"covariate": names} if len(names) else {}

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import xarray as xr
 
 from rrc_models.models.model import Model
+from rrc_models.models.pooled.model import Pooled
 from rrc_models.models.rrc_garch import RrcGarch
 from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.models.structural.model import Structural
@@ -26,6 +27,8 @@ _OPTIONS = {"method": "owls", "covariance": "sandwich", "space": "stable", "skip
 def model_of(text: str) -> Model:
     """Return the model that a result's `spec` coordinate describes."""
     spec, options = serial.loads(text)
+    if isinstance(spec, StructuralSpec) and spec.pool:
+        return Pooled(spec, options.get("skip"), options.get("pool"))
     return _KINDS[type(spec)](spec, **{name: options.get(name, x) for name, x in _OPTIONS.items()})
 
 

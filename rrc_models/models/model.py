@@ -26,6 +26,8 @@ class Model(Protocol):
 
     skip: int
     least_terms: int
+    joint: bool  # whether path i of one series belongs with path i of the others
+    signals: tuple[str, ...]  # the names in `Inputs.signals` that it reads
 
     @property
     def family(self) -> Family: ...
@@ -48,3 +50,6 @@ class Model(Protocol):
 
     def factors(self, fitted: "Fitted") -> Arrays:
         """Return by name the factors whose product with a level is the mean, if it is so made."""
+
+    def later_signals(self, fitted: "Fitted", values: Floats) -> Arrays:
+        """Return its signals at the times of the counts that follow a whole fit."""

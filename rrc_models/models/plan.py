@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from rrc_models.counts.neighbours import averaged
 from rrc_models.kernels.path_moments import path_moments
 from rrc_models.laws.two_moment_laws import Family
+from rrc_models.models.coupling import SIGNAL, coupling_of, require_whole, weights_at
 from rrc_models.models.ergodicity import unconstrained
 from rrc_models.models.model import Model, Sampler, Shocks
 from rrc_models.models.paths import Origin, Tracks
@@ -35,6 +37,8 @@ class Plan(abc.ABC):
         self, spec: RecursiveSpec, method: str, covariance: str, space: str, skip: int | None
     ):
         self.spec, self.method, self.covariance = spec, method, covariance
+        self.joint = coupling_of(spec) is not None
+        self.signals: tuple[str, ...] = (SIGNAL,) * self.joint
         self.skip = spec.max_lag + 1 if skip is None else skip
         self.labels, self.mean = spec.labels, Recursion.of(spec)
         self.region, self.recursions = Region(self.mean, space), {("phi", "psi"): self.mean}
@@ -119,6 +123,10 @@ class Plan(abc.ABC):
 
     def factors(self, fitted: Fitted) -> Arrays:
         return {}
+
+    def later_signals(self, fitted: Fitted, values: Floats) -> Arrays:
+        require_whole(fitted.whole)
+        return {SIGNAL: averaged(weights_at(self.spec, fitted.graph, fitted.theta), values)}
 
 
 def as_plan(model: Model) -> Plan:

@@ -31,7 +31,7 @@ class RrcGarch(Plan):
         the coefficients' positive parts is below 1.
         """
         recursion = self.mean
-        if recursion.is_log:
+        if recursion.is_log or self.joint:
             return np.zeros(len(theta), dtype=bool)
         holds = unconstrained(recursion, "positive part").contains(theta)
         quadratic = np.flatnonzero(

@@ -33,6 +33,7 @@ class Flag(enum.Enum):
     WEAK_BETA = "beta is weakly identified: the variance parameters' standard errors are doubtful"
     SEASON_UNSEEN = "a season is longer than the counts: its unseen part is a guess"
     HOLIDAY_UNSEEN = "a coming holiday was never seen: it gets the effect that holidays share"
+    BORROWED = "too few counts: the level or the seasons are those of the other series"
 
     @property
     def bit(self) -> int:

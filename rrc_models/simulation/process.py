@@ -1,6 +1,7 @@
 """Simulation of the literal process (equations 2.3 and 2.5)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,17 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.column_roles import find_roles
+from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Reading
 from rrc_models.kernels.paths import LARGEST_MEAN
-from rrc_models.models.from_fit import read_one_series
+from rrc_models.models.coupling import coupling_of, require_whole
+from rrc_models.models.from_fit import read_fit, read_one_series
 from rrc_models.models.given import covariate_names, read_given
 from rrc_models.models.inputs import Inputs, design, gather
-from rrc_models.models.kinds import model_of
+from rrc_models.models.kinds import model_in, model_of
 from rrc_models.models.model import Shocks
 from rrc_models.models.paths import Origin, driving, history_length
 from rrc_models.models.plan import Plan, as_plan
 from rrc_models.results.building import build
+from rrc_models.simulation.coupled_process import for_each, series_in, simulate_panel
 from rrc_models.spec.base import Spec, check_parameter
 from rrc_models.spec.variance_kernels import is_classical
 from rrc_models.support import Floats, InputError, one_of, whole_number
@@ -155,6 +159,7 @@ def simulate(
     covariates: Any = None,
     exposure: Any = None,
     time: Any = None,
+    neighbours: Any = None,
 ) -> xr.Dataset:
     """Simulate a model.
 
@@ -183,6 +188,9 @@ def simulate(
         As in `Estimator.fit`, common to all series.
     time
         The time labels. By default those of the covariates, or the positions.
+    neighbours
+        For the term `Neighbours`, as in `Estimator.fit`; they name the series. All series then move
+        together under the matched law, and a parameter may have a value for each.
 
     Returns
     -------
@@ -197,6 +205,16 @@ def simulate(
     (3, 500)
     """
     one_of("law", law, ("literal", "matched"))
+    declared = (
+        model_in(spec).spec if isinstance(spec, xr.Dataset) and "spec" in spec.coords else spec
+    )
+    if neighbours is not None or (isinstance(declared, Spec) and coupling_of(declared)):
+        if innovation is not None or not isinstance(declared, Spec) or not coupling_of(declared):
+            raise InputError("neighbours= needs the term Neighbours(), and takes no innovation=.")
+        given = as_mapping(parameters)
+        return _coupled(
+            spec, given, n, series, burn_in, seed, covariates, exposure, time, neighbours
+        )
     if isinstance(spec, xr.Dataset):
         fitted = read_one_series(spec, "simulate")
         spec, own = fitted.model.spec, fitted.inputs
@@ -253,6 +271,50 @@ def simulate(
     }
     return build(
         arrays, Labels(index, None if series is None else pd.RangeIndex(count)), spec=spec.to_json()
+    )
+
+
+def _coupled(
+    spec: Spec | xr.Dataset,
+    given: dict[str, Any],
+    n: int | None,
+    count: int | None,
+    burn_in: int,
+    seed: Seed,
+    covariates: Any,
+    exposure: Any,
+    time: Any,
+    neighbours: Any,
+) -> xr.Dataset:
+    fit, graph = (spec, None) if isinstance(spec, xr.Dataset) else (None, None)
+    if isinstance(spec, xr.Dataset):
+        fitted = read_fit(spec)
+        require_whole(fitted.whole)
+        spec, labels, graph = fitted.model.spec.replace(fixed={}), fitted.labels, fitted.graph
+        given = dict(zip(spec.labels, fitted.theta[:, fitted.plan.shown].T, strict=True)) | given
+        time = labels.time if time is None else time
+    elif neighbours is None:
+        raise InputError(
+            "The term Neighbours needs neighbours=: a square table, or a list of pairs."
+        )
+    else:
+        labels = Labels(pd.RangeIndex(0), series_in(neighbours, count))
+    if fit is not None:
+        covariates = fit.get("covariates") if covariates is None else covariates
+        exposure = fit.get("exposure") if exposure is None else exposure
+    graph = graph if neighbours is None else read_neighbours(neighbours, labels.series)
+    assert labels.series is not None
+    found = [parameter_values(spec, own) for own in for_each(given, labels.series)]
+    names = covariate_names(spec)
+    labels = replace(labels.at(_time_axis(n, time, names, covariates, exposure)), scalars={})
+    burn_in = whole_number("burn_in", burn_in, 0, MAX_LENGTH)
+    check_paths(len(labels.time) + burn_in, len(found), "Simulate fewer times.")
+    inputs = gather(spec, labels, read_given(names, covariates, exposure, labels))
+    theta = np.array([own for _, own in found])
+    return build(
+        simulate_panel(found[0][0], theta, graph, inputs, burn_in, generator(seed)),
+        labels,
+        spec=spec.to_json(),
     )
 
 

@@ -27,7 +27,7 @@ def as_terms(value: Iterable[Term] | Term) -> tuple[Term, ...]:
     for term in terms:
         if not isinstance(term, Term):
             raise InputError(
-                "terms takes Seasonal(period), Trend(), Covariate(name) and "
+                "terms takes Seasonal(period), Trend(), Covariate(name), Neighbours() and "
                 f"Intervention(at, decay), not {term!r}."
             )
     return terms
@@ -83,6 +83,7 @@ class Spec(Part):
         covariance: Covariance = "sandwich",
         space: SpaceName = "stable",
         skip: int | None = None,
+        shared: Iterable[str] | str = (),
     ) -> Estimator:
         """Return an estimator of this model; its `fit` takes the counts.
 
@@ -99,10 +100,12 @@ class Spec(Part):
             Proposition 3.1. `"absolute"`: the paper's Theta_0. `"nonnegative"`: its Theta_1.
         skip
             The number of leading terms left out of the sums; by default the longest lag plus one.
+        shared
+            The labels of parameters that all series of a panel have in common, in a `ModelSpec`.
         """
         from rrc_models.estimation.estimator import Estimator  # It imports this module.
 
-        return Estimator(self, method, covariance, space, skip)
+        return Estimator(self, method, covariance, space, skip, shared)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed, as in `spec.replace(mvs=Power())`."""

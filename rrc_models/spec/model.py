@@ -11,7 +11,7 @@ import numpy as np
 from rrc_models.spec.base import NONE_FIXED, Spec, as_terms, check_structure
 from rrc_models.spec.links import Identity, Laplace, Link
 from rrc_models.spec.structures import Basic, VarianceStructure
-from rrc_models.spec.terms import Term
+from rrc_models.spec.terms import Neighbours, Term
 from rrc_models.spec.values import FrozenValues
 from rrc_models.spec.variance_kernels import structure_labels
 from rrc_models.support import InputError, limits, one_of, whole_number
@@ -97,7 +97,7 @@ class ModelSpec(RecursiveSpec):
         The mean-variance structure: `Basic()`, `Extended()`, `Power()`, `Mixture()`, `Poisson()`,
         `NegativeBinomial()` or your own `VarianceStructure`.
     terms
-        Any of `Seasonal`, `Trend`, `Covariate` and `Intervention`.
+        Any of `Seasonal`, `Trend`, `Covariate`, `Intervention` and `Neighbours`.
     fixed
         Parameters held at a value, as `{"tau": 1.0}`.
     initial
@@ -160,6 +160,8 @@ class RRINSpec(RecursiveSpec):
     signed: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
+        if any(isinstance(term, Neighbours) for term in self.terms):
+            raise InputError("The term Neighbours is for counts, in a ModelSpec.")
         if self.variance_order[1] and not self.variance_order[0]:
             raise InputError(
                 f"The variance order {_show_order(self.variance_order)} has past variances but no "

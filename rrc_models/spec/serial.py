@@ -33,7 +33,7 @@ _BUILT_IN: dict[str, Any] = {
         *(links.Laplace, links.Softplus, links.ReLU, links.Log, CdfLink),
         *(structures.Basic, structures.Extended, structures.Power, structures.Mixture),
         *(structures.Poisson, structures.NegativeBinomial),
-        *(terms.Seasonal, terms.Trend, terms.Covariate, terms.Intervention),
+        *(terms.Seasonal, terms.Trend, terms.Covariate, terms.Intervention, terms.Neighbours),
     )
 }
 _LOCAL: dict[tuple[str, str], object] = {}

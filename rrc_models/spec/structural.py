@@ -8,7 +8,7 @@ import attrs
 from rrc_models.spec.base import NONE_FIXED, Spec, as_terms, check_structure
 from rrc_models.spec.links import Link, Log
 from rrc_models.spec.structures import Power, VarianceStructure
-from rrc_models.spec.terms import Seasonal, Term, Trend
+from rrc_models.spec.terms import Neighbours, Seasonal, Term, Trend
 from rrc_models.spec.values import FrozenValues
 from rrc_models.spec.variance_kernels import structure_labels
 from rrc_models.support import InputError, one_of, real
@@ -62,6 +62,8 @@ class StructuralSpec(Spec):
         Any of `Covariate` and `Intervention`. Each multiplies the mean by `exp(effect * value)`.
     fixed
         Parameters held at one value in all settings, as `{"damping": 0.9, "tau": 0.5}`.
+    pool
+        Whether the series of a panel learn from each other. `fit` then also takes `neighbours=`.
 
     Examples
     --------
@@ -80,11 +82,16 @@ class StructuralSpec(Spec):
     mvs: VarianceStructure = attrs.field(default=Power(), metadata={"always": True})
     terms: tuple[Term, ...] = attrs.field(default=(), converter=as_terms)
     fixed: Mapping[str, float] = attrs.field(default=NONE_FIXED, converter=FrozenValues)
+    pool: bool = attrs.field(default=False, converter=bool)
     signed: ClassVar[bool] = False
 
     def __attrs_post_init__(self) -> None:
         check_structure(self.mvs)
         for term in self.terms:
+            if isinstance(term, Neighbours):
+                raise InputError(
+                    "A StructuralSpec takes pool=True in place of the term Neighbours."
+                )
             if isinstance(term, Seasonal | Trend):
                 own = f"seasons=[{term.period}]" if isinstance(term, Seasonal) else "trend='damped'"
                 raise InputError(f"A StructuralSpec takes {own} in place of the term {term!r}.")

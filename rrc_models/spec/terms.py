@@ -5,14 +5,14 @@ A term enters before the link, so its effect also feeds back through phi and psi
 
 import datetime
 import numbers
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from rrc_models.spec.values import Part
-from rrc_models.support import InputError, limits, real, whole_number
+from rrc_models.support import InputError, limits, one_of, real, whole_number
 
 
 def _period(value: float) -> float:
@@ -131,4 +131,35 @@ class Intervention(Part):
         return (f"{kind}_{self.at}",)
 
 
-Term = Seasonal | Trend | Covariate | Intervention
+def _reach(value: int) -> int:
+    return whole_number("reach", value, 2, 50)
+
+
+@attrs.frozen(repr=False)
+class Neighbours(Part):
+    """The weighted mean of the neighbours' last counts, or log(1 + that) under the log link.
+
+    Its coefficient is `neighbours`. `fit` takes who neighbours whom as `neighbours=`.
+
+    Parameters
+    ----------
+    law
+        `"first"` uses the given weights. `"power"` weighs each series by `borders^-decay`, where
+        `borders` is how many lie between the two. All series share the estimate `neighbour_decay`.
+    reach
+        The most borders that the power law crosses.
+    """
+
+    law: Literal["first", "power"] = "first"
+    reach: int = attrs.field(default=5, converter=_reach)
+
+    def __attrs_post_init__(self) -> None:
+        one_of("law", self.law, ("first", "power"))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The labels of the term's parameters."""
+        return ("neighbours", "neighbour_decay")[: 1 + (self.law == "power")]
+
+
+Term = Seasonal | Trend | Covariate | Intervention | Neighbours

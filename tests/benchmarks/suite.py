@@ -1,11 +1,12 @@
 """`rrc.auto` many steps ahead on 29 real tasks, against statsforecast and GIFT-Eval's models.
 
-    python -m tests.benchmarks.suite [--structural] [task ...]
+    python -m tests.benchmarks.suite [--structural] [--pool] [task ...]
 
 `--structural` leaves out the recursions, which matter only at the first step and take most of the
-time. docs/accuracy.md has the protocol.
+time. With any argument, pooling is scored only on request. docs/accuracy.md has the protocol.
 """
 
+import functools
 import sys
 import warnings
 
@@ -43,9 +44,13 @@ def automatic(past, period, **options):
     return rrc.auto(rrc.as_counts(past, column="all"), period, keep="state", **options)
 
 
-def structural(past, period):
+def structural(past, period, **options):
     seasons = infer_seasons(past.index) if period == "infer" else period
-    return rrc.StructuralSpec("damped", seasons).compile().fit(rrc.as_counts(past, column="all"))
+    return (
+        rrc.StructuralSpec("damped", seasons, **options)
+        .compile()
+        .fit(rrc.as_counts(past, column="all"))
+    )
 
 
 def pinball(observed, quantiles, levels):
@@ -139,16 +144,42 @@ def with_and_without(folder):
     return pd.Series({key: row[0] for key, row in rows.items()}).rename_axis(["task", "given"])
 
 
+def scored(folder, known, fit):
+    rows = {name: run(counts_of(folder, name), task, fit) for name, task in known.iterrows()}
+    return pd.DataFrame(rows, ["loss", "early PIT", "late PIT", "values"]).T.rename_axis("task")
+
+
+def with_pooling(folder, known, fit, found):
+    """Score the panels again with `pool=True`. Tasks of one series stay as they are."""
+    panels = known[[counts_of(folder, name).shape[1] > 1 for name in known.index]]
+    table = scored(folder, panels, functools.partial(fit, pool=True))[["loss"]]
+    table = table.assign(unpooled=found["loss"], ratio=table["loss"] / found["loss"])
+    best = pd.read_csv(folder / "suite" / "peers.csv").groupby("task")["loss"].min()
+    chronos = pd.read_csv(folder / "suite" / "leaderboard.csv", index_col=0).loc["chronos-2"]
+    ratios = table["loss"].combine_first(found["loss"]) / pd.concat(
+        [best, chronos.drop("kind").astype(float)]
+    )
+    means = np.exp(np.log(ratios.dropna()).groupby(known["against"]).mean())
+    publish(
+        "accuracy.md",
+        "suite-pooled",
+        table,
+        f"Over all tasks, that gives **{means.get('peers', np.nan):.3f}** of the best peer, and "
+        f"**{means.get('leaderboard', np.nan):.3f}** of Chronos-2.",
+    )
+
+
 if __name__ == "__main__":
     folder, words = data_folder(), sys.argv[1:]
     known, fit = tasks(folder), structural if "--structural" in words else automatic
     known = known.loc[[x for x in words if not x.startswith("--")] or known.index]
-    rows = {name: run(counts_of(folder, name), task, fit) for name, task in known.iterrows()}
-    found = pd.DataFrame(rows, ["loss", "early PIT", "late PIT", "values"]).T.rename_axis("task")
+    found = scored(folder, known, fit)
     for kind, report in {"peers": against_peers, "leaderboard": against_leaderboard}.items():
         if (known["against"] == kind).any():
             report(folder, found[known["against"] == kind])
-    if len(rows) == len(tasks(folder)) and fit is automatic:
+    if "--pool" in words or not words:
+        with_pooling(folder, known, fit, found)
+    if not words:
         told = with_and_without(folder).to_frame("loss with").join(found["loss"].rename("without"))
         publish(
             "accuracy.md", "suite-extras", told.assign(ratio=told["loss with"] / told["without"])

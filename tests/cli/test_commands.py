@@ -199,3 +199,20 @@ def test_seasons_holidays_and_exposure(run, tmp_path):
         assert title in found["model"]
         means = [row["cond_mean"] for row in found["forecast"]]
         assert_allclose(means, people[-3:] * [0.1, 0.1, 0.02], rtol=0.2)
+
+
+def test_pooling_and_neighbours(run, states, tmp_path):
+    counts = states.sel(series=["Texas", "Ohio", "California"])[:, -120:]
+    counts.T.to_pandas().astype(int).to_csv(tmp_path / "a.csv")
+    (tmp_path / "n.csv").write_text("Texas,Ohio\nTexas,California\n")
+    pairs = [("Texas", "Ohio"), ("Texas", "California")]
+    words = ["forecast", tmp_path / "a.csv", "--column", "all", "--horizon", 1, "--json"]
+    coupled = rrc.ModelSpec(terms=[rrc.Neighbours()]).compile(shared="psi_1")
+    near = ("--neighbours", tmp_path / "n.csv")
+    for more, fit in {
+        ("--pool",): rrc.auto(counts, pool=True),
+        near: rrc.auto(counts, neighbours=pairs),
+        (*near, "--shared", "psi_1"): coupled.fit(counts, neighbours=pairs),
+    }.items():
+        means = [row["cond_mean"] for row in json.loads(run(*words, *more))["forecast"]]
+        assert_allclose(means, rrc.forecast(fit).cond_mean[:, 0])

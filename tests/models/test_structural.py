@@ -252,6 +252,8 @@ def test_a_closed_day_needs_no_covariate():
     table["promo"] = (table.index % 5 == 0).astype(int)
     table["sold"] = poisson(20 + 40 * table["promo"])
     table = table.drop(index=[17, 18, 110])
-    ensemble = rrc.auto(table[:100], terms=[rrc.Covariate("promo")])
-    mean = rrc.predict(ensemble, table[100:]).cond_mean.sel(time=table["date"][100:].to_numpy())
+    sold = rrc.as_counts(table, column="sold", gaps="missing")
+    ensemble = rrc.auto(sold[:102], terms=[rrc.Covariate("promo")], covariates=table)
+    mean = rrc.predict(ensemble, sold[102:], covariates=table).cond_mean
+    mean = mean.sel(time=table["date"][100:].to_numpy())
     assert_allclose(mean, 20 + 40 * table["promo"][100:], rtol=0.2)

@@ -4,7 +4,8 @@ import numpy as np
 
 from rrc_models.estimation.criteria import one_step_criteria
 from rrc_models.models.inputs import Inputs
-from rrc_models.models.recursion import first_level, spans, used_terms
+from rrc_models.models.pooled.model import Pooled
+from rrc_models.models.recursion import spans, used_terms
 from rrc_models.models.structural.filtering import Pass
 from rrc_models.models.structural.model import Structural
 from rrc_models.results.building import time_variables
@@ -36,30 +37,40 @@ def _estimates(model: Structural, found: Pass) -> tuple[Floats, Floats]:
     return np.array([estimates[x] for x in spec.labels]).T, np.array(list(variances.values())).T
 
 
-def _flags(model: Structural, values: Floats, inputs: Inputs, variances: Floats) -> Flags:
+def _flags(
+    model: Structural, values: Floats, inputs: Inputs, variances: Floats, level: Floats
+) -> Flags:
     spec, flags, seen = model.spec, Flags(len(values)), ~np.isnan(values)
-    flags.add(Flag.EMPTY, ~seen.any(axis=1))
-    flags.add(Flag.ZERO, ~(values > 0).any(axis=1))
-    flags.add(Flag.SHORT, used_terms(values, model.skip).sum(axis=1) < model.least_terms)
+    alone = np.ones(len(values), dtype=bool)
+    if isinstance(model, Pooled):
+        alone = ~(model.is_young(values, inputs, seen) & (level > 0))
+        alone |= seen.any(axis=1) & ~(values > 0).any(axis=1)
+        flags.add(Flag.BORROWED, ~alone)
+    flags.add(Flag.EMPTY, alone & ~seen.any(axis=1))
+    flags.add(Flag.ZERO, alone & ~(values > 0).any(axis=1))
+    flags.add(Flag.SHORT, alone & (used_terms(values, model.skip).sum(axis=1) < model.least_terms))
     effects = [spec.labels.index(term.labels[0]) for term in spec.terms]
     flags.add(Flag.UNIDENTIFIED, np.isnan(variances[:, effects]).any(axis=1))
-    flags.add(Flag.SEASON_UNSEEN, np.diff(spans(seen))[:, 0] < max(spec.seasons, default=0))
+    flags.add(
+        Flag.SEASON_UNSEEN, alone & (np.diff(spans(seen))[:, 0] < max(spec.seasons, default=0))
+    )
     if spec.holidays:
         clock = clock_of(inputs.time)
         last = np.datetime64(clock.dates[-1], "D") if clock.dates is not None else None
         for days in days_by_name(spec.holidays, clock).values():
             if days[-1] > last:
                 flags.add(
-                    Flag.HOLIDAY_UNSEEN, ~(seen & steps_with(days, clock, inputs.weeks)).any(axis=1)
+                    Flag.HOLIDAY_UNSEEN,
+                    alone & ~(seen & steps_with(days, clock, inputs.weeks)).any(axis=1),
                 )
     return flags
 
 
-def _fit_block(model: Structural, values: Floats, inputs: Inputs) -> Arrays:
+def _fit_block(model: Structural, values: Floats, inputs: Inputs, level: Floats) -> Arrays:
     inputs.require(*spans(~np.isnan(values)).T)
-    found = model.filter.run(values, inputs, ~np.isnan(values))
+    found = model.run_filter(values, inputs, ~np.isnan(values), level, explain=False)
     estimate, variances = _estimates(model, found)
-    flags, used = _flags(model, values, inputs, variances), used_terms(values, model.skip)
+    flags, used = _flags(model, values, inputs, variances, level), used_terms(values, model.skip)
     diagonal = np.eye(variances.shape[1], dtype=bool)
     return {
         "estimate": estimate,
@@ -71,16 +82,21 @@ def _fit_block(model: Structural, values: Floats, inputs: Inputs) -> Arrays:
         "status": flags.messages(),
         "ergodic": np.zeros(len(values), dtype=bool),
         **one_step_criteria(values, found.mean, found.variance, used),
-        "initial_level": first_level(values),
+        "initial_level": level.copy(),
     }
 
 
 def fit_arrays(
-    model: Structural, values: Floats, inputs: Inputs, n_jobs: int | None, progress: bool
+    model: Structural,
+    values: Floats,
+    inputs: Inputs,
+    level: Floats,
+    n_jobs: int | None,
+    progress: bool,
 ) -> Arrays:
     """Return the variables of a fit of checked counts (series, time)."""
 
     def work(rows: slice) -> Arrays:
-        return _fit_block(model, values[rows].copy(), inputs.take(rows))
+        return _fit_block(model, values[rows].copy(), inputs.take(rows), level[rows])
 
     return map_series(work, len(values), 2 * values.shape[1], "fit", n_jobs, progress)

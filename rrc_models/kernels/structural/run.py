@@ -52,10 +52,10 @@ class Pending(NamedTuple):
 
 @inline
 def _growth(bank: Bank, origin: Table, row: int) -> Lanes:
-    """Return the slope summed over a lead. Past a factor e it bends, and never passes e^2."""
+    """Return the slope summed over a lead. Past a factor e it bends, and stays under 4.5."""
     growth = get(origin, SLOPE) * get(bank.response, row + 1)
     size = larger(larger(growth, 0.0 - growth), 1.0)
-    return if_below(1.0, size, growth / size * (2.0 - 1.0 / size), growth)
+    return if_below(1.0, size, growth / size * (1.5 - 0.5 / (2.0 * size - 1.0)), growth)
 
 
 @hot

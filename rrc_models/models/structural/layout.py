@@ -14,6 +14,8 @@ from rrc_models.timeline.clock import Clock, clock_of
 from rrc_models.timeline.holiday_dates import days_by_name, steps_with
 
 SHARED = "holidays"  # the part that all holidays have in common
+LENT = "lent"  # how much more of a pool's calendar a series has than the pool
+_LENT = (0.1, 1e-5)
 _FIRST_LEVEL_VARIANCE = 2.0
 # First variances and their growth. An effect is measured over the whole range of its covariate.
 _EFFECT, _HOLIDAY, _ALL_HOLIDAYS = (0.5, 1e-5), (0.05, 1e-4), (0.02, 1e-5)
@@ -48,11 +50,16 @@ class Layout:
         self.add_rows(part, len(known), variance, drift)
 
 
+def is_calendar(part: str) -> bool:
+    """Whether a part is a season or holidays."""
+    return part.startswith(("season", "holiday"))
+
+
 def season_name(period: float) -> str:
     return f"season_{period:.10g}"
 
 
-def lay_out(spec: StructuralSpec, settings: Arrays, inputs: Inputs) -> Layout:
+def lay_out(spec: StructuralSpec, settings: Arrays, inputs: Inputs, lent: bool) -> Layout:
     """Return the layout. What it holds for one time does not depend on later times."""
     layout, clock = Layout(), clock_of(inputs.time)
     _add_level(layout, settings)
@@ -67,6 +74,8 @@ def lay_out(spec: StructuralSpec, settings: Arrays, inputs: Inputs) -> Layout:
             layout.add_rows(season_name(period), 1, *variances)
     for term in spec.terms:
         layout.add_rows(f"effect_{term.labels[0]}", 1, *_EFFECT)
+    if lent:
+        layout.add_rows(LENT, 1, *_LENT)
     for period in spec.seasons:
         for cell, kind in seasons.layers(clock, period, shorter[period]):
             layout.add_layer(season_name(period), cell, settings[kind], settings["cell_variance"])

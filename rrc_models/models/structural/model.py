@@ -6,13 +6,14 @@ import numpy as np
 
 from rrc_models.laws.two_moment_laws import MATCHED
 from rrc_models.models.fitted import Fitted
+from rrc_models.models.inputs import Inputs
 from rrc_models.models.model import Sampler, Shocks
 from rrc_models.models.recursion import used_terms
 from rrc_models.models.structural.filtering import Filter, Pass
 from rrc_models.models.structural.layout import SHARED, season_name
 from rrc_models.models.structural.paths import draw_paths
 from rrc_models.spec.structural import StructuralSpec
-from rrc_models.support import Arrays, Floats
+from rrc_models.support import Arrays, Floats, Mask
 
 
 def _cycle_average(values: Floats, period: float) -> Floats:
@@ -29,6 +30,8 @@ class Structural:
     filters them again, and its `estimate` is only a report."""
 
     family, least_terms = MATCHED, 2
+    joint = False
+    signals: tuple[str, ...] = ()
 
     def __init__(self, spec: StructuralSpec, skip: int | None, **_: Any) -> None:
         self.spec, self.skip, self.filter = spec, 1 if skip is None else skip, Filter(spec)
@@ -36,12 +39,27 @@ class Structural:
     def inner(self, estimate: Floats) -> Floats:
         return estimate
 
+    def later_signals(self, fitted: Fitted, values: Floats) -> Arrays:
+        return {}
+
+    def sample(self, fitted: Fitted) -> Mask:
+        """Return which counts were fitted, before any `update`."""
+        summed = used_terms(fitted.values, self.skip).cumsum(axis=1)
+        return np.asarray((summed <= fitted.nobs[:, None]) & ~np.isnan(fitted.values))
+
+    def run_filter(
+        self, values: Floats, inputs: Inputs, sample: Mask, level: Floats, explain: bool
+    ) -> Pass:
+        """Filter counts. Only a pool has a use for the `level`."""
+        return self.filter.run(values, inputs, sample, explain)
+
     def pass_over(self, fitted: Fitted, explain: bool = True) -> Pass:
         """Return the filter's pass, which the steps of one forecast share."""
         if "pass" not in fitted.memo or (explain and not fitted.memo["pass"].logs):
-            sample = used_terms(fitted.values, self.skip).cumsum(axis=1) <= fitted.nobs[:, None]
-            sample &= ~np.isnan(fitted.values)
-            fitted.memo["pass"] = self.filter.run(fitted.values, fitted.inputs, sample, explain)
+            sample = self.sample(fitted)
+            fitted.memo["pass"] = self.run_filter(
+                fitted.values, fitted.inputs, sample, fitted.level, explain
+            )
         found: Pass = fitted.memo["pass"]
         return found
 

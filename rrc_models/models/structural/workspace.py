@@ -7,7 +7,7 @@ from rrc_models.kernels.structural.lanes import WIDTH, Table, table
 from rrc_models.kernels.structural.record import LEADS
 from rrc_models.kernels.structural.run import Pending, run_filter
 from rrc_models.kernels.structural.state import COEFFICIENTS
-from rrc_models.models.structural.layout import Layout
+from rrc_models.models.structural.layout import Layout, is_calendar
 from rrc_models.models.structural.settings import as_table
 from rrc_models.support import Arrays, Floats
 
@@ -21,6 +21,7 @@ class Workspace:
         self._waves = len(layout.waves)
         self._size = size = COEFFICIENTS + self._waves + terms
         self._first_variance = np.array(layout.variance)
+        self._calendar = np.array([is_calendar(layout.parts[x]) for x in layout.owner])
         steering = as_table([settings[name] for name in _STEERING])
         self._bank = state.Bank(steering, as_table(layout.drift), responses)
         self._design = state.Design(
@@ -35,13 +36,20 @@ class Workspace:
         self._record = record.Record(table(2 * LEADS), table(LEADS), table(LEADS), tally)
         self._pending = Pending(table(2**LEADS), np.empty(2**LEADS), table(COEFFICIENTS))
 
-    def run(self, y: Floats, first: int, terms: Floats, offset: Floats, *out: Floats) -> None:
-        """Call `run_filter` from a fresh state, with one series' terms as (term, time)."""
+    def run(
+        self, y: Floats, first: int, terms: Floats, offset: Floats, freedom: float, *out: Floats
+    ) -> None:
+        """Call `run_filter` from a fresh state, with one series' terms as (term, time).
+
+        `freedom` multiplies the first variances of the seasons and the holidays.
+        """
         own, size = self._state, self._size
         for rows in (*own, *self._record, self._pending.anchor):
             rows[:] = 0
         own.variance[:], own.notes[state.SCALE] = self._first_variance, 1.0
-        own.covariance[:: size + 1] = self._first_variance[:size]
+        if freedom != 1:
+            own.variance[self._calendar] *= freedom
+        own.covariance[:: size + 1] = own.variance[:size]
         self._design.columns[:, self._waves :], self._design.offset[:] = terms.T, offset
         run_filter(y, first, self._bank, self._design, own, self._record, self._pending, *out)
 

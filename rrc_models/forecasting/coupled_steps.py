@@ -1,0 +1,49 @@
+"""The forecast of a coupled panel, from paths in which all its series move together."""
+
+import numpy as np
+
+from rrc_models.forecasting.exact_steps import fill_in
+from rrc_models.forecasting.simulated_steps import Request, blank, law_of_paths
+from rrc_models.models.coupling import SIGNAL, require_whole, weights_at
+from rrc_models.models.fitted import Fitted
+from rrc_models.models.paths import Tracks, history_length
+from rrc_models.simulation.coupled import coupled_steps
+from rrc_models.support import Arrays
+from rrc_models.support.rows import carried
+from rrc_models.support.seeds import series_generator
+
+
+def coupled_forecast(fitted: Fitted, request: Request) -> Arrays:
+    """Return the variables of a forecast. A missing count before it is fed back as its mean."""
+    plan, h, (count, n) = fitted.plan, request.horizon, fitted.values.shape
+    out, first = blank(count, 1, request), n - h
+    if h > 1 or request.paths:
+        require_whole(fitted.whole)
+        tracks = Tracks.of(plan, fitted)
+        batch, history = (
+            tracks.sample.batch,
+            tracks.rows[:, :, first : first + history_length(plan)],
+        )
+        steps = coupled_steps(
+            plan,
+            fitted.theta,
+            weights_at(plan.spec, fitted.graph, fitted.theta),
+            history,
+            np.nan_to_num(carried(fitted.inputs.signals[SIGNAL])[:, first - 1]),
+            batch.design[:, :, first:],
+            batch.offset[:, first:] if batch.offset.size else np.zeros((1, h)),
+            series_generator(request.root, ""),
+            request.draws,
+        )
+        before = np.zeros((count, 1))
+        for t, (counts, means, variances) in enumerate(steps):
+            counts, means = counts + before, means + before
+            before = counts if request.cumulative else before
+            for name, x in law_of_paths(counts, means, variances, request.levels).items():
+                out[name][:, t][..., : x.shape[-1]] = x
+            if request.paths:
+                out["paths"][:, :, t] = counts
+    exact = np.full((3, count, h, 1), np.nan)
+    exact[:, :, 0, 0] = np.ones(count), *(x[:, first] for x in fitted.moments())
+    fill_in(out, exact, plan.family, request.levels)
+    return out

@@ -1,0 +1,1 @@
+"""Structural models that learn from all the series of a panel."""

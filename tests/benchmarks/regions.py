@@ -1,0 +1,110 @@
+"""Related series: a replay of FluSight, one step ahead against hhh4, and the coverage of totals."""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import rrc_models as rrc
+from tests.benchmarks.suite import LEVELS, counts_of, pinball, tasks
+from tests.reference import data_folder
+from tests.reporting import publish
+
+COUPLED = rrc.ModelSpec(
+    mvs=rrc.Power(), link=rrc.Log(), terms=[rrc.Seasonal(52.18), rrc.Neighbours()]
+)
+
+
+def neighbours_of(folder, name):
+    return pd.read_csv(folder / "suite" / "extras" / f"{name}_neighbours.csv", index_col=0)
+
+
+def replayed(folder, fit, every=1):
+    """Return FluSight's outcomes with the loss of forecasts from the counts known at each date."""
+    dates = {"parse_dates": ["as_of", "ds"]}
+    log, outcomes = (
+        pd.read_csv(folder / "flusight" / x, **dates) for x in ("vintages.csv", "outcomes.csv")
+    )
+    weeks = []
+    for date, week in list(outcomes.groupby("as_of"))[::every]:
+        known = log[log["as_of"] <= date].drop_duplicates(["unique_id", "ds"], keep="last")
+        forecast = rrc.forecast(fit(known[["unique_id", "ds", "y"]]), 4, LEVELS["peers"])
+        places = forecast.get_index("series").get_indexer(week["unique_id"])
+        quantiles = forecast.quantiles.values[places, week["step"] - 1]
+        weeks.append(
+            week.assign(ours=pinball(week["y"].to_numpy(float), quantiles, LEVELS["peers"]))
+        )
+    return pd.concat(weeks)
+
+
+def flusight(folder):
+    pooled = replayed(folder, lambda known: rrc.auto(known, pool=True, progress=False))
+    alone = replayed(folder, lambda known: rrc.auto(known, progress=False))
+    losses = {
+        "`auto`": alone["ours"],
+        "`auto(pool=True)`": pooled["ours"],
+        "the hub's ensemble": pooled["ensemble"],
+        "its best team, Flusion": pooled["flusion"],
+    }
+    losses = pd.DataFrame(losses | {"": pooled["baseline"]})
+    sums = losses.groupby(pooled["step"].map("week {}".format)).sum().T.assign(all=losses.sum())
+    publish("many-series.md", "flusight", (sums / sums.loc[""]).drop("").rename_axis("forecast"))
+
+
+def one_step(counts, fit):
+    n = int(0.75 * len(counts))
+    scores = rrc.score(rrc.predict(fit(counts[:n]), counts[n:]))
+    return float(scores.log_score.mean()), float(scores.rps.mean())
+
+
+def hhh4(folder):
+    peer, rows = pd.read_csv(folder / "suite" / "extras" / "hhh4.csv"), {}
+    for name, own in peer.groupby("task", sort=False):
+        counts, near = counts_of(folder, name), neighbours_of(folder, name)
+        coupled = COUPLED.compile("ml", shared=["phi_1", "psi_1", "neighbours"])
+        fits = {
+            "`auto`": rrc.auto,
+            "`auto(neighbours=)`": lambda x, near=near: rrc.auto(x, neighbours=near),
+            "one coupled `ModelSpec`": lambda x, near=near, own=coupled: own.fit(
+                x, neighbours=near
+            ),
+        }
+        rows |= {
+            (name, f"hhh4, {x.model.replace('_', ' ')}"): (x.log_score, x.rps)
+            for x in own.itertuples()
+        }
+        rows |= {(name, label): one_step(counts, fit) for label, fit in fits.items()}
+    publish(
+        "many-series.md",
+        "hhh4",
+        pd.DataFrame(rows, ["log score", "RPS"]).T.rename_axis(["panel", "model"]),
+    )
+
+
+def totals(folder):
+    rows = {}
+    for name, origins in {"chickenpox": 10, "norovirus": 8, "m5": 4}.items():
+        counts, h = counts_of(folder, name).iloc[-1100:], tasks(folder).loc[name, "horizon"]
+        for pool in (True, False):
+            for origin in len(counts) - h * np.arange(1, origins + 1):
+                spec = rrc.StructuralSpec(
+                    "damped", [7, 365.25] if name == "m5" else [52.18], pool=pool
+                )
+                fit = spec.compile().fit(counts[:origin], progress=False)
+                paths = rrc.forecast(fit, h, (0.05, 0.95), paths=True, draws=400, progress=False)
+                inside = rrc.score(
+                    rrc.totals(paths), counts[origin : origin + h].sum(axis=1)
+                ).coverage
+                rows.setdefault((name, "pooled" if pool else "each alone"), []).extend(
+                    inside.values
+                )
+    table = pd.Series({key: np.mean(x) for key, x in rows.items()}).unstack()
+    publish("many-series.md", "totals", table.rename_axis("panel"))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", rrc.FitWarning)
+    for report in (flusight, hhh4, totals):
+        if report.__name__ in sys.argv or len(sys.argv) == 1:
+            report(data_folder())
