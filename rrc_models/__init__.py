@@ -1,6 +1,7 @@
 """Time series of counts: declare a model, fit it, compare variants and forecast.
 
-The names in `__all__` are the public interface. Everything in the subpackages is private.
+The names in `__all__` are the public interface, with those of the modules `pymc`, `sktime` and
+`statsforecast` in `adapters`. Everything else in the subpackages is private.
 """
 
 import importlib
@@ -8,6 +9,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from rrc_models import datasets, testing
+from rrc_models.adapters.hubverse import to_hubverse
 from rrc_models.analysis.advice import check
 from rrc_models.analysis.components import components
 from rrc_models.analysis.diagnostics import diagnose
@@ -130,6 +132,7 @@ __all__ = [
     "testing",
     "theoretical_moments",
     "to_arviz",
+    "to_hubverse",
     "to_long",
     "totals",
     "update",

@@ -44,5 +44,11 @@ def states():
 
 
 @pytest.fixture(scope="session")
+def by_state(states):
+    """The same as a table with a column a state."""
+    return states.to_pandas().T
+
+
+@pytest.fixture(scope="session")
 def strikes_fit(strikes):
     return rrc.ModelSpec().compile().fit(strikes[:600])

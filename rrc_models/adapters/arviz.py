@@ -1,4 +1,4 @@
-"""Fits as what the installed ArviZ takes: `InferenceData` up to 0.23, and `DataTree` from 1.0."""
+"""Fits as groups of draws for ArviZ."""
 
 import warnings
 from typing import Any, Literal
@@ -7,10 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.estimation.posterior.bounds import bounds_of
+from rrc_models.estimation.posterior.loo import fitted_terms, pointwise
+from rrc_models.estimation.posterior.prior_laws import laws_of_free, prior_draws
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import given_after
 from rrc_models.models.given import Given
+from rrc_models.models.posterior import Posterior
 from rrc_models.models.structural.model import Structural
+from rrc_models.results.arviz_data import for_installed_arviz
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
 from rrc_models.simulation import parameter_draws as sampling
@@ -86,12 +91,36 @@ def _by_time(values: Floats, time: pd.Index, *dims: str) -> xr.Dataset:
     return xr.Dataset({"observed": ((*dims, "time"), counts)}, {"time": time.to_numpy()})
 
 
-def _for_installed_arviz(groups: dict[str, xr.Dataset], attrs: dict[str, str]) -> Any:
-    import arviz
-
-    if int(arviz.__version__.partition(".")[0]) < 1:
-        return arviz.InferenceData(attrs=attrs, **groups)
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+def _beside_posterior(
+    fit: xr.Dataset, fitted: Fitted, time: pd.Index, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """Return the groups that only a true posterior has. `fit` holds its own draws alone."""
+    plan, shape = fitted.plan, (fit.sizes["chain"], fit.sizes["draw"])
+    assert isinstance(plan, Posterior)
+    statistics = fit["sample_stats"].reset_coords(drop=True).to_dataset("sample_stat")
+    kinds = {"diverging": bool, "tree_depth": np.int64, "n_steps": np.int64}
+    logs = pointwise(fitted, 0).reshape(*shape, -1)
+    groups = {
+        "sample_stats": statistics.assign({x: statistics[x].astype(y) for x, y in kinds.items()}),
+        "log_likelihood": xr.Dataset(
+            {"observed": ((*_SAMPLE, "time"), logs)}, {"time": time.to_numpy()}
+        ),
+    }
+    scales = fit["prior_scale"].sel(parameter=list(plan.labels)).to_numpy()
+    laws, count = laws_of_free(plan, plan.inner(scales[None])[0]), shape[0] * shape[1]
+    theta = prior_draws(plan, laws, bounds_of(plan, {}), count, rng)
+    if len(theta) < count:
+        message = "The priors have so little mass in the space that their groups are left out."
+        warnings.warn(message, FitWarning, stacklevel=3)
+        return groups
+    used = fitted_terms(fitted, 0)
+    paths = sampling.paths_from(fitted.under(theta), int(used.argmax()), rng)
+    return groups | {
+        "prior": _parameters(fitted, theta.reshape(*shape, -1)),
+        "prior_predictive": _by_time(
+            paths[:, used[used.argmax() :]].reshape(*shape, -1), time, *_SAMPLE
+        ),
+    }
 
 
 def to_arviz(
@@ -109,8 +138,8 @@ def to_arviz(
 ) -> Any:
     """Convert a fit for ArviZ's summaries and plots.
 
-    The draws are from the estimator's sampling distribution. They are not MCMC, so R-hat, ESS and
-    LOO mean nothing here.
+    A fit by `"bayes"` gives its own draws. For other methods the draws are from the estimator's
+    sampling distribution: they are not MCMC, so R-hat, ESS and LOO mean nothing on them.
 
     Parameters
     ----------
@@ -118,6 +147,7 @@ def to_arviz(
         A fit of one series. A comparison gives a dict by model, for ArviZ's forest plot.
     draws, chains
         The draws are independent, and are split into chains only because ArviZ expects some.
+        A posterior keeps its own numbers.
     draws_from
         `"normal"` is the estimates' normal approximation, cut to the parameter space.
         `"bootstrap"` simulates series from the fit and fits each again. A structural fit draws its
@@ -136,6 +166,8 @@ def to_arviz(
     arviz.InferenceData or xarray.DataTree
         `posterior` has `c`, `phi` (phi_lag), `psi` (psi_lag), `effect` (term), `tau` and `sigma2`.
         `posterior_predictive` (one step ahead), `observed_data` and `predictions` have `observed`.
+        A fit by `"bayes"` adds `sample_stats`, `log_likelihood`, `prior` and `prior_predictive`
+        (whole paths), and its groups have only the times in its likelihood.
         Times with a missing count are left out. Times with a zone are those of the local clock,
         or all in UTC if that clock would go back among them.
     """
@@ -146,7 +178,12 @@ def to_arviz(
     one_of("draws_from", draws_from, ("normal", "bootstrap"))
     shape = (whole_number("chains", chains, 1, 1000), whole_number("draws", draws, 1, MAX_DRAWS))
     steps = 0 if horizon is None else whole_number("horizon", horizon, 1, MAX_HORIZON)
-    fitted, count = single(fit), shape[0] * shape[1]
+    fitted = single(fit)
+    if fitted.draws is not None:
+        own = fit["posterior"].notnull().any("parameter")  # A comparison pads shorter runs.
+        fit = fit.isel(chain=own.any("draw"), draw=own.any("chain"))
+        shape = fit.sizes["chain"], fit.sizes["draw"]
+    count = shape[0] * shape[1]
     check_size("The draws", 8 * count * (fitted.values.shape[1] + steps), "Use fewer draws.")
     rng = series_generator(root_seed(seed), fitted.labels.keys(1)[0])
     status = str(fit["status"].item())
@@ -157,12 +194,14 @@ def to_arviz(
     else:
         if draws_from == "bootstrap":
             theta = refits(fitted, count, rng, n_jobs, progress).theta
+        elif fitted.draws is not None:
+            theta, seen = fitted.draws[0], fitted_terms(fitted, 0)
         else:
             theta = sampling.normal_draws(fitted, fit, count, rng)
             if "not identified" in status:
                 message = "A parameter that is not identified stays at its estimate in every draw."
                 warnings.warn(message, FitWarning, stacklevel=2)
-        many = sampling.at_draws(fitted, theta)
+        many = fitted.under(theta)
         posterior, replicas = (
             _parameters(fitted, theta.reshape(*shape, -1)),
             sampling.one_step_counts(many, rng),
@@ -178,8 +217,11 @@ def to_arviz(
     if steps:
         groups["predictions"] = _by_time(paths.reshape(*shape, -1), future, *_SAMPLE)
     attrs = {"inference_library": "rrc_models", "draws_from": draws_from, "note": _NOTE}
+    if fitted.draws is not None:
+        groups |= _beside_posterior(fit, fitted, time, rng)
+        attrs = {"inference_library": "rrc_models", "draws_from": "posterior"}
     attrs |= {"spec": str(fit["spec"].item()), "status": status}
     coords = {dim: np.arange(size) for dim, size in zip(_SAMPLE, shape, strict=True)}
     groups = {name: x.assign_coords(coords).assign_attrs(attrs) for name, x in groups.items()}
     groups["observed_data"] = _by_time(fitted.values[0, seen], time)
-    return _for_installed_arviz(groups, attrs)
+    return for_installed_arviz(groups, attrs)

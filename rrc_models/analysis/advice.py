@@ -39,6 +39,9 @@ _ADVICE = {
     "maxima. Try another variance structure, or method='ols'.",
     Flag.SPIKE: "One spike makes most of the variation and dominates the estimates. "
     "Try an Intervention(at, decay=0) at its time, or method='ml'.",
+    Flag.UNMIXED: "The chains mixed poorly, so the posterior's summaries are not reliable: see "
+    "r_hat and ess_bulk in summary. Try more draws= and tune=, tighter priors, or a lower order. "
+    "Extended() has a rough likelihood, and seldom mixes where means pass 1.",
     Flag.BORROWED: "This series has few counts or none, so its forecast rests on the other series. "
     "Give keys that name its group.",
     Flag.SEASON_UNSEEN: "A season is longer than the counts, so its unseen part is a guess that "
@@ -122,6 +125,12 @@ def check(result: xr.Dataset) -> Findings:
     found = _of_residuals(result) + [
         advice for flag, advice in _ADVICE.items() if flag.value in status
     ]
+    if divergences := int(result.get("divergences", 0)):
+        harm = "may be biased" if Flag.DIVERGED.value in status else "is probably sound even so"
+        found.append(
+            f"There were divergences in {divergences} of the draws; the posterior {harm}. "
+            "Try target_accept=0.99, tighter priors, or space='absolute', which has no hard walls."
+        )
     model = model_in(result)
     if isinstance(model, Plan) and not result["ergodic"] and not (model.mean.is_log or model.joint):
         found.append(

@@ -11,6 +11,7 @@ from rrc_models.counts.panel import Labels
 from rrc_models.estimation.covariance import matrix_power
 from rrc_models.estimation.job import floored
 from rrc_models.models.fitted import Fitted
+from rrc_models.models.from_fit import require_point_estimates
 from rrc_models.models.kinds import model_in
 from rrc_models.models.recursion import Recursion
 from rrc_models.results.building import build
@@ -151,6 +152,7 @@ def scan_intervention(
         `max_statistic`, and the `p_value`, which allows for the search.
     """
     fitted, decay = single(fit), real("decay", decay, 0, 1)
+    require_point_estimates(fitted, "scan_intervention")
     draws, time = whole_number("draws", draws, 1, limits.MAX_DRAWS), fitted.labels.time
     places = np.flatnonzero(fitted.plan.sample(fitted).used[0])
     if times is not None:

@@ -7,19 +7,22 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.analysis.diagnostics import diagnose
+from rrc_models.estimation.comparison import badness
 from rrc_models.models.kinds import model_in
+from rrc_models.models.posterior import Posterior
 from rrc_models.results.stacking import working_models
 from rrc_models.results.status import OK, Flag, is_fallback
 from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.spec.base import Spec, variance_labels
 from rrc_models.spec.structural import setting_labels
 from rrc_models.spec.terms import Seasonal
-from rrc_models.support import probabilities
+from rrc_models.support import Floats, probabilities
 
 _NOTABLE = 0.005  # the least weight at which a member is said to carry a horizon
 _VARIANCE_NOTES = dict.fromkeys((Flag.TAU_EDGE, Flag.VARIANCE_EDGE), "edge")
 _VARIANCE_NOTES |= dict.fromkeys((Flag.WEAK_TAU, Flag.WEAK_BETA), "weakly identified")
 _DOUBTS = dict.fromkeys((Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE, Flag.ROUGH), "doubtful")
+_DOUBTS |= dict.fromkeys((Flag.DIVERGED, Flag.UNMIXED), "doubtful")
 
 
 def _note(spec: Spec, label: str, status: str, error: float) -> str:
@@ -35,6 +38,14 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
         return "not identified"
     notes = _VARIANCE_NOTES if label in variance_labels(spec) else {Flag.EDGE: "edge"}
     return next((note for flag, note in (notes | _DOUBTS).items() if flag.value in status), "")
+
+
+def _of_draws(fit: xr.Dataset, labels: list[str], level: float) -> dict[str, Floats]:
+    names = ["r_hat", "ess_bulk", "ess_tail"]
+    own = fit[["posterior", *names]].reindex(parameter=labels)
+    draws = by_series(own, "posterior", "chain", "draw", "parameter")
+    lower, upper = np.nanquantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=(1, 2))
+    return {"lower": lower, "upper": upper} | {x: by_series(own, x, "parameter") for x in names}
 
 
 def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
@@ -55,6 +66,8 @@ def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
         "lower": np.maximum(estimate - reach, np.where(of_variance, 0.0, -np.inf)),
         "upper": np.minimum(estimate + reach, np.where(np.array(labels) == "tau", 1.0, np.inf)),
     }
+    if isinstance(model_in(fit), Posterior):
+        columns = {"estimate": estimate, "std_error": error} | _of_draws(fit, labels, level)
     index: pd.Index = pd.Index(labels, name="parameter")
     if "series" in fit.dims:
         index = pd.MultiIndex.from_product(
@@ -101,8 +114,9 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
     if "weight" in table and "later_weight" in table:
         shown |= _roles(table, specs)
     shown[criterion] = table[criterion]
-    ranked = table[criterion].where(~is_fallback(table["status"].to_numpy()))
+    ranked = badness(table, criterion).where(~is_fallback(table["status"].to_numpy()))
     shown["difference"] = ranked - ranked.min("model")
+    shown |= {name: table[name] for name in ("p_loo", "max_pareto_k") if name in table}
     if not is_state(table):
         checks = diagnose(table.drop_vars("weight", errors="ignore"))
         shown |= {"mspr": checks["mspr"], "ljung_box_p": checks["ljung_box_p_value"]}
@@ -134,13 +148,15 @@ def summary(result: xr.Dataset, level: float = 0.95) -> pd.DataFrame:
     result
         A fit, a comparison or an ensemble, of one series or many.
     level
-        The level of a fit's Wald intervals, which are cut at the range of tau and sigma2.
+        The level of a fit's Wald intervals, which are cut at the range of tau and sigma2;
+        or of a posterior's central credible intervals.
 
     Returns
     -------
     pandas.DataFrame
         For a fit: `estimate`, `std_error`, `z` and `p_value` (of the mean's parameters), `lower`,
-        `upper`, and a `note` such as "fixed" or "edge". For several models, best first: the rank,
+        `upper`, and a `note` such as "fixed" or "edge". A posterior has `r_hat`, `ess_bulk` and
+        `ess_tail` in place of `z` and `p_value`. For several models, best first: the rank,
         the criterion and its difference from the best, two diagnostics, estimates and status.
         For `auto` also the weights, the `horizons` that each member carries, and its `seasons`.
     """

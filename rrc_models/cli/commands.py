@@ -10,12 +10,15 @@ import pandas as pd
 import xarray as xr
 
 import rrc_models as rrc
-from rrc_models import InputError
-from rrc_models.cli import options, output
+from rrc_models import Estimator, InputError
+from rrc_models.adapters.hubverse import LEVELS
+from rrc_models.cli import options, output, replay
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.comparison import CRITERIA
+from rrc_models.forecasting.forecast import QUANTILES
 from rrc_models.spec.base import Spec
 from rrc_models.support import limits, probabilities, whole_number
+from rrc_models.support.extras import MissingExtra
 
 _MOST_WHOLE = 400_000  # counts, past which auto keeps only its state
 _FACTS = ["nobs", "converged", "ergodic", "aic", "bic", "gaussian_aic", "gaussian_bic", "status"]
@@ -46,20 +49,27 @@ def _show_fit(title: str, fit: xr.Dataset) -> None:
         click.echo(f"{rrc.check(fit)}\n")
 
 
-def _forecast_table(result: xr.Dataset) -> pd.DataFrame:
-    return rrc.to_long(result.drop_vars("model", errors="ignore"))
+def _forecast_table(result: xr.Dataset, style: Any = "rrc") -> pd.DataFrame:
+    return rrc.to_long(result.drop_vars("model", errors="ignore"), style)
 
 
-def _only(specs: dict[str, Spec]) -> Spec:
-    if len(specs) > 1:
-        raise InputError(f"--specs has several models. Choose with --model: {', '.join(specs)}.")
-    return next(iter(specs.values()))
+def _only(given: Given, *more: str) -> Estimator:
+    models = options.models_of(given)
+    if len(models) > 1:
+        raise InputError(f"--specs has several models. Choose with --model: {', '.join(models)}.")
+    return options.estimator_of(next(iter(models.values())), options.compile_options(given, *more))
 
 
-def _read(given: Given, specs: dict[str, Spec]) -> options.Data:
-    data = options.read(given, specs)
-    output.check_targets(given, data.counts)
+def _read(given: Given, *models: Spec | Estimator) -> options.Data:
+    """Without models, read what `auto` needs."""
+    data = options.read(given, *models or [rrc.ModelSpec(terms=options.other_terms(given))])
+    output.check_targets(given)
     return data
+
+
+def _fit(given: Given, estimator: Estimator, data: options.Data) -> xr.Dataset:
+    near = options.neighbours(given, data.counts)
+    return estimator.fit(data.counts, n_jobs=given["jobs"], **data.inputs, **near)
 
 
 def _auto(given: Given, data: options.Data) -> tuple[xr.Dataset, str]:
@@ -101,15 +111,12 @@ def demo() -> None:
 @commands.command()
 @options.file_options
 @options.model_options
+@options.sampling_options
 @options.output_options
 def fit(**given: Any) -> None:
     """Fit one model to the counts in FILE."""
-    specs = options.specs_of(given)
-    estimator = _only(specs).compile(**options.compile_options(given))
-    data = _read(given, specs)
-    result = estimator.fit(
-        data.counts, n_jobs=given["jobs"], **data.inputs, **options.neighbours(given, data.counts)
-    )
+    estimator = _only(given, "draws", "seed")
+    result = _fit(given, estimator, _read(given, estimator))
     table = rrc.summary(result)
     output.write(given, result, table, lambda: rrc.plot_fit(result))
     if not given["as_json"]:
@@ -124,12 +131,13 @@ def fit(**given: Any) -> None:
 @options.file_options
 @options.model_options
 @click.option("--criterion", type=click.Choice(CRITERIA), help="What ranks the models.")
+@options.sampling_options
 @options.output_options
 def compare(**given: Any) -> None:
     """Compare models on FILE: the paper's four variants, or those of --specs."""
-    specs = options.specs_of(given)
+    specs = options.models_of(given)
     if not given["specs"]:
-        spec = _only(specs)
+        spec = options.spec_in(specs["model"])
         if spec.signed:
             specs = {str(x): spec.replace(variance_order=x) for x in ((0, 0), (1, 0), (1, 1))}
         elif given["mvs"]:
@@ -138,12 +146,15 @@ def compare(**given: Any) -> None:
             )
         else:
             specs = {name: spec.replace(mvs=mvs()) for name, mvs in VARIANTS.items()}
-    data = _read(given, specs)
-    settings = options.compile_options(given) | data.inputs | {"criterion": given["criterion"]}
-    if settings.pop("shared", ()):
-        specs = {name: x.compile(**options.compile_options(given)) for name, x in specs.items()}  # type: ignore[misc]
-    settings |= options.neighbours(given, data.counts)
-    result = rrc.compare(specs, data.counts, n_jobs=given["jobs"], **settings)
+    data, own = _read(given, *specs.values()), options.compile_options(given, "draws", "seed")
+    # A spec that compare compiles may fail alone, but it takes only some of the options.
+    settings: Given = {x: own[x] for x in ("method", "covariance", "space", "skip") if x in own}
+    for name, model in specs.items():
+        if own != settings or isinstance(model, Estimator):
+            specs[name] = options.estimator_of(model, own)
+    settings |= data.inputs | options.neighbours(given, data.counts)
+    settings |= {"criterion": given["criterion"], "n_jobs": given["jobs"]}
+    result = rrc.compare(specs, data.counts, **settings)
     table = rrc.summary(result)
     output.write(given, result, table, lambda: rrc.plot_compare(result))
     if given["as_json"]:
@@ -155,11 +166,12 @@ def compare(**given: Any) -> None:
 @commands.command()
 @options.file_options
 @click.option("--horizon", type=int, default=8, show_default=True, help="The number of steps.")
-@click.option("--quantiles", default="0.05,0.25,0.5,0.75,0.95", show_default=True)
+@click.option("--quantiles", help="By default 0.05,0.25,0.5,0.75,0.95, or a hub's 23 levels.")
 @click.option("--cumulative", is_flag=True, help="Forecast the running total.")
 @click.option("--draws", type=int, help="The number of simulated paths.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @options.model_options
+@options.hub_options
 @options.output_options
 def forecast(**given: Any) -> None:
     """Forecast the counts in FILE, with rrc.auto unless a model is given.
@@ -168,30 +180,66 @@ def forecast(**given: Any) -> None:
     exposure go in rows below the last count.
     """
     horizon = whole_number("--horizon", given["horizon"], 1, limits.MAX_HORIZON)
-    levels = probabilities("quantile", given["quantiles"].split(",")).tolist()
-    if options.names_a_model(given):
-        specs = options.specs_of(given)
-        estimator = _only(specs).compile(**options.compile_options(given))
-        data, title = _read(given, specs), repr(estimator)
-        model = estimator.fit(
-            data.counts,
-            n_jobs=given["jobs"],
-            **data.inputs,
-            **options.neighbours(given, data.counts),
+    hub = given["style"] == "hubverse"
+    levels = given["quantiles"].split(",") if given["quantiles"] else LEVELS if hub else QUANTILES
+    levels, location = probabilities("quantile", levels).tolist(), options.location(given)
+    if hub and not given["target"]:
+        raise InputError("--format hubverse needs --target, such as 'wk inc flu hosp'.")
+    if not hub and any(given[x] for x in ("target", "reference_date", "location", "samples")):
+        raise InputError(
+            "--target, --reference-date, --location and --samples need --format hubverse."
         )
+    if options.names_a_model(given):
+        estimator = _only(given)
+        data, title = _read(given, estimator), repr(estimator)
+        model = _fit(given, estimator, data)
     else:
-        data = _read(given, {"auto": rrc.ModelSpec(terms=options.other_terms(given))})
+        data = _read(given)
         model, title = _auto(given, data)
     settings = {name: given[name] for name in ("seed", "draws", "cumulative")} | data.inputs
-    result = rrc.forecast(model, horizon, levels, n_jobs=given["jobs"], **settings)
-    table = _forecast_table(result)
+    settings |= {"paths": given["samples"] or False, "n_jobs": given["jobs"]}
+    result = rrc.forecast(model, horizon, levels, **settings)
+    if hub:
+        kind: Any = "sample" if given["samples"] else "quantile"
+        own = {"reference_date": given["reference_date"], "location": location, "quantiles": levels}
+        table = rrc.to_hubverse(result, given["target"], output_type=kind, **own)
+    else:
+        table = _forecast_table(result, "rrc" if given["style"] == "table" else given["style"])
     output.write(given, result, table, lambda: rrc.plot_forecast(result, model))
     if model["status"].ndim == 0 and model["status"].item() != "ok":
         warnings.warn(f"The fit's status: {model['status'].item()}.", rrc.FitWarning, stacklevel=1)
     if given["as_json"]:
         output.show_json({"model": title, "forecast": output.records(table)})
-    else:
+    elif given["style"] == "table" or given["output"]:
         output.show(f"Forecast by {title}", table)
+    else:
+        output.show_csv(table)
+
+
+@commands.command()
+@options.file_options
+@click.option("--horizon", type=int, default=8, show_default=True, help="The number of steps.")
+@click.option("--origins", type=int, default=10, show_default=True, help="The most forecasts.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@options.model_options
+@options.output_options
+def backtest(**given: Any) -> None:
+    """Show how rrc.auto, or the models given, would have done on FILE against naive forecasts.
+
+    The origins are spread over the last quarter of the counts, and each gets a new fit.
+    """
+    declared = options.models_of(given) if options.names_a_model(given) else {}
+    own = options.compile_options(given)
+    models = {name: options.estimator_of(x, own) for name, x in declared.items()}
+    data = _read(given, *models.values())
+    result = replay.run(given, models, data)
+    table = replay.by_horizon(result)
+    output.write(given, result, table, lambda: rrc.plot_backtest(result))
+    if given["as_json"]:
+        output.show_json({"origins": result.sizes["origin"], "horizons": output.records(table)})
+    else:
+        output.show(replay.heading(result), table.round(2))
+        click.echo(output.printable(replay.verdict(result)))
 
 
 def _say(kind: str, message: object) -> None:
@@ -216,6 +264,6 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
-    except (InputError, OSError, MemoryError) as error:
+    except (InputError, MissingExtra, OSError, MemoryError) as error:
         _say("Error", str(error) or "There is not enough memory.")
         sys.exit(1)

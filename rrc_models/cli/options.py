@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import attrs
 import click
 import pandas as pd
 import xarray as xr
 from click import option
 
 import rrc_models as rrc
-from rrc_models import InputError
+from rrc_models import Estimator, InputError
 from rrc_models.files.reading import read_with_inputs
 from rrc_models.models.given import covariate_names, input_columns
 from rrc_models.spec.base import Spec
@@ -34,7 +35,7 @@ STRUCTURES: Given = VARIANTS | {"poisson": rrc.Poisson, "negative-binomial": rrc
 _READING = (
     "time weeks gaps dayfirst decimal thousands missing encoding separator sheet header totals"
 )
-_COMPILING = ("method", "covariance", "space", "skip", "shared")
+_COMPILING = ("method", "covariance", "space", "skip", "shared", "chains")
 _MODEL = "order link sigma mvs fixed initial variance_order specs model"
 
 
@@ -115,11 +116,25 @@ model_options = _together(
         "--specs", help="A Python file with a dict MODELS of specs. This RUNS that Python file."
     ),
     option("--model", help="The name of one model in --specs."),
-    option("--method", type=_Name(["owls", "ols", "poisson", "ml"])),
+    option("--method", type=_Name(["owls", "ols", "poisson", "ml", "bayes"])),
+    option("--chains", type=int, help="The number of chains of --method bayes."),
     option("--covariance", type=_Name(["sandwich", "model"])),
     option("--space", type=_Name(["stable", "absolute", "nonnegative"])),
     option("--skip", type=int, help="Leading terms left out of the sums."),
     option("--jobs", type=int, help="Threads for many series; by default all cores."),
+)
+sampling_options = _together(
+    option("--draws", type=int, help="The draws in each chain of --method bayes."),
+    option("--seed", type=int, help="The seed of --method bayes."),
+)
+hub_options = _together(
+    option(
+        "--format", "style", type=_Name(["table", "hubverse", "statsforecast"]), default="table"
+    ),
+    option("--target", help="For a hub: the target's name, such as 'wk inc flu hosp'."),
+    option("--reference-date", help="For a hub: the date at horizon 0."),
+    option("--location", help="For a hub: a key column, one code, or a CSV file of label, code."),
+    option("--samples", type=int, help="For a hub: so many paths in place of quantiles."),
 )
 output_options = _together(
     option("--json", "as_json", is_flag=True, help="Print JSON in place of tables."),
@@ -193,6 +208,16 @@ def neighbours(given: Given, counts: xr.DataArray) -> Given:
     return {"neighbours": table}
 
 
+def location(given: Given) -> Any:
+    """Return the text of --location, or the codes in its file's second column by its first."""
+    if not (given["location"] or "").lower().endswith(".csv"):
+        return given["location"]
+    table = _table(given["location"], "--location")
+    if table.shape[1] < 2:
+        raise InputError("--location needs a file with the series' labels and then their codes.")
+    return dict(zip(table.iloc[:, 0], table.iloc[:, 1], strict=True))
+
+
 def other_terms(given: Given) -> list[Term]:
     """Return the terms of the options, but for the season."""
     terms: list[Term] = [rrc.Trend()] if given["trend"] else []
@@ -249,23 +274,26 @@ def _changes(given: Given, structural: bool) -> Given:
     return changes | ({"terms": terms} if terms else {}) | ({"fixed": fixed} if fixed else {})
 
 
-def _declared(path: str) -> dict[str, Spec]:
+def _declared(path: str) -> dict[str, Spec | Estimator]:
     file = readable(path)
     try:
         models = runpy.run_path(str(file)).get("MODELS")
     except Exception as error:
         raise InputError(f"Running {path} failed with {type(error).__name__}: {error}") from error
-    if not (
-        isinstance(models, dict) and models and all(isinstance(x, Spec) for x in models.values())
-    ):
-        raise InputError(f"{path} must define MODELS, a dict of names to specs.")
-    return {str(name): spec for name, spec in models.items()}
+    kinds = (
+        [isinstance(x, Spec | Estimator) for x in models.values()]
+        if isinstance(models, dict)
+        else []
+    )
+    if not (kinds and all(kinds)):
+        raise InputError(f"{path} must define MODELS, a dict of names to specs or estimators.")
+    return {str(name): model for name, model in dict(models or {}).items()}
 
 
-def specs_of(given: Given) -> dict[str, Spec]:
+def models_of(given: Given) -> dict[str, Spec | Estimator]:
     """Return the models of `--specs`, or the default one, with the options' changes."""
     signed = given["signed"] or given["variance_order"]
-    models: dict[str, Spec] = {"model": rrc.RRINSpec() if signed else rrc.ModelSpec()}
+    models: dict[str, Spec | Estimator] = {"model": rrc.RRINSpec() if signed else rrc.ModelSpec()}
     if given["structural"]:
         models = {"model": rrc.StructuralSpec()}
     if given["specs"]:
@@ -275,16 +303,27 @@ def specs_of(given: Given) -> dict[str, Spec]:
             known = f"; it has {', '.join(models)}" if given["specs"] else ""
             raise InputError(f"--model {given['model']} is not in a file given as --specs{known}.")
         models = {given["model"]: models[given["model"]]}
-    for label, spec in models.items():
+    for label, model in models.items():
+        spec = spec_in(model)
         changes = _changes(given, isinstance(spec, rrc.StructuralSpec))
         for name in sorted(changes.keys() - inspect.signature(type(spec)).parameters.keys()):
             raise InputError(f"--{name.replace('_', '-')} is not for a {type(spec).__name__}.")
-        models[label] = spec.replace(**changes)
+        spec = spec.replace(**changes)
+        models[label] = spec if isinstance(model, Spec) else attrs.evolve(model, spec=spec)
     return models
 
 
-def compile_options(given: Given) -> Given:
-    return {name: given[name] for name in _COMPILING if given[name] not in (None, ())}
+def spec_in(model: Spec | Estimator) -> Spec:
+    return model if isinstance(model, Spec) else model.spec
+
+
+def compile_options(given: Given, *more: str) -> Given:
+    return {name: given[name] for name in (*_COMPILING, *more) if given[name] not in (None, ())}
+
+
+def estimator_of(model: Spec | Estimator, settings: Given) -> Estimator:
+    """Return a model with `compile_options`, which take the place of an estimator's own."""
+    return model.compile(**settings) if isinstance(model, Spec) else attrs.evolve(model, **settings)
 
 
 @dataclass(frozen=True)
@@ -295,15 +334,16 @@ class Data:
     inputs: Given
 
 
-def read(given: Given, specs: dict[str, Spec]) -> Data:
-    """Read what these specs need from the file."""
+def read(given: Given, *models: Spec | Estimator) -> Data:
+    """Read what these models need from the file."""
+    specs = list(map(spec_in, models))
     options = {name: given[name] for name in _READING.split() if given[name] not in (None, ())}
     if given["no_time"] or (given["time"] or "").lower() == "none":
         options["time"] = False
     for name in ("column", "series"):
         options[name] = given[name][0] if len(given[name]) == 1 else list(given[name]) or None
-    names, exposure = covariate_names(*specs.values()), given["exposure"]
-    signed = any(spec.signed for spec in specs.values())
+    names, exposure = covariate_names(*specs), given["exposure"]
+    signed = any(spec.signed for spec in specs)
     counts, table = read_with_inputs(
         given["file"], input_columns(names, exposure), signed=signed, **options
     )

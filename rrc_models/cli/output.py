@@ -16,14 +16,14 @@ import rrc_models as rrc
 from rrc_models import InputError
 from rrc_models.cli.options import Given
 from rrc_models.counts.panel import Labels
-from rrc_models.results.long_tables import write_csv
+from rrc_models.results.long_tables import as_text, write_csv
 from rrc_models.support.safe_files import replacing
 
 _ENDINGS = {"output": (".nc", ".nc4", ".csv"), "plot": (".png", ".svg", ".pdf", ".jpg", ".jpeg")}
 _MOST_ROWS = 200
 
 
-def check_targets(given: Given, counts: xr.DataArray) -> None:
+def check_targets(given: Given) -> None:
     """Refuse a file that cannot be written, or that is an input, before the work starts."""
     for flag, endings in _ENDINGS.items():
         if given[flag] is None:
@@ -35,8 +35,6 @@ def check_targets(given: Given, counts: xr.DataArray) -> None:
             raise InputError(f"--{flag}: the folder {path.parent} does not exist.")
         if path.exists() and os.path.samefile(path, Path(given["file"]).expanduser()):
             raise InputError(f"--{flag} {path} would overwrite the counts. Choose another name.")
-    if given["plot"] and counts.sizes.get("series", 1) > 1:
-        raise InputError("--plot shows one series. Choose it with --column.")
 
 
 def printable(text: object) -> str:
@@ -78,14 +76,14 @@ def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
 
 
 def show_json(content: dict[str, Any]) -> None:
-    def as_text(value: Any) -> str:
+    def spelled(value: Any) -> str:
         return (
             value.isoformat().removesuffix("T00:00:00")
             if hasattr(value, "isoformat")
             else str(value)
         )
 
-    click.echo(json.dumps(_plain(content), indent=2, default=as_text, allow_nan=False))
+    click.echo(json.dumps(_plain(content), indent=2, default=spelled, allow_nan=False))
 
 
 def _with_keys(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
@@ -97,6 +95,10 @@ def _with_keys(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
     for at, (name, values) in enumerate(Labels.of(result).about.items(), 1):
         table.insert(at, f"{name}_" if name in table else name, values.values[rows])
     return table
+
+
+def show_csv(table: pd.DataFrame) -> None:
+    click.echo(printable(as_text(table).to_csv(index=False, lineterminator="\n")), nl=False)
 
 
 def write(given: Given, result: xr.Dataset, table: pd.DataFrame, draw: Callable[[], Any]) -> None:

@@ -23,7 +23,8 @@ pearson_residual pit pit_lower pit_upper prior_weight quadratic quantile quantil
 residual_mean residual_sd rps series spec spherical squared_error statistic status std_error
 tail_probability tau time upper_limit weight zeta factor factor_name history_factor later_weight
 edge edge_from edge_to edge_weight graph_node neighbour_counts neighbour_movement pool_counts
-pool_movement
+pool_movement posterior sample_stats sample_stat r_hat ess_bulk ess_tail prior_scale divergences
+elpd_loo elpd_loo_se p_loo max_pareto_k
 """
 RESERVED = frozenset(_TAKEN.split())
 

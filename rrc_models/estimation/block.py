@@ -73,7 +73,7 @@ def fit_block(
         if inputs.covariates or inputs.exposure is not None:  # NaN where they end too soon
             found.mean, found.variance = plan.moments(sample, found.theta)
     _note_doubts(plan, job, found)
-    return _variables(plan, job, found)
+    return fit_variables(plan, job, found)
 
 
 def evaluate_block(plan: Plan, values: Floats, inputs: Inputs, theta: Floats) -> Arrays:
@@ -85,10 +85,11 @@ def evaluate_block(plan: Plan, values: Floats, inputs: Inputs, theta: Floats) ->
     covariance, unknown = np.zeros((*theta.shape, theta.shape[1])), np.ones(theta.shape, dtype=bool)
     misfit = deviance(plan, sample, mean, variance)
     found = Estimates(theta, covariance, unknown, mean, variance, everywhere, misfit)
-    return _variables(plan, job, found)
+    return fit_variables(plan, job, found)
 
 
-def _variables(plan: Plan, job: Job, found: Estimates) -> Arrays:
+def fit_variables(plan: Plan, job: Job, found: Estimates) -> Arrays:
+    """Return what every fit of a recursion has."""
     sample, values = job.sample, job.sample.batch.target
     shown = plan.shown
     unknown = found.singular[:, shown]

@@ -15,6 +15,7 @@ from rrc_models.estimation.criteria import criterion_basis
 from rrc_models.estimation.estimator import Estimator, compiled, fit_panel
 from rrc_models.estimation.fallback import warn_of_fallbacks
 from rrc_models.estimation.pooling import lessons_for
+from rrc_models.estimation.posterior.loo import LOO, with_loo
 from rrc_models.models.coupling import coupling_of
 from rrc_models.models.given import covariate_names, input_columns, read_given, with_future
 from rrc_models.models.kinds import model_in
@@ -27,8 +28,9 @@ from rrc_models.results.status import is_fallback
 from rrc_models.spec.base import Covariance, Method, SpaceName, Spec
 from rrc_models.spec.model import ModelSpec
 from rrc_models.support import InputError, one_of, whole_number
+from rrc_models.support.extras import MissingExtra
 
-CRITERIA = ("gaussian_bic", "gaussian_aic", "bic", "aic")
+CRITERIA = ("gaussian_bic", "gaussian_aic", "bic", "aic", LOO)
 Models = Mapping[str, Spec | Estimator] | Iterable[Spec | Estimator]
 
 
@@ -60,9 +62,14 @@ def _failure(spec: Spec, error: Exception, like: xr.Dataset) -> xr.Dataset:
     return row.assign_coords(spec=np.array(spec.to_json(), dtype=object))
 
 
+def badness(table: xr.Dataset, criterion: str) -> xr.DataArray:
+    """Return a criterion with the sign that makes lower better."""
+    return -table[criterion] if criterion == LOO else table[criterion]
+
+
 def rank(table: xr.Dataset, criterion: str) -> xr.Dataset:
-    """Add `rank`, from 1 for the lowest criterion. Failures and fallbacks come last."""
-    values = table[criterion].to_numpy()
+    """Add `rank`, from 1 for the best criterion. Failures and fallbacks come last."""
+    values = badness(table, criterion).to_numpy()
     values = np.where(is_fallback(table["status"].to_numpy()) | np.isnan(values), np.inf, values)
     order = values.argsort(axis=0, kind="stable").argsort(axis=0) + 1
     return table.assign(rank=(table[criterion].dims, order)).assign_attrs(criterion=criterion)
@@ -95,7 +102,8 @@ def compare(
         As in `ModelSpec.compile`.
     criterion
         `"gaussian_bic"`, `"gaussian_aic"`, `"bic"` or `"aic"`. The default is `"gaussian_bic"`,
-        or `"bic"` for likelihood fits, where it comes from the likelihood itself.
+        or `"bic"` for likelihood fits, where it comes from the likelihood itself. Under
+        `"bayes"` it is `"elpd_loo"`, the expected log predictive density, where higher is better.
     skip
         The leading terms left out for every model; by default the longest lag of any, plus one.
     covariates, exposure, neighbours, n_jobs, progress
@@ -120,9 +128,12 @@ def compare(
         if not isinstance(model, Spec | Estimator):
             raise InputError(f"The model {name!r} must be a spec, not {model!r}.")
     specs = {name: x.spec if isinstance(x, Estimator) else x for name, x in given.items()}
-    by_likelihood = {getattr(model, "method", method) == "ml" for model in given.values()}
-    criterion = criterion or ("bic" if by_likelihood == {True} else "gaussian_bic")
+    methods = {getattr(model, "method", method) for model in given.values()}
+    usual = {"ml": "bic", "bayes": LOO}.get(min(methods)) if len(methods) == 1 else None
+    criterion = criterion or usual or "gaussian_bic"
     one_of("criterion", criterion, CRITERIA)
+    if criterion == LOO and methods != {"bayes"}:
+        raise InputError(f"{LOO} needs posteriors. Fit every model with the method 'bayes'.")
     bases = {criterion_basis(specs[k], getattr(x, "method", method)) for k, x in given.items()}
     if len(bases) > 1 and criterion in ("aic", "bic"):
         raise InputError(
@@ -167,9 +178,10 @@ def compare(
             if signed:
                 to_panel(panel.array(), signed=common.spec.signed)
             lessons = lessons_for(common.spec, panel, inputs, graph, n_jobs, progress)
-            fits[name] = fit_panel(
-                common, panel, inputs, n_jobs, progress, graph=graph, lessons=lessons
-            )
+            fit = fit_panel(common, panel, inputs, n_jobs, progress, graph=graph, lessons=lessons)
+            fits[name] = with_loo(fit, graph) if criterion == LOO else fit
+        except MissingExtra:
+            raise
         except Exception as error:  # A user's own part may raise anything.
             errors[name] = error
     if not fits:

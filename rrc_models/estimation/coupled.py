@@ -21,6 +21,11 @@ FitArrays = Callable[[Plan, Inputs, Floats | None, bool], Arrays]
 
 def check_shared(plan: Plan, shared: tuple[str, ...]) -> None:
     """Refuse names that cannot be shared."""
+    if shared and plan.method == "bayes":
+        raise InputError(
+            "The method 'bayes' samples each series alone. To share parameters, use 'ml', or "
+            "rrc_models.adapters.pymc.CountSeries."
+        )
     for label in shared:
         if label not in plan.labels:
             raise InputError(
@@ -59,9 +64,8 @@ def fit_together(
 
     def refit(held: dict[str, float], theta: Floats | None) -> tuple[Arrays, Inputs]:
         fixed = {**spec.fixed, **held}
-        own = RrcGarch(
-            spec.replace(fixed=fixed), plan.method, plan.covariance, plan.region.name, plan.skip
-        )
+        options = plan.method, plan.covariance, plan.region.name, plan.skip
+        own = RrcGarch(spec.replace(fixed=fixed), *options) if held else plan
         theta = None if theta is None else np.where(own.free, theta, own.held)
         arrays = fit(own, inputs_at(fixed.get(DECAY, 0.0)), theta, len(held) < len(names))
         if DECAY in fixed:  # also of a series that fell back

@@ -26,12 +26,14 @@ def criterion_basis(spec: Spec, method: str) -> str:
     method = "ml" if isinstance(spec, StructuralSpec) else method
     if isinstance(spec, ModelSpec) and _of_mean_alone(spec, method):
         return f"quasi-likelihood fits under {spec.mvs!r}"
+    if method == "bayes":
+        return "posteriors"
     return "likelihood fits" if method in ("ml", "poisson") else "least-squares fits"
 
 
 def deviance(plan: Plan, sample: Sample, mean: Floats, variance: Floats) -> Floats:
     """Return what `aic` and `bic` add their penalty to."""
-    if plan.method not in ("ml", "poisson"):
+    if plan.method not in ("ml", "poisson", "bayes"):
         return log_variance_sum(variance, sample)
     if plan.method == "poisson":
         mean = np.maximum(mean, LEAST_MEAN)

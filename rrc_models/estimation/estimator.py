@@ -20,6 +20,9 @@ from rrc_models.estimation.coupled import check_shared, fit_together, graph_for
 from rrc_models.estimation.fallback import warn_of_fallbacks, warn_of_unseen
 from rrc_models.estimation.methods import filtering
 from rrc_models.estimation.pooling import Lessons, lessons_for
+from rrc_models.estimation.posterior import fit as posterior
+from rrc_models.estimation.posterior.bounds import check_priors
+from rrc_models.estimation.posterior.nuts import STATISTICS, Sampling
 from rrc_models.models.coupling import coupling_of
 from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
 from rrc_models.models.inputs import (
@@ -33,17 +36,31 @@ from rrc_models.models.inputs import (
 from rrc_models.models.kinds import model_of
 from rrc_models.models.model import Model
 from rrc_models.models.plan import Plan, as_plan
+from rrc_models.models.posterior import Posterior
 from rrc_models.models.recursion import first_level, spans, used_terms
 from rrc_models.models.structural.model import Structural
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.graphs import with_graph
-from rrc_models.results.parallel import map_series
+from rrc_models.results.parallel import in_worker, map_series, workers
 from rrc_models.spec import serial
 from rrc_models.spec.base import Covariance, Method, SpaceName, Spec
 from rrc_models.spec.model import ModelSpec
+from rrc_models.spec.priors import Priors
 from rrc_models.spec.values import Part
-from rrc_models.support import Arrays, Floats, InputError, limits, one_of, whole_number
+from rrc_models.support import (
+    Arrays,
+    Floats,
+    InputError,
+    limits,
+    one_of,
+    probabilities,
+    whole_number,
+)
+from rrc_models.support.extras import import_extra
+from rrc_models.support.seeds import Seed, root_seed
+
+_SAMPLING = ("priors", "draws", "chains", "seed", "tune", "target_accept")
 
 
 def _labels(value: Iterable[str] | str) -> tuple[str, ...]:
@@ -60,18 +77,40 @@ class Estimator(Part):
     space: SpaceName = "stable"
     skip: int | None = None
     shared: tuple[str, ...] = attrs.field(default=(), converter=_labels)
+    priors: Priors = attrs.field(default=Priors(), converter=Priors)
+    draws: int = 1000
+    chains: int = 4
+    seed: int = attrs.field(default=0, converter=root_seed)
+    tune: int = 500
+    target_accept: float = 0.9
 
     def __attrs_post_init__(self) -> None:
-        methods = ("owls", "ols") if self.spec.signed else ("owls", "ols", "poisson", "ml")
-        one_of("method", self.method, methods)
+        methods = ["owls", "ols"] + ["poisson", "ml"] * (not self.spec.signed)
+        if isinstance(self.spec, ModelSpec):
+            methods.append("bayes")
+        elif self.method == "bayes":
+            raise InputError(f"The method 'bayes' is for a ModelSpec, not for {self.spec!r}.")
+        one_of("method", self.method, tuple(methods))
         one_of("covariance", self.covariance, ("sandwich", "model"))
         one_of("space", self.space, ("stable", "absolute", "nonnegative"))
         if self.skip is not None:
             object.__setattr__(self, "skip", whole_number("skip", self.skip, 0, limits.MAX_LENGTH))
         if self.shared and not isinstance(self.spec, ModelSpec):
             raise InputError("shared= is for a ModelSpec. A StructuralSpec has pool=True.")
+        self._check_sampling()
         if isinstance(model := compiled(self), Plan):
             check_shared(model, self.shared)
+        if isinstance(model, Posterior):
+            check_priors(model)
+
+    def _check_sampling(self) -> None:
+        for name, least, most in (("draws", 8, 10**6), ("chains", 1, 1000), ("tune", 20, 10**6)):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least, most))
+        accept = float(probabilities("target_accept", self.target_accept)[0])
+        object.__setattr__(self, "target_accept", accept)
+        for name in _SAMPLING * (self.method != "bayes"):
+            if getattr(self, name) != attrs.fields_dict(Estimator)[name].default:
+                raise InputError(f"{name}= is for the method 'bayes', not for {self.method!r}.")
 
     def __repr__(self) -> str:
         options = (
@@ -81,18 +120,12 @@ class Estimator(Part):
 
     @functools.cached_property
     def _json(self) -> str:
-        options = {name: getattr(self, name) for name in ("method", "covariance", "space", "skip")}
-        return serial.dumps(self.spec, options | ({"shared": self.shared} if self.shared else {}))
+        names = ("method", "covariance", "space", "skip", *("shared",) * bool(self.shared))
+        names += _SAMPLING * (self.method == "bayes")
+        return serial.dumps(self.spec, {name: getattr(self, name) for name in names})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (
-            self.spec,
-            self.method,
-            self.covariance,
-            self.space,
-            self.skip,
-            self.shared,
-        )
+        return type(self), attrs.astuple(self, recurse=False)
 
     def fit(
         self,
@@ -105,6 +138,9 @@ class Estimator(Part):
         start: xr.Dataset | Mapping[str, float] | None = None,
         n_jobs: int | None = None,
         progress: bool = True,
+        draws: int | None = None,
+        chains: int | None = None,
+        seed: Seed = None,
     ) -> xr.Dataset:
         """Fit the model to one series or to many.
 
@@ -127,11 +163,13 @@ class Estimator(Part):
             labels on both sides, or a list of pairs.
         start
             An earlier fit, or values of all parameters. The search then starts there alone, which
-            is quick but finds only the nearest optimum.
+            is quick but finds only the nearest optimum. Sampling has no use for it.
         n_jobs
-            The number of threads for many series; by default all cores.
+            The number of threads for many series, or for chains; by default all cores.
         progress
             Whether long work shows a progress bar.
+        draws, chains, seed
+            For `"bayes"`, in place of those given to `compile`.
 
         Returns
         -------
@@ -146,6 +184,9 @@ class Estimator(Part):
         >>> int(fit.nobs)
         652
         """
+        changes = {"draws": draws, "chains": chains, "seed": seed}
+        changed: dict[str, Any] = {name: x for name, x in changes.items() if x is not None}
+        self = attrs.evolve(self, **changed) if changed else self
         names = covariate_names(self.spec)
         columns = input_columns(names, exposure)
         panel = to_panel(counts, signed=self.spec.signed, inputs=columns, lazy=True)
@@ -222,19 +263,29 @@ def fit_panel(
     plan = as_plan(model)
     weight = None if weights is None else _weights(plan, weights, values, labels)
     start = None if start is None else _start(plan, start, labels, len(values))
+
+    def fit(own: Plan, inputs: Inputs, start: Floats | None, quick: bool) -> Arrays:
+        if not isinstance(own, Posterior):
+            return fit_arrays(own, values, inputs, weight, start, n_jobs, progress, quick)
+        how = _sampling(estimator, n_jobs, progress)
+        return posterior.fit_arrays(own, values, inputs, labels, how, estimator.seed)
+
     if needs_whole_panel(estimator):
         if weight is not None:
             raise InputError("weights= cannot be used with neighbours or shared parameters.")
-
-        def fit(own: Plan, inputs: Inputs, start: Floats | None, quick: bool) -> Arrays:
-            return fit_arrays(own, values, inputs, None, start, n_jobs, progress, quick)
-
         arrays, inputs = fit_together(plan, estimator.shared, values, inputs, graph, start, fit)
         return fit_dataset(estimator, arrays, inputs, labels)
     if not member:
         _check_terms(plan, values, inputs, labels)
-    arrays = fit_arrays(plan, values, inputs, weight, start, n_jobs, progress, member)
-    return fit_dataset(estimator, arrays, inputs, labels)
+    return fit_dataset(estimator, fit(plan, inputs, start, member), inputs, labels)
+
+
+def _sampling(estimator: Estimator, n_jobs: int | None, progress: bool) -> Sampling:
+    import_extra("nutpie", "bayes", "The method 'bayes'")
+    own = estimator.draws, estimator.chains, estimator.tune, estimator.target_accept
+    return (
+        Sampling(*own, 1, False) if in_worker.get() else Sampling(*own, workers(n_jobs), progress)
+    )
 
 
 def _weights(plan: Plan, weights: Source, values: Floats, labels: Labels) -> Floats:
@@ -328,4 +379,5 @@ def fit_dataset(
     """Return the dataset of a fit from its variables."""
     shared, covariate = input_variables(inputs, labels)
     indexes = dict.fromkeys(("parameter", "parameter_2"), estimator.spec.labels) | covariate
+    indexes["sample_stat"] = tuple(STATISTICS)
     return build(arrays, labels, indexes, shared, spec=text or estimator._json)

@@ -31,9 +31,10 @@ from rrc_models.results.building import build
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.variables import by_series
-from rrc_models.spec.base import Method, Spec
+from rrc_models.spec.base import Method, Spec, as_terms
+from rrc_models.spec.model import ModelSpec
 from rrc_models.spec.structural import as_periods
-from rrc_models.spec.terms import Covariate, Intervention
+from rrc_models.spec.terms import Covariate, Intervention, Term
 from rrc_models.support import Floats, InputError, limits, one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed
 
@@ -51,7 +52,7 @@ class _Protocol:
     window: int | None
     inputs: Given
     seed: int
-    draws: int
+    draws: int | None
     progress: bool
 
 
@@ -71,15 +72,14 @@ def _roll(
 ) -> tuple[dict[str, Floats], Any]:
     """Return `_steps` for every origin and horizon in turn, and the first fit's status."""
     counts, inputs, horizons = protocol.counts, protocol.inputs, protocol.horizons
-    every, sizes, fit = protocol.refit_every, protocol.sizes, None
+    every, sizes = protocol.refit_every, protocol.sizes
     found: list[dict[str, Floats]] = []
     groups = [sizes[i : i + every] for i in range(0, len(sizes), every)]
     for group in progress_bar(groups, len(groups), f"backtest {name}", protocol.progress):
         known = counts.isel(
             time=slice(0 if protocol.window is None else group[0] - protocol.window, group[0])
         )
-        fit = fit_at(known, start=fit, **inputs)
-        inputs = inputs if "exposure" in fit else {**inputs, "exposure": None}
+        fit = fit_at(known, **inputs)
         if not found:
             first = fit[["status"]]
         if horizons == [1]:  # All these origins in one pass.
@@ -89,7 +89,7 @@ def _roll(
         for size in progress_bar(group, len(group), f"backtest {name}", protocol.progress):
             since = counts.isel(time=slice(group[0], size))
             moved = update(fit, since, **inputs) if size > group[0] else fit
-            options: dict[str, Any] = {"seed": protocol.seed + size, "draws": protocol.draws}
+            options: dict[str, Any] = {"seed": protocol.seed, "draws": protocol.draws}
             ahead = forecast(moved, horizons[-1], (), progress=False, **options, **inputs)
             found.append(_steps(ahead, np.array(horizons) - 1))
     return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, first
@@ -110,7 +110,8 @@ def _fitter(
             "n_jobs": n_jobs,
             "progress": False,
         }
-        return lambda counts, start, **_: auto(counts, start=start, **options)
+        options["terms"] = _as_covariates(options["terms"])
+        return functools.partial(auto, **options)
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
     estimator = model.compile(method) if isinstance(model, Spec) else model
@@ -132,6 +133,10 @@ def _effects(specs: Iterable[Spec], labels: Labels) -> dict[str, Floats]:
     return {term.labels[0]: effect_of(term, labels.time, weeks) for term in terms}
 
 
+def _as_covariates(terms: Iterable[Term]) -> list[Term]:
+    return [Covariate(x.labels[0]) if isinstance(x, Intervention) else x for x in terms]
+
+
 def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
     """Make the interventions covariates, and hold at 0 those that a window cannot show.
 
@@ -140,11 +145,13 @@ def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
     spec, skip = estimator.spec, compiled(estimator).skip
     if not effects:
         return estimator
-    terms = [Covariate(x.labels[0]) if isinstance(x, Intervention) else x for x in spec.terms]
+    terms = _as_covariates(spec.terms)
     unseen = {
         label: 0.0 for label, x in effects.items() if x[skip:].size and np.ptp(x[skip:]) < _FADED
     }
-    return attrs.evolve(estimator, spec=spec.replace(terms=terms, fixed=unseen | dict(spec.fixed)))
+    spec = spec.replace(terms=terms, fixed=unseen | dict(spec.fixed))
+    priors = {label: law for label, law in estimator.priors.items() if label not in unseen}
+    return attrs.evolve(estimator, spec=spec, priors=priors)
 
 
 def _with_effects(given: Given, specs: Iterable[Spec], labels: Labels) -> Given:
@@ -166,12 +173,13 @@ def backtest(
     window: Literal["expanding", "rolling"] = "expanding",
     period: Period = "infer",
     holidays: Any = None,
+    terms: Iterable[Term] = (),
     pool: bool = False,
     neighbours: Any = None,
     baselines: bool = True,
     method: Method = "owls",
     level: float = 0.9,
-    draws: int = 2000,
+    draws: int | None = None,
     seed: Seed = 0,
     covariates: Any = None,
     exposure: Any = None,
@@ -193,13 +201,13 @@ def backtest(
     step
         The distance between origins. The last is the latest from which every lead can be scored.
     refit_every
-        The number of origins between fits, each of which starts from the one before. Between
-        fits the model follows the counts with frozen parameters. None fits only once.
+        The number of origins between fits. Each is the fit that a user would have made then.
+        Between fits the model follows the counts with frozen parameters. None fits only once.
     window
         `"expanding"` fits to all earlier counts, and `"rolling"` to the last `initial`.
     period
         As in `rrc.auto`, and for it. The first season given is also the seasonal baseline's.
-    holidays, pool
+    holidays, terms, pool
         For `rrc.auto`.
     neighbours
         For `rrc.auto`, and for the models that are coupled or pooled.
@@ -211,7 +219,7 @@ def backtest(
     level, seed, draws
         As in `score` and `forecast`.
     covariates, exposure
-        Their values at all times. They count as known in advance. `rrc.auto` uses neither.
+        Their values at all times. They count as known in advance.
     n_jobs, progress
         As in `Estimator.fit`.
 
@@ -228,6 +236,7 @@ def backtest(
     >>> test.rps.mean(["origin", "horizon"]).idxmin("model").item()
     'basic'
     """
+    terms = as_terms(terms)
     arguments = dict(locals())
     one_of("window", window, ("expanding", "rolling"))
     given = named({"model": models} if isinstance(models, Spec | Estimator) else models)
@@ -237,13 +246,14 @@ def backtest(
         if isinstance(x, Spec | Estimator)
     }
     signed = any(spec.signed for spec in specs.values())
-    names = covariate_names(*specs.values())
+    declared = [*specs.values(), *([ModelSpec(terms=terms)] if terms else [])]
+    names = covariate_names(*declared)
     panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
     if pool or neighbours is not None or any(map(joins_series, given.values())):
         panel = in_memory(panel)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
     inputs = read_given(names, covariates, exposure, labels, panel.table)
-    automatic = {"period": period, "holidays": holidays, "pool": pool}
+    automatic = {"period": period, "holidays": holidays, "terms": terms, "pool": pool}
     fitters = {
         name: _fitter(x, method, automatic, neighbours, n_jobs, labels) for name, x in given.items()
     }
@@ -273,7 +283,7 @@ def backtest(
         horizons,
         len(sizes) if refit_every is None else whole_number("refit_every", refit_every, 1, 10**9),
         first if window == "rolling" else None,
-        _with_effects(inputs, specs.values(), labels),
+        _with_effects(inputs, declared, labels),
         root_seed(seed),
         draws,
         progress,

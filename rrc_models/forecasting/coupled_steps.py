@@ -6,7 +6,6 @@ from rrc_models.forecasting.exact_steps import fill_in
 from rrc_models.forecasting.simulated_steps import Request, blank, law_of_paths
 from rrc_models.models.coupling import SIGNAL, require_whole, weights_at
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.paths import Tracks, history_length
 from rrc_models.simulation.coupled import coupled_steps
 from rrc_models.support import Arrays
 from rrc_models.support.rows import carried
@@ -16,17 +15,16 @@ from rrc_models.support.seeds import series_generator
 def coupled_forecast(fitted: Fitted, request: Request) -> Arrays:
     """Return the variables of a forecast. A missing count before it is fed back as its mean."""
     plan, h, (count, n) = fitted.plan, request.horizon, fitted.values.shape
-    out, first = blank(count, 1, request), n - h
+    first = n - h
+    law = plan.next_law(fitted, first)
+    out = blank(count, law.shape[2], request)
     if h > 1 or request.paths:
         require_whole(fitted.whole)
-        tracks = Tracks.of(plan, fitted)
-        batch, history = (
-            tracks.sample.batch,
-            tracks.rows[:, :, first : first + history_length(plan)],
-        )
+        batch = plan.sample(fitted).batch
+        theta, history = plan.joint_origins(fitted, first, request.draws)
         steps = coupled_steps(
             plan,
-            fitted.theta,
+            theta,
             weights_at(plan.spec, fitted.graph, fitted.theta),
             history,
             np.nan_to_num(carried(fitted.inputs.signals[SIGNAL])[:, first - 1]),
@@ -43,7 +41,7 @@ def coupled_forecast(fitted: Fitted, request: Request) -> Arrays:
                 out[name][:, t][..., : x.shape[-1]] = x
             if request.paths:
                 out["paths"][:, :, t] = counts
-    exact = np.full((3, count, h, 1), np.nan)
-    exact[:, :, 0, 0] = np.ones(count), *(x[:, first] for x in fitted.moments())
+    exact = np.full((3, count, h, law.shape[2]), np.nan)
+    exact[:, :, 0] = law
     fill_in(out, exact, plan.family, request.levels)
     return out

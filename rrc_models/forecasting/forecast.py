@@ -34,6 +34,7 @@ from rrc_models.support.seeds import Seed, root_seed
 from rrc_models.timeline.stepping import extend
 
 DRAWS = 4000
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_COUPLED = 2_000_000
 _HISTORY = 104
 
@@ -41,7 +42,7 @@ _HISTORY = 104
 def forecast(
     fit: xr.Dataset,
     horizon: int = 1,
-    quantiles: Sequence[float] | float = (0.05, 0.25, 0.5, 0.75, 0.95),
+    quantiles: Sequence[float] | float = QUANTILES,
     *,
     seed: Seed = 0,
     draws: int | None = None,
@@ -172,7 +173,7 @@ def _reaching(fits: list[xr.Dataset], time: pd.Index, given: Given) -> list[Fitt
         if names not in shared:
             shared[names] = own.reaching(time, given)
         models.append(
-            replace(shared[names], model=own.model, theta=own.theta, level=own.level, nobs=own.nobs)
+            replace(own, **{x: getattr(shared[names], x) for x in ("values", "inputs", "labels")})
         )
     return models
 

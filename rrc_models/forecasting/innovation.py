@@ -15,7 +15,7 @@ from rrc_models.estimation.covariance import matrix_power
 from rrc_models.forecasting.native_law import lattices, zeta_variance
 from rrc_models.kernels.variance import LEAST_TAU
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.from_fit import read_fit
+from rrc_models.models.from_fit import read_fit, require_point_estimates
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.status import Flag, Flags, is_fallback
@@ -226,6 +226,7 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
         If more than 5% of the counts are impossible. Fewer are left out, with a warning.
     """
     fitted = read_fit(fit)
+    require_point_estimates(fitted, "fit_innovation")
     if is_classical(fitted.plan.mvs):
         raise InputError(
             "Only the paper's variance structures have an innovation zeta to estimate."

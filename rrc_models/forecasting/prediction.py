@@ -36,7 +36,7 @@ from rrc_models.results.stacking import (
     working_models,
 )
 from rrc_models.results.variables import by_series, is_state, require
-from rrc_models.support import Floats
+from rrc_models.support import Arrays, Floats
 
 LawName = Literal["matched", "native"]
 
@@ -52,8 +52,8 @@ def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tupl
     return later, given_after(fit, covariates, exposure, panel.table)
 
 
-def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Floats, Floats]:
-    """Return the fit with the later counts, and its moments at their times."""
+def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Arrays]:
+    """Return the fit with the later counts, and its `one_step` laws at their times."""
     values, time = later.values, later.labels.time
     to_panel(values, signed=fitted.model.spec.signed)  # Another model may allow more.
     longer, n = fitted.followed_by(values, time, given), len(fitted.labels.time)
@@ -64,17 +64,18 @@ def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Float
             start, stop if fitted.labels.series is not None else stop * 0 + n + len(time)
         )
 
-    def work(rows: slice) -> dict[str, Floats]:
-        mean, variance = longer.take(rows).moments()
-        return {"mean": mean[:, n:].copy(), "variance": variance[:, n:].copy()}
+    cost = longer.values.shape[1] // 4 * (1 if longer.draws is None else longer.draws.shape[1])
+    return longer, map_series(lambda x: longer.take(x).one_step(n), len(values), cost, "predict")
 
-    moments = map_series(work, len(values), longer.values.shape[1] // 4, "predict")
-    return longer, moments["mean"], moments["variance"]
+
+def _with_counts(values: Floats, laws: Arrays) -> Arrays:
+    return time_variables(values, laws["cond_mean"], laws["cond_variance"]) | laws
 
 
 def _moments(fits: list[xr.Dataset], later: Panel, given: Given) -> Floats:
     """Return (2, series, time, member): the members' means and variances at the later times."""
-    return np.stack([_extended(read_fit(one), later, given)[1:] for one in fits], axis=3)
+    laws = (_extended(read_fit(one), later, given)[1] for one in fits)
+    return np.stack([(x["cond_mean"], x["cond_variance"]) for x in laws], axis=3)
 
 
 def _lazily(function: Any, fit: xr.Dataset, later: Panel, **options: Any) -> xr.Dataset:
@@ -131,13 +132,14 @@ def _predict(later: Panel, given: Given, law: LawName, fit: xr.Dataset) -> xr.Da
     native = native_parts(fit, law)
     fits, weight = members(fit)
     values, time = later.values.copy(), later.labels.time
-    means, variances = _moments(fits, later, given)
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
-        return build(mixture_variables(fit, weight, values, means, variances), labels)
-    mean, variance = means[..., 0], variances[..., 0]
+        moments = _moments(fits, later, given)
+        return build(mixture_variables(fit, weight, values, *moments), labels)
+    laws = _extended(read_fit(fit), later, given)[1]
     if native is None:
-        return build(time_variables(values, mean, variance), labels)
+        return build(_with_counts(values, laws), labels)
+    mean, variance = laws["cond_mean"], laws["cond_variance"]
     variance = native.variance(mean) if law == "native" else variance
     arrays = time_variables(values, mean, variance) | {
         "innovation_pmf": native.pmf,
@@ -172,11 +174,12 @@ def update(
 
 
 def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
-    longer, *moments = _extended(read_fit(fit), later, given)
-    earlier = (by_series(fit, name, "time") for name in ("cond_mean", "cond_variance"))
-    mean, variance = (np.hstack(pair) for pair in zip(earlier, moments, strict=True))
+    longer, laws = _extended(read_fit(fit), later, given)
+    for name, x in laws.items():
+        earlier = by_series(fit, name, *("time", "component")[: x.ndim - 1])
+        laws[name] = np.hstack([earlier, x])
     shared, indexes = input_variables(longer.inputs, longer.labels)
-    return build(time_variables(longer.values, mean, variance), longer.labels, indexes, shared)
+    return build(_with_counts(longer.values, laws), longer.labels, indexes, shared)
 
 
 def _moved_state(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:

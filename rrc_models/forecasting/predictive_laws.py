@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from rrc_models.forecasting.native_law import native_parts
@@ -9,6 +10,13 @@ from rrc_models.laws.mixture import COMPONENTS, Laws
 from rrc_models.laws.two_moment_laws import FAMILIES
 from rrc_models.models.kinds import model_in
 from rrc_models.results.variables import by_series, require
+
+
+def _has_components(result: xr.Dataset) -> bool:
+    """A comparison pads them for the models that have none."""
+    if "component_weight" not in result:
+        return False
+    return not result["component_weight"].size or bool(result["component_weight"].notnull().any())
 
 
 def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
@@ -23,9 +31,11 @@ def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
     elif "spec" in result.coords:
         own = model_in(result).family.name
     mean = by_series(result, "cond_mean", "time")
-    if "component_mean" in result and law in (None, own):
+    if _has_components(result) and law in (None, own):
         parts = [by_series(result, name, "time", "component") for name in COMPONENTS]
-        laws = Laws(*(x.reshape(-1, x.shape[2]) for x in parts))
+        padding = np.isnan(parts[0]) & ~np.isnan(mean)[..., None]
+        parts = [np.where(padding, 0.0, x).reshape(-1, x.shape[2]) for x in parts]
+        laws = Laws(*parts)
     else:
         law = law or ("native" if own == "native" else "matched")
         native = native_parts(result, law)

@@ -8,11 +8,12 @@ import pandas as pd
 
 from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.panel import Labels
+from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.models.given import Given
 from rrc_models.models.inputs import Inputs, gather
 from rrc_models.models.model import Model
 from rrc_models.models.plan import Plan, as_plan
-from rrc_models.support import Floats, InputError, Ints
+from rrc_models.support import Arrays, Floats, InputError, Ints
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Fitted:
     nobs: Ints  # of the sample that was fitted, which `update` does not change
     graph: Graph | None = None  # among all the series, whatever `take` selects
     whole: bool = False  # whether it has all their neighbours
+    draws: Floats | None = None  # (series, draw, inner parameter) of a posterior
     memo: dict[str, Any] = field(default_factory=dict, init=False)  # the model's own
 
     @property
@@ -43,11 +45,30 @@ class Fitted:
             inputs=self.inputs.take(rows),
             level=self.level[rows],
             nobs=self.nobs[rows],
+            draws=None if self.draws is None else self.draws[rows],
         )
+
+    def until(self, stop: int) -> Self:
+        """Return the times before a position. Their labels are not selected."""
+        return replace(
+            self, values=self.values[:, :stop], inputs=self.inputs.take(times=slice(stop))
+        )
+
+    def under(self, theta: Floats) -> Self:
+        """Return one series under many parameters, as if each were a series."""
+        values, level = (np.repeat(x, len(theta), axis=0) for x in (self.values, self.level))
+        return replace(self, theta=theta, values=values, level=level, draws=None)
 
     def moments(self) -> tuple[Floats, Floats]:
         """Return the conditional means and variances at all times."""
         return self.model.run(self)
+
+    def one_step(self, first: int) -> Arrays:
+        """Return the laws from a position on: their moments, and any components."""
+        laws = self.model.mixtures(self, first)
+        moments = [x[:, first:].copy() for x in self.moments()] if laws is None else pooled(*laws)
+        parts = {} if laws is None else dict(zip(COMPONENTS, laws, strict=True))
+        return dict(zip(("cond_mean", "cond_variance"), moments, strict=True)) | parts
 
     def followed_by(self, values: Floats, time: pd.Index, given: Given) -> Self:
         """Return the fit with later counts, which may all be missing, and their inputs."""

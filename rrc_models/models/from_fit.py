@@ -1,5 +1,6 @@
 """A fit's dataset, read back as a model with its parameters and its counts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from rrc_models.models.given import Given, covariate_names, read_given
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.kinds import model_of
 from rrc_models.models.plan import Plan
+from rrc_models.models.posterior import Posterior
 from rrc_models.results.graphs import graph_in
 from rrc_models.results.variables import by_series, is_state, require
-from rrc_models.support import Floats, InputError
+from rrc_models.support import Floats, InputError, Ints
 
 
 def read_fit(fit: object) -> Fitted:
@@ -55,9 +57,19 @@ def read_fit(fit: object) -> Fitted:
         nobs,
         *(graph_in(fit) if signals else ()),
     )
+    if isinstance(model, Posterior):
+        fitted = replace(fitted, draws=_draws(fit, model, columns))
     if isinstance(model, Plan) and not is_state(fit):
         _check_whole(fitted, by_series(fit, "cond_mean", "time"))
     return fitted
+
+
+def _draws(fit: xr.Dataset, model: Posterior, columns: Ints) -> Floats:
+    """A comparison pads the models that have fewer draws."""
+    require(fit, "a fit with its draws", "posterior")
+    draws = by_series(fit, "posterior", "chain", "draw", "parameter")[..., columns]
+    draws = draws[:, np.isfinite(draws).all(axis=(0, 3))]
+    return model.inner(draws.reshape(-1, len(columns))).reshape(*draws.shape[:2], len(model.held))
 
 
 def read_one_series(fit: object, caller: str = "This") -> Fitted:
@@ -70,12 +82,20 @@ def read_one_series(fit: object, caller: str = "This") -> Fitted:
     return fitted
 
 
+def require_point_estimates(fitted: Fitted, user: str) -> None:
+    """Refuse a posterior."""
+    if fitted.draws is not None:
+        raise InputError(f"{user} starts from point estimates, not from a posterior. Fit by 'ml'.")
+
+
 def _check_whole(fitted: Fitted, stored: Floats) -> None:
     """Refuse a fit whose beginning was cut off: its seasons and its start would be wrong."""
     head = fitted.take(slice(0, 1))
+    if head.draws is not None:  # All the draws at all times would take long.
+        head = head.until(int(np.isnan(head.values).argmin(axis=1).sum()) + 20)
     mean, size = head.moments()[0], np.nansum(np.abs(head.values)) / head.values.shape[1]
     scale = 1e-6 * (1 + size + np.abs(mean))
-    if (np.abs(mean - stored[:1]) > scale).any():
+    if (np.abs(mean - stored[:1, : mean.shape[1]]) > scale).any():
         raise InputError(
             "This fit's means no longer follow from its counts and estimates: it was edited, "
             "or its first times were cut off. Use the whole fit; to try other values, give "

@@ -7,6 +7,7 @@ import xarray as xr
 
 from rrc_models.models.model import Model
 from rrc_models.models.pooled.model import Pooled
+from rrc_models.models.posterior import Posterior
 from rrc_models.models.rrc_garch import RrcGarch
 from rrc_models.models.rrin_garch import RrinGarch
 from rrc_models.models.structural.model import Structural
@@ -29,7 +30,10 @@ def model_of(text: str) -> Model:
     spec, options = serial.loads(text)
     if isinstance(spec, StructuralSpec) and spec.pool:
         return Pooled(spec, options.get("skip"), options.get("pool"))
-    return _KINDS[type(spec)](spec, **{name: options.get(name, x) for name, x in _OPTIONS.items()})
+    usual = {name: options.get(name, x) for name, x in _OPTIONS.items()}
+    if isinstance(spec, ModelSpec) and usual["method"] == "bayes":
+        return Posterior(spec, options["priors"], **usual)
+    return _KINDS[type(spec)](spec, **usual)
 
 
 def model_in(result: xr.Dataset) -> Model:

@@ -41,6 +41,10 @@ class Model(Protocol):
     def run(self, fitted: "Fitted") -> tuple[Floats, Floats]:
         """Return the one-step means and variances at all times, each from earlier counts alone."""
 
+    def mixtures(self, fitted: "Fitted", first: int) -> Floats | None:
+        """Return the one-step laws from position `first` on, as `laws_ahead` does, if their means
+        and variances do not tell them."""
+
     def laws_ahead(self, fitted: "Fitted", horizon: int) -> Floats:
         """Return (3, series, step, component): the weights, means and variances of the mixtures
         at the last `horizon` times, which have no counts. NaN marks a law that needs paths."""

@@ -13,7 +13,7 @@ from rrc_models.laws.two_moment_laws import Family
 from rrc_models.models.coupling import SIGNAL, coupling_of, require_whole, weights_at
 from rrc_models.models.ergodicity import unconstrained
 from rrc_models.models.model import Model, Sampler, Shocks
-from rrc_models.models.paths import Origin, Tracks
+from rrc_models.models.paths import Origin, Tracks, history_length
 from rrc_models.models.recursion import Recursion, Sample, lay_out
 from rrc_models.models.spaces import Region
 from rrc_models.spec.base import mean_labels, structure_of, variance_labels
@@ -97,13 +97,29 @@ class Plan(abc.ABC):
         mean, variance = self.moments(sample, fitted.theta)
         return sample.blank_before_start(mean), sample.blank_before_start(variance)
 
+    def mixtures(self, fitted: Fitted, first: int) -> Floats | None:
+        return None
+
+    def next_law(self, fitted: Fitted, first: int) -> Floats:
+        """Return (3, series, component): the one-step law at position `first`."""
+        mean, variance = (x[:, first, None] for x in self.run(fitted))
+        return np.stack([np.ones_like(mean), mean, variance])
+
     def laws_ahead(self, fitted: Fitted, horizon: int) -> Floats:
         """Only the step straight after a count is exact: later ones depend on unknown counts."""
-        laws, seen = np.full((3, len(fitted.values), horizon, 1), np.nan), ~np.isnan(fitted.values)
+        law, seen = (
+            self.next_law(fitted, fitted.values.shape[1] - horizon),
+            ~np.isnan(fitted.values),
+        )
+        laws = np.full((3, len(seen), horizon, law.shape[2]), np.nan)
         exact = seen[:, -horizon - 1] | ~seen.any(axis=1)
-        mean, variance = (x[exact, -horizon] for x in self.run(fitted))
-        laws[:, exact, 0, 0] = np.ones_like(mean), mean, variance
+        laws[:, exact, 0] = law[:, exact]
         return laws
+
+    def joint_origins(self, fitted: Fitted, first: int, paths: int) -> tuple[Floats, Floats]:
+        """Return all series' parameters and histories, with a last axis of 1 or of the paths."""
+        history = Tracks.of(self, fitted).rows[:, :, first : first + history_length(self)]
+        return fitted.theta[..., None], history[..., None]
 
     def sampler(self, fitted: Fitted, horizon: int) -> Sampler:
         """Paths start after the last count, so that missing ones at the end add their spread."""

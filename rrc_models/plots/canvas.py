@@ -1,6 +1,7 @@
 """What all plots share: axes, colours, literal text and the time axis."""
 
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -11,7 +12,7 @@ import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from rrc_models.support import InputError
+from rrc_models.support import InputError, whole_number
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, without their yellow.
 _SAFE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -66,12 +67,14 @@ def single_axes(ax: Any, size: tuple[float, float]) -> Axes:
     return found
 
 
-def legend(ax: Axes, entries: list[tuple[Any, str]], side: bool = False) -> None:
-    """Put a legend above or beside the axes, where it hides no data."""
+def legend(ax: Any, entries: list[tuple[Any, str]], side: bool = False) -> None:
+    """Put a legend above or beside the axes, or below a figure, where it hides no data."""
     handles, labels = zip(*entries, strict=True)
     place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": len(labels)}
     if side:
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if not isinstance(ax, Axes):
+        place = {"loc": "outside lower center", "ncols": min(len(labels), 6)}
     # Labels are set afterwards, because a legend drops those that start with an underscore.
     box = ax.legend(
         handles, ["."] * len(labels), frameon=False, fontsize="small", borderaxespad=0.1, **place
@@ -88,6 +91,33 @@ def one_series(data: Any) -> Any:
             raise InputError(f"A plot shows one series. Select it, as in .sel(series={first!r}).")
         data = data.isel(series=0)
     return data.compute()
+
+
+def grid(result: xr.Dataset, ax: Any, most: int, draw: Callable[[xr.Dataset, Axes], Any]) -> Any:
+    """Draw a panel's first series side by side, under one legend, and say what is left out."""
+    count = result.sizes["series"]
+    shown = min(count, whole_number("most", most, 1, 400) if ax is None else np.size(ax))
+    if isinstance(ax, Axes):
+        one_series(result)
+    columns = 1 + (shown > 1) + (shown > 4) + (shown > 12)
+    cells = "".join(chr(0x100 + i) for i in range(shown))
+    layout = [cells[i : i + columns].ljust(columns, ".") for i in range(0, shown, columns)]
+    own, size = ax is None, (max(3.9 * columns, 7.8), 0.6 + 2.3 * len(layout))
+    axes = panels(ax if own else np.ravel(ax)[:shown], layout, size)
+    result = result.isel(series=slice(shown)).compute()
+    for i, one in enumerate(axes):
+        draw(result.isel(series=i), one)
+        one.set_title(name_of(result.isel(series=i)), fontsize="medium", loc="left")
+        one.set(xlabel="", ylabel="")
+        one.tick_params(labelsize="small")
+        key = one.get_legend()
+        entries = [(x, y.get_text()) for x, y in zip(key.legend_handles, key.texts, strict=True)]
+        key.remove()
+    legend(axes[0].figure if own else axes[0], entries)
+    if shown < count:
+        note = f"The first {shown} of {count:,} series; {count - shown:,} are left out."
+        axes[0].figure.suptitle(note, fontsize="medium")
+    return axes
 
 
 def name_of(data: xr.Dataset | xr.DataArray) -> str:

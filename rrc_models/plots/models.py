@@ -7,6 +7,8 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from rrc_models.estimation.comparison import badness
+from rrc_models.estimation.posterior.loo import LOO
 from rrc_models.evaluation.scores import SCORES
 from rrc_models.models.kinds import model_in
 from rrc_models.plots import canvas
@@ -24,8 +26,9 @@ def _criterion(ax: Axes, table: xr.Dataset, criterion: str | None) -> None:
         values, label, form = table["weight"].to_numpy(), "weight", "{:.2f}"
     else:
         criterion = criterion or table.attrs.get("criterion", "gaussian_bic")
-        values = require(table, "a comparison", criterion)[criterion].to_numpy()
-        values, label, form = values - np.nanmin(values), f"{criterion} above the best", "{:.1f}"
+        values = badness(require(table, "a comparison", criterion), criterion).to_numpy()
+        side = "below" if criterion == LOO else "above"
+        values, label, form = values - np.nanmin(values), f"{criterion} {side} the best", "{:.1f}"
     colours = [canvas.colour(i) for i in table["place"].to_numpy()]
     bars = ax.barh(np.arange(len(values)), np.nan_to_num(values), 0.55, color=colours)
     texts = ["failed" if np.isnan(x) else form.format(x) for x in values]

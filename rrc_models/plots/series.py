@@ -1,5 +1,6 @@
 """Counts over time: alone, with a fit, and with a forecast."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.mixing import blend
 from rrc_models.forecasting.predictive_laws import laws_of
+from rrc_models.models.coupling import SIGNAL
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
 from rrc_models.results.stacking import is_comparison, working_models
-from rrc_models.results.variables import require
+from rrc_models.results.variables import is_state, require
 from rrc_models.support import Floats, InputError, limits, probabilities, whole_number
 from rrc_models.timeline.matching import comparable
 from rrc_models.timeline.stepping import extend
@@ -75,7 +77,7 @@ def plot_series(counts: Any, ax: Any = None, *, lags: int | None = None) -> Any:
     return axes
 
 
-def plot_fit(result: xr.Dataset, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
+def plot_fit(result: xr.Dataset, ax: Any = None, *, level: float = 0.9, most: int = 12) -> Any:
     """Plot the counts with their one-step means and a central interval.
 
     Parameters
@@ -87,8 +89,13 @@ def plot_fit(result: xr.Dataset, ax: Axes | None = None, *, level: float = 0.9) 
         The axes; by default those of a new figure.
     level
         The interval's probability.
+    most
+        A panel is drawn as a grid of at most so many series, and its axes are returned as an array.
     """
-    result = canvas.one_series(require(result, "a fit or a prediction", "observed", "cond_mean"))
+    require(result, "a fit or a prediction", "observed", "cond_mean")
+    if result.sizes.get("series", 1) > 1:
+        return canvas.grid(result, ax, most, functools.partial(plot_fit, level=level))
+    result = canvas.one_series(result)
     level = float(probabilities("level", level)[0])
     result, ax = blend(result), canvas.single_axes(ax, (9, 3.6))
     x, y = canvas.times_of(ax, result), _first_model(result)["observed"].to_numpy()
@@ -124,14 +131,30 @@ def _fan(ax: Axes, x: Any, quantiles: xr.DataArray) -> list[tuple[Any, str]]:
     return entries
 
 
+def _forecast_grid(
+    result: xr.Dataset, history: Any, ax: Any, horizon: int, last: int | None, most: int
+) -> Any:
+    if "estimate" in result and SIGNAL in result:  # Its series cannot go on alone.
+        result, history = forecast(result, horizon), result if history is None else history
+    if history is not None:
+        history = to_panel(_first_model(history), signed=True, like=Labels.of(result)).array()
+
+    def draw(one: xr.Dataset, own: Axes) -> None:
+        shown = max(3 * (horizon if "estimate" in one else one.sizes["time"]), 26)
+        plot_forecast(one, history, own, horizon=horizon, last=shown if last is None else last)
+
+    return canvas.grid(result, ax, most, draw)
+
+
 def plot_forecast(
     result: xr.Dataset,
     history: Any = None,
-    ax: Axes | None = None,
+    ax: Any = None,
     *,
     horizon: int = 8,
     last: int | None = None,
-) -> Axes:
+    most: int = 12,
+) -> Any:
     """Plot a fan of whole-number bands after the history.
 
     Parameters
@@ -146,14 +169,20 @@ def plot_forecast(
         The number of steps, if `result` is a fit.
     last
         How many earlier counts to show; by default six times the horizon, and at least 40.
+    most
+        As in `plot_fit`.
     """
     if isinstance(history, Axes):
         history, ax = None, history
     if isinstance(history, xr.Dataset) and "quantiles" in history:
         result, history = history, result
-    result = canvas.one_series(require(result, "a forecast or a fit", "cond_mean"))
+    fitted = isinstance(result, xr.Dataset) and is_state(result)
+    require(result, "a forecast or a fit", "estimate" if fitted else "cond_mean")
     if is_comparison(result):
         raise InputError("plot_forecast shows one model. Select it with .sel(model=...).")
+    if result.sizes.get("series", 1) > 1:
+        return _forecast_grid(result, history, ax, horizon, last, most)
+    result = canvas.one_series(result)
     if "estimate" in result:
         result, history = forecast(result, horizon), result if history is None else history
     require(result, "a forecast or a fit", "quantiles")

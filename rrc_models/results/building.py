@@ -18,6 +18,9 @@ from rrc_models.support import Floats, limits
 _DIMS = {
     "estimate": ("parameter",),
     "std_error": ("parameter",),
+    **dict.fromkeys(("r_hat", "ess_bulk", "ess_tail", "prior_scale"), ("parameter",)),
+    "posterior": ("chain", "draw", "parameter"),
+    "sample_stats": ("chain", "draw", "sample_stat"),
     "covariance": ("parameter", "parameter_2"),
     "quantiles": ("time", "quantile"),
     "paths": ("draw", "time"),

@@ -1,12 +1,12 @@
 """Results as long tables, and tables as CSV."""
 
 import re
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
-from rrc_models.support import InputError
+from rrc_models.support import InputError, one_of
 from rrc_models.support.safe_files import FilePath, replacing
 
 _KEYS = {
@@ -20,13 +20,21 @@ _TIMES = {"time", "origin"}
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 
 
-def to_long(dataset: xr.Dataset) -> pd.DataFrame:
+def to_long(
+    dataset: xr.Dataset, style: Literal["rrc", "statsforecast"] = "rrc", *, alias: str = "AutoCount"
+) -> pd.DataFrame:
     """Return the time variables of a result as a long table.
 
     Parameters
     ----------
     dataset : xarray.Dataset
         A fit, prediction, forecast, simulation, comparison or backtest.
+    style
+        `"statsforecast"` gives a forecast or a prediction the columns that utilsforecast's scores
+        and plots take: `unique_id`, `ds`, `y` if there are counts, the mean under the model's name,
+        and each central interval of the quantiles, such as `<name>-lo-90` and `<name>-hi-90`.
+    alias
+        That name, unless the result has models side by side.
 
     Returns
     -------
@@ -37,6 +45,9 @@ def to_long(dataset: xr.Dataset) -> pd.DataFrame:
     """
     if not isinstance(dataset, xr.Dataset) or not _TIMES & set(dataset.dims):
         raise InputError("to_long needs a result with a time dimension, such as a fit or forecast.")
+    one_of("style", style, ("rrc", "statsforecast"))
+    if style == "statsforecast":
+        return _as_statsforecast(dataset, alias)
     sizes = {dim: dataset.sizes[dim] for dim in _KEYS if dim in dataset.dims}
     chosen: dict[str, xr.Variable] = {}
     for name, array in dataset.data_vars.items():
@@ -63,8 +74,39 @@ def to_long(dataset: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns | {name: table[name].to_numpy() for name in chosen})
 
 
+def _as_statsforecast(result: xr.Dataset, alias: str) -> pd.DataFrame:
+    if "time" not in result.dims or "cond_mean" not in result or "weight" in result:
+        raise InputError("style='statsforecast' takes a forecast or a prediction.")
+    levels = result["quantile"].to_numpy().round(10).tolist() if "quantiles" in result else []
+    lower = sorted(q for q in levels if q < 0.5 and round(1 - q, 10) in levels)
+    bounds = {f"-lo-{100 - 200 * q:.8g}": q for q in lower}
+    bounds |= {f"-hi-{100 - 200 * q:.8g}": round(1 - q, 10) for q in reversed(lower)}
+    columns: dict[str, Any] = {}
+    for i, name in enumerate(result.get_index("model") if "model" in result.dims else [alias]):
+        one = result.isel(model=i, missing_dims="ignore")
+        table = to_long(one.drop_vars([k for k, x in one.coords.items() if "column" in x.attrs]))
+        columns |= {"unique_id": table.get("unique_id", result.attrs.get("name", "series"))}
+        columns |= {"ds": table["ds"]} | ({"y": table["observed"]} if "observed" in table else {})
+        columns[name] = table["cond_mean"]
+        for suffix, q in bounds.items():
+            columns[name + suffix] = table[f"q{result['quantile'].values[levels.index(q)]:.12g}"]
+    return pd.DataFrame(columns)
+
+
 def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table as `write_csv` writes it."""
+    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else n for n in frame.columns]
+    columns = {
+        place: column.astype(object).map(_as_text) if column.dtype.kind == "O" else column
+        for place, (_, column) in enumerate(frame.items())
+    }
+    return pd.DataFrame(columns).set_axis(pd.Index([_as_text(name) for name in names]), axis=1)
 
 
 def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
@@ -79,14 +121,8 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
     path : str or path
         The file to write.
     """
-    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(allow_duplicates=True)
-    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else n for n in frame.columns]
-    columns = {
-        place: column.astype(object).map(_as_text) if column.dtype.kind == "O" else column
-        for place, (_, column) in enumerate(frame.items())
-    }
-    table = pd.DataFrame(columns).set_axis(pd.Index([_as_text(name) for name in names]), axis=1)
     with replacing(path) as draft:
         # With this line end, a cell that holds either line-break character is quoted.
-        table.to_csv(draft, index=False, encoding="utf-8", errors="replace", lineterminator="\r\n")
+        as_text(frame).to_csv(
+            draft, index=False, encoding="utf-8", errors="replace", lineterminator="\r\n"
+        )

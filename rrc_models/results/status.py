@@ -34,6 +34,8 @@ class Flag(enum.Enum):
     SEASON_UNSEEN = "a season is longer than the counts: its unseen part is a guess"
     HOLIDAY_UNSEEN = "a coming holiday was never seen: it gets the effect that holidays share"
     BORROWED = "too few counts: the level or the seasons are those of the other series"
+    DIVERGED = "divergences: at least 1% of the draws diverged, so the posterior may be biased"
+    UNMIXED = "poor mixing: R-hat is 1.01 or more, or an effective sample size is under 400"
 
     @property
     def bit(self) -> int:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from rrc_models.estimation.estimator import fit_arrays
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.from_fit import read_one_series
+from rrc_models.models.from_fit import read_one_series, require_point_estimates
 from rrc_models.models.paths import Tracks
 from rrc_models.results.status import is_fallback
 from rrc_models.support import Floats, InputError, limits
@@ -32,6 +32,7 @@ def refits(
 
     Each search starts at the first fit's estimates, so it stays with the same local optimum.
     """
+    require_point_estimates(fitted, "A bootstrap")
     kept: list[tuple[np.ndarray, ...]] = []
     for _ in range(20):
         count = draws - sum(len(part[0]) for part in kept)

@@ -26,27 +26,23 @@ def coupled_steps(
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Yield each step's counts, means and variances as (series, path), under the matched law.
 
-    `history` is (series, 2, past step), with the feeds and the states, and `near` has the
-    neighbours' last average. The terms' `columns` are (series, term, step), and the `offset`
-    (1 or series, step).
+    `theta` is (series, parameter, 1 or path), and `history` (series, 2, past step, 1 or path), with
+    the feeds and the states. `near` has the neighbours' last average. The terms' `columns` are
+    (series, term, step), and the `offset` (1 or series, step).
     """
     mean, at = plan.mean, plan.labels.index(COUPLING)
-    effects = np.where(np.arange(mean.size) == at, 0.0, theta[:, : mean.size])[
-        :, mean.lagged.stop :
-    ]
-    drift = theta[:, :1] + np.einsum(
-        "sk,skt->st", effects, np.broadcast_to(columns, (len(theta), *columns.shape[1:]))
-    )
+    others = np.array([i for i in range(mean.lagged.stop, mean.size) if i != at], dtype=np.int64)
+    columns = columns[:, others - mean.lagged.stop]
+    pairs = theta[:, -2:].swapaxes(1, 2).reshape(-1, 2)
     outside = offset * mean.kernel.rates
-    feeds, states = (list(history[:, row].T[:, :, None]) for row in range(2))
+    feeds, states = (list(history[:, row].swapaxes(0, 1)) for row in range(2))
     total, near = np.maximum(weights.sum(axis=1), 1e-300)[:, None], near[:, None]
-    for t in range(drift.shape[1]):
-        u = (drift[:, t] + offset[:, t] - outside[:, t])[:, None] + theta[:, at, None] * fed(
-            plan.spec, near
-        )
+    for t in range(columns.shape[2]):
+        u = theta[:, 0] + (theta[:, others] * columns[:, :, t, None]).sum(axis=1)
+        u = u + (offset[:, t] - outside[:, t])[:, None] + theta[:, at] * fed(plan.spec, near)
         past = [feeds[-lag] for lag in mean.phi_lags] + [states[-lag] for lag in mean.psi_lags]
         for i, values in enumerate(past, 1):
-            u = u + theta[:, i, None] * values
+            u = u + theta[:, i] * values
         state = (
             u
             if mean.is_log
@@ -57,7 +53,8 @@ def coupled_steps(
             if mean.is_log
             else state
         )
-        variance = conditional_variance(plan.mvs, mu, theta[:, -2:])
+        variance = conditional_variance(plan.mvs, mu.reshape(len(pairs), -1), pairs)
+        variance = variance.reshape(mu.shape)
         mu, variance = (np.broadcast_to(x, (len(theta), paths)) for x in (mu, variance))
         counts = plan.family.sample(rng, mu, variance)
         feeds = [*feeds[1:], np.log1p(counts) - outside[:, t, None] if mean.is_log else counts]

@@ -64,11 +64,11 @@ def simulate_panel(
         for x in (design(plan.spec, inputs, start), offset)
     )
     history, weights = (
-        np.zeros((len(theta), 2, history_length(plan))),
+        np.zeros((len(theta), 2, history_length(plan), 1)),
         weights_at(plan.spec, graph, theta),
     )
     steps = coupled_steps(
-        plan, theta, weights, history, np.zeros(len(theta)), columns, offset, rng, 1
+        plan, theta[..., None], weights, history, np.zeros(len(theta)), columns, offset, rng, 1
     )
     counts, mean, variance = np.stack([np.hstack(step).T for step in steps], axis=2)[:, :, burn_in:]
     if not mean.max() < 0.99 * LARGEST_MEAN:

@@ -1,7 +1,5 @@
 """Draws from an estimator's sampling distribution, and counts that follow from each."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -40,23 +38,20 @@ def normal_draws(fitted: Fitted, fit: xr.Dataset, draws: int, rng: np.random.Gen
     )
 
 
-def at_draws(fitted: Fitted, theta: Floats) -> Fitted:
-    """Return one series under many parameters, as if each were a series."""
-    values, level = (np.repeat(x, len(theta), axis=0) for x in (fitted.values, fitted.level))
-    return replace(fitted, theta=theta, values=values, level=level)
-
-
 def one_step_counts(many: Fitted, rng: np.random.Generator) -> Floats:
     """Return (draw, time): a count for each time, given the observed past."""
     mean, variance = (np.nan_to_num(x) for x in many.moments())
     return many.model.family.sample(rng, mean, variance)
 
 
+def paths_from(many: Fitted, first: int, rng: np.random.Generator) -> Floats:
+    """Return (draw, time): for each draw of the parameters, one path from a position to the end."""
+    tracks = Tracks.of(many.plan, many)
+    return np.array([tracks.origin(s, first).walk(rng, 1)[0, :, 0] for s in range(len(many.theta))])
+
+
 def future_counts(many: Fitted, horizon: int, given: Given, rng: np.random.Generator) -> Floats:
     """Return (draw, time), a path for each draw of the parameters."""
-    count, time = len(many.values), extend(many.labels.time, horizon)
-    longer = many.reaching(time, given)
+    longer = many.reaching(extend(many.labels.time, horizon), given)
     first = int(np.flatnonzero(~np.isnan(many.values[0]))[-1]) + 1
-    tracks = Tracks.of(longer.plan, longer)
-    paths = [tracks.origin(s, first).walk(rng, 1)[0, -horizon:, 0] for s in range(count)]
-    return np.array(paths)
+    return paths_from(longer, first, rng)[:, -horizon:]

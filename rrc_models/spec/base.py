@@ -12,11 +12,12 @@ from rrc_models.spec.structures import VarianceStructure
 from rrc_models.spec.terms import Term
 from rrc_models.spec.values import FrozenValues, Part
 from rrc_models.support import InputError, limits, real, whole_number
+from rrc_models.support.seeds import Seed
 
 if TYPE_CHECKING:
     from rrc_models.estimation.estimator import Estimator
 
-Method = Literal["owls", "ols", "poisson", "ml"]
+Method = Literal["owls", "ols", "poisson", "ml", "bayes"]
 Covariance = Literal["sandwich", "model"]
 SpaceName = Literal["stable", "absolute", "nonnegative"]
 NONE_FIXED: Mapping[str, float] = FrozenValues({})
@@ -84,6 +85,12 @@ class Spec(Part):
         space: SpaceName = "stable",
         skip: int | None = None,
         shared: Iterable[str] | str = (),
+        priors: Mapping[str, Any] | None = None,
+        draws: int = 1000,
+        chains: int = 4,
+        seed: Seed = 0,
+        tune: int = 500,
+        target_accept: float = 0.9,
     ) -> Estimator:
         """Return an estimator of this model; its `fit` takes the counts.
 
@@ -91,8 +98,8 @@ class Spec(Part):
         ----------
         method
             `"owls"` is the paper's two-step weighted least squares, `"ols"` its first step,
-            `"poisson"` the Poisson quasi-likelihood, and `"ml"` maximum likelihood under the
-            matched law.
+            `"poisson"` the Poisson quasi-likelihood, `"ml"` maximum likelihood under the
+            matched law, and `"bayes"` the posterior under that likelihood (the extra `bayes`).
         covariance
             `"sandwich"` holds even if the variance structure is wrong; `"model"` trusts it.
         space
@@ -102,10 +109,20 @@ class Spec(Part):
             The number of leading terms left out of the sums; by default the longest lag plus one.
         shared
             The labels of parameters that all series of a panel have in common, in a `ModelSpec`.
+        priors
+            For `"bayes"`, as are the options below: frozen SciPy laws by parameter label. They are
+            cut to the `space`. Other parameters get weak defaults.
+        draws, chains, tune
+            The number of draws in each chain, of chains, and of warm-up draws before each.
+        seed
+            Each series has its own stream, which follows from this and its label.
+        target_accept
+            A value nearer 1 makes smaller steps, which diverge less.
         """
         from rrc_models.estimation.estimator import Estimator  # It imports this module.
 
-        return Estimator(self, method, covariance, space, skip, shared)
+        sampling = priors, draws, chains, seed, tune, target_accept
+        return Estimator(self, method, covariance, space, skip, shared, *sampling)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed, as in `spec.replace(mvs=Power())`."""

@@ -26,7 +26,8 @@ def describe_distribution(
     return str(dist.dist.name), tuple(map(float, dist.args)), keywords
 
 
-def _show(dist: Any) -> str:
+def show_distribution(dist: Any) -> str:
+    """Return the code that makes a frozen SciPy distribution."""
     name, arguments, keywords = describe_distribution(dist)
     shown = [*map(repr, arguments), *(f"{key}={value!r}" for key, value in keywords)]
     return f"scipy.stats.{name}({', '.join(shown)})"
@@ -44,11 +45,11 @@ def _frozen(dist: Any) -> Any:
         )
     top = dist.support()[1]
     if np.isnan(top):
-        raise InputError(f"{_show(dist)} has invalid parameters.")
+        raise InputError(f"{show_distribution(dist)} has invalid parameters.")
     if top < math.inf:
         raise InputError(
-            f"The CDF of {_show(dist)} reaches 1 at {top:g}, where the link would be infinite. "
-            "Use a distribution with an unbounded upper tail."
+            f"The CDF of {show_distribution(dist)} reaches 1 at {top:g}, where the link "
+            "would be infinite. Use a distribution with an unbounded upper tail."
         )
     return dist
 
@@ -95,7 +96,9 @@ class CdfLink(Part):
         then does not hold, and the process may explode.
     """
 
-    dist: Any = attrs.field(converter=_frozen, eq=describe_distribution, metadata={"show": _show})
+    dist: Any = attrs.field(
+        converter=_frozen, eq=describe_distribution, metadata={"show": show_distribution}
+    )
     sigma: float = attrs.field(default=1.0, converter=positive_scale)
 
     def __attrs_post_init__(self) -> None:
@@ -103,7 +106,7 @@ class CdfLink(Part):
         excess = self(far) - far
         if excess[1] > max(excess[0], 0) + 0.1 * self.sigma and not rebuilding.get():
             warnings.warn(
-                f"The link of {_show(self.dist)} grows faster than the paper's bound "
+                f"The link of {show_distribution(self.dist)} grows faster than the paper's bound "
                 "M(u) <= s + max(u, 0) allows, so the process may explode. "
                 "Use a distribution with a heavier upper tail.",
                 stacklevel=3,

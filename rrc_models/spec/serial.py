@@ -21,6 +21,7 @@ from rrc_models.spec import links, structures, terms
 from rrc_models.spec.base import Spec
 from rrc_models.spec.cdf_link import CdfLink, describe_distribution, rebuilding
 from rrc_models.spec.model import ModelSpec, RRINSpec
+from rrc_models.spec.priors import Priors
 from rrc_models.spec.structural import StructuralSpec
 from rrc_models.spec.values import on_array
 from rrc_models.support import InputError
@@ -155,6 +156,9 @@ def _decode(value: Any) -> Any:
 
 def dumps(spec: Spec, options: Mapping[str, Any] | None = None) -> str:
     """Return the JSON of a spec and, if given, the options of `compile`."""
+    if options is not None and "priors" in options:
+        laws = {label: _encode(law, "dist") for label, law in options["priors"].items()}
+        options = {**options, "priors": {"values": laws}}
     return json.dumps(_encode(spec) | ({} if options is None else {"compile": options}))
 
 
@@ -165,6 +169,8 @@ def loads(text: Any) -> tuple[Spec, dict[str, Any]]:
         tree = json.loads(text if isinstance(text, str | bytes) else text.item())
         spec = _decode(tree)
         options = dict(tree.get("compile", {}))
+        if "priors" in options:
+            options["priors"] = Priors(_decode(options["priors"]))
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:

@@ -216,3 +216,38 @@ def test_pooling_and_neighbours(run, states, tmp_path):
     }.items():
         means = [row["cond_mean"] for row in json.loads(run(*words, *more))["forecast"]]
         assert_allclose(means, rrc.forecast(fit).cond_mean[:, 0])
+
+
+@pytest.fixture
+def regions(by_state, tmp_path):
+    wide = by_state.iloc[-120:, :3].set_axis(["01", "02", "10"], axis=1).rename_axis("date")
+    wide = wide.set_axis(pd.date_range(end="2024-01-06", periods=120, freq="7D", name="date"))
+    long = wide.melt(var_name="location", value_name="cases", ignore_index=False)
+    long.to_csv(tmp_path / "regions.csv")
+    return wide, tmp_path / "regions.csv"
+
+
+def test_a_hub_file_keeps_its_codes_as_text(run, regions, tmp_path):
+    wide, path = regions
+    words = ["forecast", path, "--series", "location", "--horizon", 2, "--format", "hubverse"]
+    assert "--target" in run(*words, fails=True)
+    expected = rrc.to_hubverse(rrc.forecast(rrc.auto(wide), 2), "flu").to_csv(index=False)
+    assert run(*words, "--target", "flu") == expected and "2024-01-13,01,0,flu" in expected
+    (tmp_path / "codes.csv").write_text("state,code\n01,007\n02,US\n10,08\n")
+    more = ["--location", tmp_path / "codes.csv", "--samples", 4, "--plot", tmp_path / "grid.png"]
+    run(*words, "--target", "flu", *more, "-o", tmp_path / "hub.csv")
+    table = pd.read_csv(tmp_path / "hub.csv", dtype=str)
+    assert table.location.value_counts().to_dict() == {"007": 8, "US": 8, "08": 8}
+    assert (tmp_path / "grid.png").stat().st_size > 10_000
+
+
+def test_backtest_sets_auto_against_the_baselines(run, regions, tmp_path):
+    wide, path = regions
+    words = ["backtest", path, "--series", "location", "--horizon", 2, "--origins", 3]
+    rows = json.loads(run(*words, "--json", "--plot", tmp_path / "test.png"))["horizons"]
+    test = rrc.backtest(rrc.auto, wide, 2, initial=88, step=15, refit_every=1, period=52.18)
+    for name in ("auto", "naive", "seasonal_naive"):
+        rps = test.rps.sel(model=name).mean(["series", "origin"])
+        assert_allclose([x[name] for x in rows], [*rps, rps.mean()])
+    assert "Over all steps, model scored" in run(*words, "--order", "1,0")
+    assert "Lower --horizon" in run(*words, "--horizon", 100, fails=True)

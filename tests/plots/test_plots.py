@@ -93,3 +93,18 @@ def test_components_past_and_future(strikes):
     assert (
         len(drawn) == 104 + 26 and drawn[-1] == forecast.factor.sel(factor_name="season_52.18")[-1]
     )
+
+
+def test_a_panel_is_a_grid_that_says_what_it_leaves_out(by_state):
+    fit = rrc.ModelSpec().compile().fit(by_state.iloc[-60:, :7])
+    forecast = rrc.forecast(fit, 4)
+    for axes in (
+        rrc.plot_forecast(fit, horizon=4, most=5),
+        rrc.plot_forecast(forecast, by_state, most=5),
+    ):
+        assert [x.get_title("left") for x in axes] == list(by_state.columns[:5])
+        assert axes[0].figure.get_suptitle() == "The first 5 of 7 series; 2 are left out."
+        assert list(axes[3].lines[0].get_ydata()) == list(forecast.cond_mean[3])
+    axes = rrc.plot_fit(fit)
+    assert len(axes) == 7 and not axes[0].figure.get_suptitle()
+    assert list(axes[6].lines[0].get_ydata()) == list(by_state.iloc[-60:, 6])

@@ -109,6 +109,12 @@ def _information(
     return (hessian + hessian.swapaxes(1, 2)) / 2, outer
 
 
+def is_rough(plan: Plan, mu: Floats) -> Mask:
+    """Whether the variance falls to zero at whole means, which cuts the likelihood into cells."""
+    with variance_kernel(plan.mvs) as kernel:
+        return np.asarray((kernel.kind == ROUNDING) & (mu > 1).any(axis=1))
+
+
 def estimate(plan: Plan, job: Job) -> Estimates:
     """Fit by `"ml"`."""
     sample, recursion, mvs, flags = job.sample, plan.mean, plan.mvs, job.flags
@@ -123,8 +129,7 @@ def estimate(plan: Plan, job: Job) -> Estimates:
         point = found.theta
         point[~flags.fitted, -2] = 0.5
         mu = _mean(plan, job, point)
-        # This variance falls to zero at every whole mean, which cuts the likelihood into cells.
-        flags.add(Flag.ROUGH, (kernel.kind == ROUNDING) & (mu.max(axis=1) > 1))
+        flags.add(Flag.ROUGH, is_rough(plan, mu))
         pairs = np.stack([point[:, -2], np.exp(point[:, -1])], axis=1)
         base, d = base_variance(mvs, mu), dispersion_rows(mvs, mu, pairs[:, 0])
         vanished = plan.free[-1] & (

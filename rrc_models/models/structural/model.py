@@ -67,6 +67,9 @@ class Structural:
         found = self.pass_over(fitted, explain=False)
         return found.mean, found.variance
 
+    def mixtures(self, fitted: Fitted, first: int) -> Floats | None:
+        return None
+
     def laws_ahead(self, fitted: Fitted, horizon: int) -> Floats:
         found = self.pass_over(fitted)
         mean, variance = (x[:, -horizon:, None] for x in (found.mean, found.variance))
