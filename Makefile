@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
-# The benchmarks' peers need an older pandas, so they get an environment of their own.
+# The adapters' libraries and the benchmarks' peers hold pandas and numba back, so they stay apart.
 BENCH = .venv-bench
 
-.PHONY: demo test lint docs tutorials bench peers suite regions paper
+.PHONY: demo test extras lint docs tutorials bench peers suite regions calibration paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -12,6 +12,11 @@ demo: $(VENV)/.package
 test: $(VENV)/.dev
 	$(VENV)/bin/rrc demo > /dev/null
 	$(VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+extras: $(BENCH)/.installed
+	RRC_REQUIRE_EXTRAS=pymc,sktime,statsforecast $(BENCH)/bin/python -m pytest -q \
+		-n 2 --dist worksteal tests/adapters tests/project/test_documents.py \
+		-k "adapters or hierarchy or posterior.md or pipelines.md or docstring"
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
@@ -22,8 +27,8 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(VENV)/bin/mkdocs build --strict
 
-tutorials: $(VENV)/.dev
-	$(VENV)/bin/python -m tests.project.notebooks
+tutorials: $(BENCH)/.installed
+	PATH="$(abspath $(BENCH))/bin:$$PATH" $(BENCH)/bin/python -m tests.project.notebooks $(ARGS)
 
 peers: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.peers
@@ -34,6 +39,9 @@ suite: $(VENV)/.dev
 regions: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.regions
 
+calibration: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.calibration
+
 paper: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.paper
 
@@ -43,6 +51,7 @@ bench: $(BENCH)/.installed
 	$(BENCH)/bin/python -m tests.benchmarks.automatic
 	$(BENCH)/bin/python -m tests.benchmarks.carparts
 	$(BENCH)/bin/python -m tests.benchmarks.reading
+	$(BENCH)/bin/python -m tests.benchmarks.posterior
 
 $(VENV)/.package: pyproject.toml
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
@@ -56,5 +65,5 @@ $(VENV)/.dev: pyproject.toml
 
 $(BENCH)/.installed: pyproject.toml
 	test -x $(BENCH)/bin/python || $(PYTHON) -m venv $(BENCH)
-	$(BENCH)/bin/python -m pip install --quiet --editable '.[bench,dask]'
+	$(BENCH)/bin/python -m pip install --quiet --editable '.[bench]'
 	touch $@

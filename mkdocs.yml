@@ -12,10 +12,12 @@ nav:
       - files.md
       - forecasting.md
       - structural.md
+      - posterior.md
       - plots.md
       - many-series.md
       - extensions.md
       - command-line.md
+      - pipelines.md
       - tscount.md
   - Look up:
       - accuracy.md

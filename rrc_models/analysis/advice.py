@@ -36,12 +36,12 @@ _ADVICE = {
     Flag.NO_VARIANCE: "The model gives zero variance to a count that differs from its mean, which "
     "it calls impossible. Try the Laplace link, or method='ml'.",
     Flag.ROUGH: "This variance vanishes at every whole mean, so the likelihood has many local "
-    "maxima. Try another variance structure, or method='ols'.",
+    "maxima. Try another variance structure, or method='ols'. To sample a short series, try "
+    "target_accept=0.4.",
     Flag.SPIKE: "One spike makes most of the variation and dominates the estimates. "
     "Try an Intervention(at, decay=0) at its time, or method='ml'.",
     Flag.UNMIXED: "The chains mixed poorly, so the posterior's summaries are not reliable: see "
-    "r_hat and ess_bulk in summary. Try more draws= and tune=, tighter priors, or a lower order. "
-    "Extended() has a rough likelihood, and seldom mixes where means pass 1.",
+    "r_hat and ess_bulk in summary. Try more draws= and tune=, tighter priors, or a lower order.",
     Flag.BORROWED: "This series has few counts or none, so its forecast rests on the other series. "
     "Give keys that name its group.",
     Flag.SEASON_UNSEEN: "A season is longer than the counts, so its unseen part is a guess that "

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-ADAPTERS = ("pymc", "sktime", "statsforecast")
+from tests.adapters.libraries import ADAPTERS
 
 
 @pytest.mark.parametrize("name", ADAPTERS)

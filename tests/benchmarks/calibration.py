@@ -24,6 +24,8 @@ PRIORS = {
     "sigma2": stats.lognorm(0.5),
 }
 BINS = 5
+# Only long steps cross the walls of this likelihood, and only those of a few counts.
+ROUGH = {"n": 10, "target_accept": 0.4, "draws": 1000, "chains": 4, "tune": 200}
 
 
 def from_prior(spec, runs, n, seed):
@@ -91,6 +93,7 @@ if __name__ == "__main__":
         f"largest R-hat is {real.r_hat.max():.3f}, the least bulk effective sample size "
         f"{real.ess.min():,}, and the most divergences {real.divergences.max()} in 4,000 draws.",
     )
-    ranks = {name: uniformity(name, 200, draws=250, chains=2, tune=200) for name in VARIANTS}
+    smooth = {"draws": 250, "chains": 2, "tune": 200}
+    ranks = {x: uniformity(x, 200, **ROUGH if x == "Extended" else smooth) for x in VARIANTS}
     publish("posterior.md", "ranks", pd.DataFrame(ranks).T.rename_axis("variant"))
     publish("posterior.md", "ahead", inside_ahead(1000))

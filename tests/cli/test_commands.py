@@ -251,3 +251,17 @@ def test_backtest_sets_auto_against_the_baselines(run, regions, tmp_path):
         assert_allclose([x[name] for x in rows], [*rps, rps.mean()])
     assert "Over all steps, model scored" in run(*words, "--order", "1,0")
     assert "Lower --horizon" in run(*words, "--horizon", 100, fails=True)
+
+
+@pytest.mark.parametrize(("name", "count"), [("structural", 4), ("coupled", 3), ("bayesian", 2)])
+def test_the_example_specs_are_compared(run, regions, tmp_path, name, count):
+    (tmp_path / "pairs.csv").write_text("a,b\n01,02\n02,10\n")
+    days = pd.date_range("2020-01-01", periods=90, name="date")
+    pd.Series(np.arange(90) % 7, days, name="sales").to_csv(tmp_path / "days.csv")
+    words = {
+        "structural": [tmp_path / "days.csv"],
+        "coupled": [regions[1], "--series", "location", "--neighbours", tmp_path / "pairs.csv"],
+        "bayesian": [BELTS, "--column", "van_killed", "--draws", 100, "--chains", 2],
+    }[name]
+    rows = json.loads(run("compare", *words, "--specs", ROOT / "specs" / f"{name}.py", "--json"))
+    assert len({x["model"] for x in rows["models"] if "failed" not in x["status"]}) == count

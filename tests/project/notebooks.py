@@ -1,6 +1,7 @@
-"""Runs the tutorials from a clean kernel. `make tutorials` stores their outputs again."""
+"""Runs the tutorials. `make tutorials` stores their outputs; ARGS picks numbers."""
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def run(path):
 
 
 if __name__ == "__main__":
-    for path in TUTORIALS:
+    for path in [x for x in TUTORIALS if x.name[:2] in sys.argv[1:] or not sys.argv[1:]]:
         notebook = run(path)
         for cell in notebook.cells:  # Progress bars and warnings describe one machine.
             if cell.cell_type == "code":

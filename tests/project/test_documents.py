@@ -14,6 +14,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import rrc_models as rrc
+from tests.adapters.libraries import installed, library
 from tests.project import notebooks
 
 ROOT = Path(__file__).parents[2]
@@ -26,6 +27,8 @@ PAGES = [
 def test_a_tutorial_runs_and_shows_its_outputs(path, request):
     if "ecoli" in path.stem:
         request.getfixturevalue("data_dir")
+    if "hierarchy" in path.stem:
+        library("pymc")
     cells = [x for x in notebooks.run(path).cells if x.cell_type == "code"]
     assert any(cell.outputs for cell in cells) and '"output_type"' in path.read_text()
 
@@ -36,6 +39,9 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
+        adapter = re.search(r"rrc_models\.adapters\.(\w+)", block)
+        if adapter and not installed(adapter[1]):  # Such blocks come last in their page.
+            break
         exec(block, names)
     plt.close("all")
     assert names["rrc"] is rrc
@@ -45,7 +51,7 @@ def test_docstring_examples():
     names = [
         x.name
         for x in pkgutil.walk_packages(rrc.__path__, "rrc_models.")
-        if "__main__" not in x.name
+        if "__main__" not in x.name and installed(x.name.removeprefix("rrc_models.adapters."))
     ]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(x.failed for x in results) == 0 < sum(x.attempted for x in results)

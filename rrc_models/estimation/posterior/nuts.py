@@ -51,6 +51,8 @@ def _scattered(plan: Posterior, sample: Sample, rng: np.random.Generator) -> Flo
     theta = fallback_parameters(plan, sample).repeat(_STARTS, axis=0)
     for lags in (slice(1, mean.psi.start), mean.psi):
         theta[:, lags] = rng.uniform(0.05, 0.48, (_STARTS, 1)) / max(lags.stop - lags.start, 1)
+    theta[:, mean.lagged.stop : mean.size] = 1e-30
+    theta[:, -2] = rng.uniform(0.45, 0.65, _STARTS)
     theta[:, -1] = np.maximum(theta[:, -1], 0.05) * rng.uniform(0.5, 1.5, _STARTS)
     theta[:, 1:] = np.where(plan.free, theta, plan.held)[:, 1:]
     theta[:, 0] -= sample.centre * theta[:, mean.lagged].sum(axis=1)
@@ -58,10 +60,11 @@ def _scattered(plan: Posterior, sample: Sample, rng: np.random.Generator) -> Flo
 
 
 def _possible(chart: Chart, density: Density, theta: Floats) -> list[Floats]:
+    """nutpie refuses a start at which a slope is exactly zero, as it is at a symmetric middle."""
     points = np.empty((len(theta), len(chart.order)))
     for own, z in zip(theta, points, strict=True):
         point_near(chart, own.copy(), z)
-    return [z for z in points if density(z)[0] > -np.inf]
+    return [z for z in points if density(z)[0] > -np.inf and density(z)[1].all()]
 
 
 def _run(density: Callable[[], Density], starts: list[Floats], how: Sampling, seed: int) -> Any:

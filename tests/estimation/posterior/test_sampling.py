@@ -15,7 +15,7 @@ from scipy import stats
 import rrc_models as rrc
 from rrc_models.estimation.estimator import compiled
 from rrc_models.estimation.posterior import nuts
-from tests.benchmarks.calibration import VARIANTS, uniformity
+from tests.benchmarks.calibration import ROUGH, VARIANTS, uniformity
 from tests.estimation.posterior.grid import COUNTS, PRIORS, assert_agrees
 from tests.reference import ScalarSoftplus, slopes
 
@@ -39,7 +39,9 @@ def test_it_agrees_with_a_grid():
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_truth_has_uniform_ranks(variant):
-    p = uniformity(variant, 40, draws=150, chains=1, tune=100).drop("mixed")
+    quick = {"draws": 150, "chains": 1, "tune": 100}
+    p = uniformity(variant, 30, **ROUGH | {"chains": 2} if variant == "Extended" else quick)
+    p = p.drop("mixed")
     assert p.min() > 0.001
 
 

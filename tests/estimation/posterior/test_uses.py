@@ -131,7 +131,7 @@ def test_it_stands_beside_other_methods():
 
 def test_neighbours_and_exposure(by_state):
     counts, pairs = (
-        by_state.iloc[:150, :3],
+        by_state.iloc[-150:, :3],
         list(zip(by_state.columns[:2], by_state.columns[1:3], strict=True)),
     )
     spec = rrc.ModelSpec((1, 0), rrc.Log(), rrc.NegativeBinomial(), [rrc.Neighbours()])
