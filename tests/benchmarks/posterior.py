@@ -32,7 +32,7 @@ def with_scan(y, fit):
         tau, sigma2 = pm.Uniform("tau", initval=0.75), pm.LogNormal("sigma2", 0, 2.5, initval=1)
         pm.Potential("stable", pt.switch((abs(psi) < 1) & (phi + psi < 1), 0, -np.inf))
         before, first = pt.as_tensor(np.append(level, y[:-1])), pt.as_tensor(level)
-        mu = pytensor.scan(step, before, first, [c, phi, psi])[0][2:]
+        mu = pytensor.scan(step, before, first, [c, phi, psi], return_updates=False)[2:]
         low, part = pt.floor(mu), mu - pt.floor(mu)
         line = (1 - part) * low ** (2 * tau) + part * (low + 1) ** (2 * tau)
         variance = part * (1 - part) + sigma2 * pt.minimum(mu ** (2 * tau), line)

@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 import runpy
@@ -67,6 +68,11 @@ def test_json_can_name_only_known_parts():
 @pytest.mark.parametrize(
     "path", sorted((Path(__file__).parents[2] / "specs").glob("*.py")), ids=lambda x: x.name
 )
-def test_declared_models_fit(path, strikes):
-    table = rrc.compare(runpy.run_path(str(path))["MODELS"], strikes)
+def test_declared_models_fit(path, strikes, states):
+    models = runpy.run_path(str(path))["MODELS"]
+    if path.stem == "coupled":
+        names = states.series.values[:4]
+        table = rrc.compare(models, states[:4], neighbours=list(itertools.pairwise(names)))
+    else:
+        table = rrc.compare(models, strikes[-104:] if path.stem == "bayesian" else strikes)
     assert table.converged.all()

@@ -100,7 +100,8 @@ def _information(
     axes /= np.maximum(reach, 1.0)[..., None]
     points = theta[:, None] + np.concatenate([axes, -axes], axis=1)
     points[:, :, -2] = np.clip(points[:, :, -2], LEAST_TAU, 1.0)
-    slopes = gradients(np.ascontiguousarray(points))[0]
+    slopes, moved = np.zeros_like(points), np.tile(free.any(axis=0), 2)
+    slopes[:, moved] = gradients(np.ascontiguousarray(points[:, moved]))[0]
     units = np.where(free & (root > 0), root, np.inf)[:, None]
     moves = (points[:, :size] - points[:, size:]) * np.where(np.isfinite(units), units, 0.0)
     changes = (slopes[:, :size] - slopes[:, size:]) / units

@@ -34,6 +34,18 @@ class _Point:
     scores: PanelScores
     own: Mask  # (series, parameter): those that vary within a series
 
+    def is_worse_than(self, other: "_Point", by: float = 0.0) -> bool:
+        return self.scores.loss_at(other.scores) < self.scores.loss_at(self.scores) - by
+
+
+def _secant(information: Floats, move: Floats, fall: Floats) -> Floats:
+    """BFGS's update by the last move, since a wrong model's information is not its curvature."""
+    expected = information @ move
+    if not 0.2 * (move @ expected) < move @ fall < 5 * (move @ expected):
+        return information
+    seen = np.outer(fall, fall) / (move @ fall)
+    return information + seen - np.outer(expected, expected) / (move @ expected)
+
 
 class _Problem:
     def __init__(self, plan: Plan, values: Floats, names: list[str], refit: Refit) -> None:
@@ -65,11 +77,13 @@ class _Problem:
         net = (information[:, self.at][:, :, self.at] - information[:, self.at] @ moves).sum(axis=0)
         return net, (scores[:, self.at] - moves.swapaxes(1, 2) @ scores).sum(axis=0), inverse, moves
 
-    def step(self, point: _Point) -> tuple[Floats, float]:
+    def step(self, point: _Point, before: _Point) -> tuple[Floats, float]:
         """Return Newton's step within the bounds, and its length in standard errors."""
         from scipy import optimize
 
         information, scores, _, _ = self.profile(point)
+        fall = (self.profile(before)[1] - scores).sum(axis=1)
+        information = _secant(information, point.x - before.x, fall)
         unit = np.sqrt(np.maximum(np.diag(information), 1e-300))
         matrix, slope = (
             information / np.outer(unit, unit) + 1e-9 * np.eye(len(unit)),
@@ -110,16 +124,15 @@ class _Problem:
 
 
 def _descend(problem: _Problem, point: _Point) -> tuple[_Point, bool]:
+    before = point
     for _ in range(_MOST_STEPS):
-        move, length = problem.step(point)
+        move, length = problem.step(point, before)
         if length < _TOLERANCE:
             return point, True
         for share in 0.4 ** np.arange(6):
             trial = problem.try_at(point.x + share * move, point.arrays)
-            if trial is not None and point.scores.loss_at(trial.scores) < point.scores.loss_at(
-                point.scores
-            ):
-                point = trial
+            if trial is not None and point.is_worse_than(trial):
+                before, point = point, trial
                 break
         else:  # No step gains: a corner of the likelihood, or an edge of the space.
             return point, length < 1
@@ -180,6 +193,6 @@ def fit_shared(
             break
     point, converged = _descend(problem, point or problem.evaluate(np.where(lagged, 0.0, x), apart))
     fresh = problem.evaluate(point.x, None)  # A series may have a better optimum than the nearest.
-    if point.scores.loss_at(fresh.scores) < point.scores.loss_at(point.scores) - 1e-3:
+    if point.is_worse_than(fresh, by=1e-3):
         point, converged = _descend(problem, fresh)
     return _with_errors(problem, point, converged), dict(zip(names, point.x.tolist(), strict=True))
