@@ -8,6 +8,7 @@ import pandas as pd
 
 import rrc_models as rrc
 from tests.benchmarks.suite import LEVELS, counts_of, pinball, tasks
+from tests.estimation.test_coupled import PAIRS, SHARED, SPEC, plain_panel
 from tests.reference import data_folder
 from tests.reporting import publish
 
@@ -103,8 +104,21 @@ def totals(folder):
     publish("many-series.md", "totals", table.rename_axis("panel"))
 
 
+def recovery(_):
+    """How often the 95% intervals of shared parameters cover, where series share their shocks."""
+    truth, rows = pd.Series([0.3, 0.4, 0.1], SHARED), {}
+    panels = [plain_panel(1000 + i, common=0.5) for i in range(500)]
+    for method, shared in {"ml": SHARED, "owls": SHARED[:2]}.items():
+        fits = (SPEC.compile(method, shared=shared).fit(x, neighbours=PAIRS) for x in panels)
+        fits = [x.sel(series="a", parameter=shared) for x in fits]
+        inside = [abs(x.estimate - truth[shared].values) < 1.96 * x.std_error for x in fits]
+        rows[f'`"{method}"`'] = pd.Series(np.mean(inside, axis=0), shared).map("{:.1%}".format)
+    table = pd.DataFrame(rows).reindex(SHARED).fillna("not shared")
+    publish("many-series.md", "recovery", table.T.rename_axis("method"))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rrc.FitWarning)
-    for report in (flusight, hhh4, totals):
+    for report in (flusight, hhh4, totals, recovery):
         if report.__name__ in sys.argv or len(sys.argv) == 1:
             report(data_folder())
