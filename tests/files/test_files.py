@@ -85,7 +85,7 @@ SAME = {
 def test_each_form_gives_the_clean_result(file, content):
     counts = read_counts(file(content))
     assert_array_equal(counts, [3, 1200, 0])
-    assert counts.indexes["time"].equals(WEEKS)
+    assert list(counts.indexes["time"]) == list(WEEKS)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_each_form_gives_the_clean_result(file, content):
 )
 def test_spellings_of_dates(file, spelling):
     counts = read_counts(file("date;n\n" + "".join(f"{day:{spelling}};1\n" for day in WEEKS)))
-    assert counts.indexes["time"].equals(WEEKS)
+    assert list(counts.indexes["time"]) == list(WEEKS)
 
 
 @pytest.mark.parametrize(
@@ -255,7 +255,7 @@ def test_dates_in_the_header(file):
     path = file("shop,2024-01-08,2024-01-15,2024-01-22\na,1,2,3\nb,4,5,6")
     counts = read_counts(path, column="all")
     assert counts.to_pandas().T.to_dict("list") == {"a": [1, 2, 3], "b": [4, 5, 6]}
-    assert counts.indexes["time"].equals(WEEKS)
+    assert list(counts.indexes["time"]) == list(WEEKS)
 
 
 @pytest.mark.parametrize(
@@ -278,7 +278,7 @@ def test_workbook(workbook):
     rows = [["Weekly cases"], [], ["Date", "Cases", "Price"], *rows]
     counts = read_counts(workbook(data=rows))
     assert_array_equal(counts, [3, NAN, 0])
-    assert counts.indexes["time"].equals(WEEKS)
+    assert list(counts.indexes["time"]) == list(WEEKS)
     assert_array_equal(read_counts(workbook(notes=[["About"]], data=rows)), [3, NAN, 0])
     path = workbook(earlier=rows, data=rows)
     with pytest.raises(InputError, match=r"'earlier', 'data'.*--sheet"):
@@ -309,7 +309,7 @@ def test_future_covariates_sit_below_the_counts(file):
     assert_array_equal(read_counts(path, column="n"), [3, 4])
     covariates = read_covariates(path, ["price", "sale"])
     assert covariates.to_dict("list") == {"price": [0.5, -1.25, 2], "sale": [1, 0, 1]}
-    assert covariates.index.equals(WEEKS)
+    assert list(covariates.index) == list(WEEKS)
 
 
 def test_covariates_of_a_long_file_and_over_a_hole(file):

@@ -17,7 +17,7 @@ def test_a_fit_of_format_1():
     names = """estimate std_error covariance observed cond_mean cond_variance residual
     pearson_residual nobs converged status ergodic aic bic gaussian_aic gaussian_bic"""
     assert set(names.split()) <= set(fit.data_vars)
-    assert fit.get_index("time").equals(table.index[:60])
+    assert list(fit.get_index("time")) == list(table.index[:60])
     c, phi, psi, petrol = fit.estimate.values[:4]
     y, drift = table.van_killed.values[:62], petrol * table.petrol_price.values
     mu = reference.means(y, c, {1: phi}, {1: psi}, before=y[:10].mean(), drift=drift)
