@@ -135,7 +135,11 @@ def time_axis(ax: Axes, time: pd.Index, gaps_ignored: bool = False) -> Any:
     if isinstance(shown, pd.DatetimeIndex) and not gaps_ignored:
         locator: Any = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        formatter: Any = dates.ConciseDateFormatter(locator)
+        # By default days are bare numbers, under the month of the last one.
+        formatter.formats[2] = formatter.zero_formats[2] = "%d %b"
+        formatter.offset_formats[2] = "%Y"
+        ax.xaxis.set_major_formatter(formatter)
         return shown.tz_localize(None).to_numpy()
     if shown.dtype.kind in "iuf":
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=shown.dtype.kind != "f"))
@@ -157,6 +161,8 @@ def times_of(ax: Axes, data: xr.Dataset | xr.DataArray) -> Any:
 
 def count_axis(ax: Axes, label: str) -> None:
     ax.set_ylabel(label)
+    if 0 <= ax.dataLim.y0 <= ax.dataLim.y1 < 1:  # Or a mean of 0.001 would fill the picture.
+        ax.set_ylim(-0.05, 1.05)
     ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 

@@ -115,21 +115,23 @@ def plot_backtest(backtest: xr.Dataset, ax: Any = None, *, score: str = "rps") -
     require(backtest, "a backtest", score, "origin", "horizon")
     scores = backtest[score].compute()
     scores = scores if "model" in scores.dims else scores.expand_dims("model")
-    scores = scores.mean("series") if "series" in scores.dims else scores
+    scores = scores if "series" in scores.dims else scores.expand_dims("series")
     axes = canvas.panels(ax, ["a"] if isinstance(ax, Axes) else ["abb"], (10, 3.8))
-    best = scores.isel(model=int(np.nanargmin(scores.mean(["origin", "horizon"]).to_numpy())))
+    overall = scores.mean(["series", "origin", "horizon"]).to_numpy()
+    best = scores.isel(model=int(np.nanargmin(overall)))
     x = canvas.time_axis(axes[1], scores.get_index("origin")) if len(axes) > 1 else None
     entries = []
     for i, (name, own) in enumerate(working_models(scores.to_dataset(name=score)).items()):
         style = canvas.line_style(i) | canvas.marker_style(i)
-        (line,) = axes[0].plot(own["horizon"], own[score].mean("origin"), markersize=5, **style)
+        means = own[score].mean(["series", "origin"])
+        (line,) = axes[0].plot(own["horizon"], means, markersize=5, **style)
         entries.append((line, canvas.literal(name, 24)))
         if x is not None:
-            gap = (own[score] - best).mean("horizon").cumsum("origin")
+            gap = (own[score] - best).mean(["series", "horizon"]).cumsum("origin")
             axes[1].plot(x, gap, **canvas.line_style(i))
     axes[0].xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
     axes[0].set(xlabel="horizon", ylabel=canvas.literal(f"mean {score}"))
     if x is not None:
-        axes[1].set(xlabel="origin", ylabel=canvas.literal(f"summed {score} above the best model"))
+        axes[1].set(xlabel="origin", ylabel=canvas.literal(f"{score} lost to the best so far"))
     canvas.legend(axes[-1], entries, side=True)
     return axes

@@ -128,7 +128,7 @@ def _fan(ax: Axes, x: Any, quantiles: xr.DataArray) -> list[tuple[Any, str]]:
             x, values[i], values[-1 - i], step="post", color=tuple(shade), linewidth=1
         )
         entries.append((band, canvas.literal(f"{100 * levels[i]:g}% to {100 * levels[-1 - i]:g}%")))
-    return entries
+    return entries if pairs < 4 else [entries[0], entries[pairs // 2], entries[-1]]
 
 
 def _forecast_grid(

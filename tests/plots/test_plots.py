@@ -108,3 +108,15 @@ def test_a_panel_is_a_grid_that_says_what_it_leaves_out(by_state):
     axes = rrc.plot_fit(fit)
     assert len(axes) == 7 and not axes[0].figure.get_suptitle()
     assert list(axes[6].lines[0].get_ydata()) == list(by_state.iloc[-60:, 6])
+
+
+def test_a_ragged_backtest_is_averaged_over_all_its_counts(states):
+    counts = states[:3, -80:].copy()
+    counts[0, -12::2] = np.nan
+    test = rrc.backtest(rrc.ModelSpec((1, 0)), counts, 2, initial=60, step=3)
+    expected = np.nanmean(test.rps[0].transpose("horizon", ...).values.reshape(2, -1), axis=1)
+    assert_allclose(rrc.plot_backtest(test)[0].lines[0].get_ydata(), expected)
+
+
+def test_the_axis_of_zeros_reaches_one():
+    assert rrc.plot_forecast(rrc.ModelSpec().compile().fit([0] * 50)).get_ylim()[1] >= 1
