@@ -17,6 +17,7 @@ from rrc_models.results.variables import require
 from rrc_models.support import FitWarning, Floats, InputError, Ints, show_some
 
 _SMOOTHING = 0.01  # of a total's variance, added to each group of paths so that it has tails
+_SILENCE = 8
 
 
 def _groups(labels: Labels, keys: list[str], count: int) -> tuple[Ints, Labels]:
@@ -39,6 +40,17 @@ def _groups(labels: Labels, keys: list[str], count: int) -> tuple[Ints, Labels]:
     )
 
 
+def _warn_of_silence(history: xr.DataArray) -> None:
+    silent = history.isel(history_time=slice(-_SILENCE, None)).isnull().all("history_time")
+    if silent.any():
+        names = show_some(history.get_index("series")[silent.to_numpy()])
+        message = (
+            f"These series have no count at the last {_SILENCE} times, yet the totals include "
+            f"their forecasts: {names}. If they have ended, leave them out."
+        )
+        warnings.warn(message, FitWarning, stacklevel=3)
+
+
 def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Dataset:
     """Add the series of a forecast up, path by path, so that all levels of a hierarchy agree.
 
@@ -54,7 +66,8 @@ def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Da
     -------
     xarray.Dataset
         A forecast with a series for each total, or without `series` for the grand total. Its mean
-        is the sum of the means, and its quantiles are those of the summed `paths`.
+        is the sum of the means, and its quantiles are those of the summed `paths`. Its `history`
+        is missing wherever a series that has begun is.
     """
     require(forecast, "a forecast", "quantiles", "cond_mean")
     if is_comparison(forecast):
@@ -67,34 +80,34 @@ def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Da
             "if they move together. Fit with pool=True."
         )
         warnings.warn(message, FitWarning, stacklevel=2)
+    _warn_of_silence(forecast["history"])
     keys = [by] if isinstance(by, str) else list(by or ())
     for name in set(keys) & set(forecast.coords):  # One that the user has assigned
         if forecast[name].dims == ("series",) and "column" not in forecast[name].attrs:
             forecast = forecast.assign_coords({name: forecast[name].assign_attrs(column=name)})
     groups, labels = _groups(Labels.of(forecast), keys, forecast.sizes["series"])
 
-    def added(name: str, *dims: str) -> Floats:
-        values = forecast[name].variable.transpose("series", *dims)
-        sums = (
-            values[groups == group].sum("series", skipna=name == "history", min_count=1)
-            for group in range(groups.max() + 1)
-        )
+    def added(part: xr.DataArray, *dims: str) -> Floats:
+        values = part.variable.transpose("series", *dims)
+        sums = (values[groups == x].sum("series", skipna=False) for x in range(groups.max() + 1))
         return np.asarray(xr.Variable.concat(list(sums), "series").to_numpy())
 
-    paths, levels = added("paths", "time", "draw"), forecast["quantile"].to_numpy()
+    paths, levels = added(forecast["paths"], "time", "draw"), forecast["quantile"].to_numpy()
     flat = paths.reshape(-1, paths.shape[2]).astype(float)
     variance = flat.var(axis=1, keepdims=True)
     least = np.broadcast_to(_SMOOTHING * variance * (flat > 0), flat.shape)
     laws = law_of_paths(flat, flat, least, levels)
     arrays = {name: x.reshape(*paths.shape[:2], *x.shape[1:]) for name, x in laws.items()}
     arrays |= {
-        "cond_mean": added("cond_mean", "time"),
+        "cond_mean": added(forecast["cond_mean"], "time"),
         "cond_variance": variance.reshape(paths.shape[:2]),
     }
     arrays |= {
         "quantiles": arrays["quantiles"].astype(np.int64),
         "paths": paths.swapaxes(1, 2).astype(np.int64),
     }
-    arrays["history"] = added("history", "history_time")
+    begun = forecast["history"].notnull().cumsum("history_time") > 0
+    history = added(forecast["history"].where(begun, 0), "history_time")
+    arrays["history"] = np.where(added(begun, "history_time") > 0, history, np.nan)
     indexes = {dim: forecast.get_index(dim) for dim in ("quantile", "history_time")}
     return build(arrays, labels, indexes, law="matched").assign_attrs(forecast.attrs | {"joint": 1})

@@ -119,6 +119,15 @@ def test_lazy_saved_and_selected_fits_forecast_alike(ensemble, sales, keep, tmp_
     assert_allclose((parts.level * parts.trend * parts.season_12)[-4:], one.cond_mean)
 
 
+def test_a_total_is_unknown_where_a_series_has_fallen_silent(sales):
+    counts = sales[:3].copy()
+    counts[0, -10:], counts[1, :-20] = np.nan, np.nan
+    forecast = rrc.forecast(POOLED.compile().fit(counts), 2, paths=True, draws=50)
+    with pytest.warns(rrc.FitWarning, match="no count at the last 8 times.*north/"):
+        history = rrc.totals(forecast).history
+    assert_array_equal(history[-30:], [*counts[:, -30:-10].sum("series").values, *[np.nan] * 10])
+
+
 def test_item_store_and_chain_agree_in_every_path(ensemble, sales):
     forecast = rrc.forecast(ensemble, 12, paths=True, draws=1000)
     stores, chain = rrc.totals(forecast, "store"), rrc.totals(forecast)
