@@ -10,6 +10,7 @@ from rrc_models.models.plan import Plan
 from rrc_models.results.stacking import is_comparison
 from rrc_models.results.status import Flag
 from rrc_models.results.variables import require
+from rrc_models.spec.terms import Seasonal
 
 _LEVEL = 0.01
 _ADVICE = {
@@ -74,7 +75,9 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
             "Seasonal term."
         )
     used = in_sums(result)
-    found += leftovers(used["pearson_residual"].to_numpy(), used.get_index("time"), _LEVEL)
+    terms = model_in(result).spec.terms if "status" in result and "model" not in result.dims else ()
+    waves = [term.period for term in terms if isinstance(term, Seasonal)]
+    found += leftovers(used["pearson_residual"].to_numpy(), used.get_index("time"), _LEVEL, waves)
     squares, mean = used["pearson_residual"].to_numpy() ** 2, used["cond_mean"].to_numpy()
     squares, mean = squares[~np.isnan(squares)], mean[~np.isnan(squares)]
     if len(squares) < 20:

@@ -47,8 +47,11 @@ def _season_p_value(residual: Floats, clock: Clock, seen: Mask, period: float) -
     return len(counts) * min(_p_value(residual, x, _inflation(residual, period)) for x in waves)
 
 
-def leftovers(pearson: Floats, time: pd.Index, level: float) -> list[str]:
-    """Name the calendar's seasons, or else the strongest one, and a trend, if tests find them."""
+def leftovers(pearson: Floats, time: pd.Index, level: float, waves: list[float]) -> list[str]:
+    """Name the calendar's seasons, or else the strongest one, and a trend, if tests find them.
+
+    `waves` has the periods of the model's own `Seasonal` terms.
+    """
     seen = ~np.isnan(pearson)
     if seen.sum() < _LEAST_COUNTS or not np.ptp(pearson[seen]) > 1e-6:
         return []
@@ -59,10 +62,11 @@ def leftovers(pearson: Floats, time: pd.Index, level: float) -> list[str]:
         strongest, rows = _strongest_period(pearson), clock_of(pd.RangeIndex(len(time)))
         p = {strongest: len(residual) * _season_p_value(residual, rows, seen, strongest)}
     for period in (x for x in p if p[x] < level):
+        known_wave = any(abs(x / period - 1) < 0.02 for x in waves)
+        term = "more harmonics in its term" if known_wave else f"the term Seasonal({period:g})"
         found.append(
             f"A season of {period:g} steps is left in the residuals (p = {p[period]:.2g}). Try "
-            f"the term Seasonal({period:g}), StructuralSpec(seasons=[{period:g}]) or rrc.auto "
-            "with that period."
+            f"{term}, StructuralSpec(seasons=[{period:g}]) or rrc.auto with that period."
         )
     steps = np.flatnonzero(seen) / len(seen)
     trend = _p_value(residual, steps[None], _inflation(residual, np.inf))

@@ -61,6 +61,8 @@ def test_the_scan_is_quiet_without_one():
 
 def test_check_names_a_season_and_a_trend(strikes):
     assert "season of 52.18 steps" in rrc.check(rrc.ModelSpec().compile().fit(strikes))
+    one_wave = rrc.ModelSpec(terms=[rrc.Seasonal(52.18)]).compile().fit(strikes)
+    assert "more harmonics" in rrc.check(one_wave)
     rng, t = np.random.default_rng(0), np.arange(300)
     estimator = rrc.ModelSpec((1, 0)).compile()
     assert "season of 12 steps" in rrc.check(
