@@ -118,7 +118,8 @@ def _hole(grid: Grid, before: int, after: int, where: str) -> InputError:
     return InputError(
         f"The times{where} have a hole: {show(first_absent)} is absent, between {show(last)} and "
         f'{show(resumed)}.\nChoose with gaps= (--gaps): gaps="missing" if the counts are unknown, '
-        'gaps="zero" if nothing happened, gaps="ignore" to skip that time (trading hours).'
+        'gaps="zero" if nothing happened, gaps="ignore" to skip that time (trading hours). '
+        "In Python it is an option of rrc.as_counts and rrc.read_counts."
     )
 
 

@@ -78,15 +78,18 @@ def _ensemble(
     )
     fits, prior = fit_recursions(period, terms, panel, given, start, n_jobs, progress)
     label = "pooled" if spec.pool else "structural"
-    # The recursions know no holidays. Where the first of them fell back, it stands alone.
+    # The recursions know no holidays. Where the first of them fell back, it stands alone, unless
+    # it only needs more counts than the structural model does.
     share = np.full((len(prior), 1), 1.0 if spec.holidays else _FIRST_WEIGHT[label])
-    share[is_fallback(by_series(next(iter(fits.values())), "status"))] = 0.0
-    share[[Flag.BORROWED.value in text for text in by_series(structural, "status")]] = 1.0
+    first, own = (by_series(x, "status") for x in (next(iter(fits.values())), structural))
+    share[is_fallback(first)] = 0.0
+    share[(first == Flag.SHORT.value) & ~is_fallback(own)] = 1.0
+    share[[Flag.BORROWED.value in text for text in own]] = 1.0
     prior = np.hstack([(1 - share) * prior, share])
     table = stack_models(fits | {label: structural}, criterion="bic", **_ADAPTATION)
     table = with_weight(with_weight(table, prior, "prior_weight"), prior)
     later = np.tile(table.get_index("model") == label, (len(prior), 1)).astype(float)
-    short = by_series(structural, "status") == Flag.SHORT.value
+    short = own == Flag.SHORT.value
     short &= not spec.pool  # Pooled paths must all come from one member.
     later[short] = prior[short]
     return moved_on(with_weight(table, later, "later_weight"), 0).assign_attrs(
@@ -183,10 +186,10 @@ def auto(
     fit = functools.partial(_ensemble, spec, first, terms, start, n_jobs, progress, lessons)
     whole = functools.partial(in_chunks, fit, progress=progress) if keep == "state" else fit
     if panel.is_lazy:
-        return with_graph(
-            lazy.map_chunks(functools.partial(_on_chunk, whole, given), panel.array()), graph
-        )
+        ensemble = lazy.map_chunks(functools.partial(_on_chunk, whole, given), panel.array())
+        return with_future(with_graph(ensemble, graph), given)
     ensemble = with_graph(whole(panel, given), graph)
-    warn_of_fallbacks(np.atleast_1d(ensemble["status"].isel(model=-1 if pool else 0).to_numpy()))
-    warn_of_unseen(ensemble["status"].isel(model=-1).to_numpy())
-    return with_future(ensemble, given, panel.table)
+    plain, own = (np.atleast_1d(ensemble["status"].isel(model=i).to_numpy()) for i in (0, -1))
+    warn_of_fallbacks(np.where(pool | (plain == Flag.SHORT.value), own, plain))
+    warn_of_unseen(own)
+    return with_future(ensemble, given)

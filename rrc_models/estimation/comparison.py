@@ -191,7 +191,7 @@ def compare(
     table = with_graph(rank(stack_models(rows), criterion), graph)
     if labels.series is not None:
         warn_of_fallbacks(table["status"].to_numpy())
-    return with_future(table, inputs, panel.table)
+    return with_future(table, inputs)
 
 
 def select_order(

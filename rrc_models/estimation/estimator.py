@@ -154,7 +154,7 @@ class Estimator(Part):
             on the past.
         covariates
             A table or a dict with a column for each `Covariate`, aligned by time and series. By
-            default they are columns of the counts' own table, whose future rows the fit keeps.
+            default they are columns of the counts' own table. The fit keeps any future rows.
         exposure
             The size of the population at risk, with the `Log` link: by time, by series or by
             both, or the name of a column.
@@ -204,9 +204,8 @@ class Estimator(Part):
             )
 
         if panel.is_lazy and lessons is not None:
-            return with_graph(
-                lazy.map_chunks(lambda x: on_panel(to_panel(x)), panel.array()), graph
-            )
+            fit = lazy.map_chunks(lambda x: on_panel(to_panel(x)), panel.array())
+            return with_future(with_graph(fit, graph), given)
         if panel.is_lazy:
             again = functools.partial(
                 self.fit, weights=weights, start=start, n_jobs=n_jobs, **given
@@ -216,7 +215,7 @@ class Estimator(Part):
         if panel.labels.series is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
         warn_of_unseen(fit["status"].to_numpy())
-        return with_future(fit, given, panel.table)
+        return with_future(fit, given)
 
 
 def compiled(estimator: Estimator) -> Model:

@@ -163,14 +163,14 @@ def update(
     if lazy.is_lazy(fit) or later.is_lazy:
         return _lazily(update, fit, later, **given)
     if is_state(fit):
-        return with_future(_moved_state(fit, later, given), given, later.table)
+        return with_future(_moved_state(fit, later, given), given)
     if "model" in fit.dims:
         grown = {x: _time_part(one, later, given) for x, one in working_models(fit).items()}
         timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
     else:
         timed = _time_part(fit, later, given)
     moved = moved_on(fit.drop_dims("time").assign(timed.data_vars), fit.sizes["time"])
-    return with_future(moved, given, later.table)
+    return with_future(moved, given)
 
 
 def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:

@@ -136,23 +136,28 @@ def _kept(fit: xr.Dataset) -> dict[str | None, xr.DataArray]:
     return {name: x.rename(future_time="time") for name, x in kept.items()}
 
 
-def with_future(fit: xr.Dataset, given: Given, table: Any) -> xr.Dataset:
-    """Keep in a fit what the counts' own table holds for later times, for its forecasts."""
-    if not isinstance(table, pd.DataFrame) or not (given["covariates"] or given["exposure"]):
+def with_future(fit: xr.Dataset, given: Given) -> xr.Dataset:
+    """Keep in a fit the values that are given for later times, for its forecasts."""
+    if not (given["covariates"] or given["exposure"]):
         return fit
     labels, steps = Labels.of(fit), 0
     for source in filter(None, [*given["covariates"].values(), given["exposure"]]):
         pair = None if source.time is None else comparable(labels.time, source.time)
         if pair is not None and source.time is not None and source.time.dtype != object:
             steps = max(steps, int((pair[1] > pair[0][-1]).sum()))
-    if not steps or not (table.isna().any(axis=None)):
+    if not steps:
         return fit
     ahead = labels.at(extend(labels.time, steps))
 
     def values(source: Source) -> xr.Variable:
-        timed = source.time is not None or source.values.ndim == 1
-        rows = align("", source, ahead) if timed else np.full((1, steps), np.nan)
-        if source.single or labels.series is None or not timed:
+        unknown = xr.Variable("future_time", np.full(steps, np.nan))
+        if source.time is None and source.values.ndim > 1:
+            return unknown
+        try:
+            rows = align("", source, ahead)
+        except InputError:  # The fit does not need them, and a forecast will ask.
+            return unknown
+        if source.single or labels.series is None:
             return xr.Variable("future_time", rows[0])
         return xr.Variable(("series", "future_time"), rows)
 

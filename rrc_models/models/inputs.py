@@ -105,7 +105,8 @@ def gather(spec: Spec, labels: Labels, given: Given) -> Inputs:
     if absent:
         raise InputError(
             f"The model needs the covariates {', '.join(map(repr, absent))} from time {time[0]} to "
-            f"{time[-1]}. Pass them as covariates=, a table or a dict with these columns."
+            f"{time[-1]}. Pass them to this call as covariates=, a table or a dict with these "
+            "columns and times."
         )
     if exposure is not None and not isinstance(spec.link, Log):
         raise InputError(f"exposure= multiplies the mean, so it needs link=Log(), not {spec.link}.")

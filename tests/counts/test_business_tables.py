@@ -90,3 +90,24 @@ def test_no_key_can_take_the_name_of_a_variable(sales):
     renamed = sales.dropna().rename(columns={"store": "status"})
     keyed = rrc.as_counts(renamed, series=["status", "item"], column="sold")
     assert set(rrc.ModelSpec().compile().fit(keyed).status_.values) == {"north", "south"}
+
+
+@pytest.mark.parametrize("chunks", [None, {"series": 1}])
+@pytest.mark.parametrize("pool", [False, True])
+def test_a_fit_keeps_the_future_rows_of_its_covariates(pool, chunks):
+    keys = [[7, 3], pd.date_range("2024-01-01", periods=64)]
+    table = pd.MultiIndex.from_product(keys, names=["item", "date"]).to_frame(index=False)
+    rng = np.random.default_rng(0)
+    table["promo"] = rng.integers(0, 2, len(table))
+    table["sold"] = np.where(table["date"] < "2024-03-01", rng.poisson(4 + 9 * table.promo), np.nan)
+    counts = rrc.as_counts(table.drop(index=9), column="sold", series="item", gaps="zero")
+    counts = counts if chunks is None else counts.chunk(chunks)
+    terms = [rrc.Covariate("promo")]
+    for fit in (
+        rrc.auto(counts, terms=terms, covariates=table, pool=pool),
+        rrc.StructuralSpec(terms=terms, pool=pool).compile().fit(counts, covariates=table),
+    ):
+        kept = rrc.forecast(fit, 4).cond_mean
+        assert (kept == rrc.forecast(fit, 4, covariates=table).cond_mean).all()
+        planned = table.pivot(index="item", columns="date", values="promo").iloc[:, -4:]
+        assert ((kept > 8) == planned.loc[kept.series.values].to_numpy()).all()

@@ -55,6 +55,14 @@ def test_a_hopeless_series_still_gets_a_forecast(counts, median):
     assert (rrc.forecast(ensemble, 2, 0.5).quantiles == median).all()
 
 
+@pytest.mark.filterwarnings("error::rrc_models.FitWarning")
+def test_the_structural_model_takes_over_where_recursions_lack_counts():
+    counts = [6, 10, 4, 7, 12, 8]
+    alone = rrc.StructuralSpec("damped").compile("ml").fit(counts)
+    means = [rrc.forecast(x, 3).cond_mean for x in (rrc.auto(counts), alone)]
+    assert_allclose(*means)
+
+
 def test_a_series_gets_the_same_ensemble_in_a_panel(states):
     together = rrc.auto(states[:3], 52.18).isel(series=1)
     assert_allclose(together.weight, rrc.auto(states[1], 52.18).weight, atol=1e-7)

@@ -90,7 +90,9 @@ REFUSED = {
     "covariate of other series": lambda y: early(y, WITH_X, covariates={"x": X[:4]}),
     "covariate with a hole": lambda y: early(y, WITH_X, covariates={"x": X.where(X.series != "d")}),
     "constant covariate": lambda y: early(y, WITH_X, covariates={"x": SHARED * 0}),
-    "no future covariate": lambda y: rrc.forecast(early(y, WITH_X, covariates={"x": X})),
+    "no future covariate": lambda y: rrc.forecast(
+        early(y, WITH_X, covariates={"x": X.sel(time=early(y).time)})
+    ),
     "n_jobs": lambda y: ESTIMATOR.fit(y, n_jobs=0),
     "law": lambda y: rrc.forecast(early(y), law="native"),
 }
