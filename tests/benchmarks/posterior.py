@@ -63,9 +63,6 @@ if __name__ == "__main__":
     compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
     data, seconds = timed(lambda: nutpie.sample(compiled, seed=0, progress_bar=False, **RUN))
     rows["`scan`, nutpie and numba"] = seconds, least_ess(data, fit)
-    quiet = {"progressbar": False, "compute_convergence_checks": False}
-    data = pm.sample(model=model, cores=2, random_seed=0, init="adapt_diag", **RUN, **quiet)
-    rows["`scan`, `pm.sample`"] = data.sample_stats.attrs["sampling_time"], least_ess(data, fit)
     table = pd.DataFrame(rows, ["seconds", "effective draws"]).T.rename_axis("sampler")
     table["a second"] = table["effective draws"] / table["seconds"]
     table["ours over it"] = table["a second"].iloc[0] / table["a second"]
