@@ -1,1 +1,1 @@
-"""A file for each method of estimation; each has `estimate(plan, job)`."""
+"""Point estimates. `estimation/block.py` calls those that have `estimate(plan, job)`."""
