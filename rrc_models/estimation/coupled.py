@@ -8,6 +8,7 @@ import numpy as np
 
 from rrc_models.counts.neighbours import Graph, averaged, read_neighbours
 from rrc_models.counts.panel import Labels
+from rrc_models.estimation.methods.likelihood import SCORES_ONLY
 from rrc_models.estimation.methods.shared import fit_shared
 from rrc_models.models.coupling import DECAY, SIGNAL, SLOPE, coupling_of, distances
 from rrc_models.models.inputs import Inputs
@@ -64,8 +65,10 @@ def fit_together(
 
     def refit(held: dict[str, float], theta: Floats | None) -> tuple[Arrays, Inputs]:
         fixed = {**spec.fixed, **held}
-        options = plan.method, plan.covariance, plan.region.name, plan.skip
-        own = RrcGarch(spec.replace(fixed=fixed), *options) if held else plan
+        # The panel's own covariance replaces every entry of a likelihood fit's.
+        covariance = SCORES_ONLY if plan.method == "ml" else plan.covariance
+        options = plan.method, covariance, plan.region.name, plan.skip
+        own = RrcGarch(spec.replace(fixed=fixed), *options) if names else plan
         theta = None if theta is None else np.where(own.free, theta, own.held)
         arrays = fit(own, inputs_at(fixed.get(DECAY, 0.0)), theta, len(held) < len(names))
         if DECAY in fixed:  # also of a series that fell back

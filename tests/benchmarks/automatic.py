@@ -45,7 +45,7 @@ counts <- sts(observed = read(1), frequency = 52, neighbourhood = read(2))
 end <- addSeason2formula(~ -1 + fe(1, unitSpecific = TRUE))
 near <- list(f = ~1, weights = read(2), normalize = TRUE)
 control <- list(ar = list(f = ~1), ne = near, end = list(f = end), family = "NegBin1")
-cat(median(replicate(3, system.time(hhh4(counts, control))[["elapsed"]])))
+cat(median(replicate(9, system.time(hhh4(counts, control))[["elapsed"]])))
 """
 FIRST_FORECAST = "rrc.forecast(rrc.auto(rrc.datasets.wildlife_strikes(), progress=False), 8)"
 
@@ -101,7 +101,7 @@ def pooling(folder):
         counts, near = counts_of(folder, "chickenpox"), neighbours_of(folder, "chickenpox")
         spec = rrc.ModelSpec((1, 0), mvs=rrc.NegativeBinomial(), terms=COUPLED.terms)
         estimator = spec.compile("ml", shared=spec.labels[1:])
-        own = seconds(lambda: estimator.fit(counts, neighbours=near), 3)
+        own = seconds(lambda: estimator.fit(counts, neighbours=near), 9)
         files = (
             folder / "suite" / "chickenpox.csv",
             folder / "suite" / "extras" / "chickenpox_neighbours.csv",

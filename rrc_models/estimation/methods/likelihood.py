@@ -19,6 +19,7 @@ from rrc_models.spec.variance_kernels import (
 )
 from rrc_models.support import Floats, Mask
 
+SCORES_ONLY = "scores"  # a covariance that needs no Hessian, for fits that are steps of another
 _START_TAUS = (0.75, 0.4)
 _QUICK_TOLERANCE = 1e-6
 _LEAST_SIGMA2 = 1e-30
@@ -87,6 +88,8 @@ def _information(
         return out, outer
 
     outer = gradients(np.ascontiguousarray(theta[:, None]))[1]
+    if plan.covariance == SCORES_ONLY:
+        return outer, outer
     root = np.sqrt(np.einsum("sii->si", outer))
     axes = (0.1 if is_classical(plan.mvs) else 1.5) * (
         matrix_power(outer, free, -0.5)[0] * root[:, :, None]
