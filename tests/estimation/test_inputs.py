@@ -101,12 +101,12 @@ def test_covariates_are_aligned_by_time_and_named_when_absent():
     table = rrc.datasets.seatbelts()
     estimator = ModelSpec((1, 0), terms=[rrc.Covariate("law")]).compile()
     fit = estimator.fit(table.van_killed[:180], covariates=table[::-1])
-    assert fit.estimate.equals(
-        estimator.fit(table.van_killed[:180], covariates=table[:180]).estimate
-    )
-    for covariates in (None, table[:182]):
+    cut = estimator.fit(table.van_killed[:180], covariates=table[:180])
+    assert fit.estimate.equals(cut.estimate)
+    assert rrc.forecast(fit, 3).cond_mean.equals(rrc.forecast(cut, 3, covariates=table).cond_mean)
+    for own, covariates in ((cut, None), (cut, table[:182]), (fit, table[:182])):
         with pytest.raises(InputError, match="'law'"):
-            rrc.forecast(fit, 3, covariates=covariates)
+            rrc.forecast(own, 3, covariates=covariates)
 
 
 def test_collinear_terms_are_named():
