@@ -219,17 +219,20 @@ def _inferred_keys(
     ]
     known = None if reading.like is None else reading.like.known_series
     naming = [at for at in words if known is not None and frame.iloc[:, at].isin(known).any()]
-    if time.is_unique:
+    if time[:100_000].is_unique and time.is_unique:
         # Series that never share a time, as rare sales may not, show only in the column's name.
         likely = [at for at in words if _KEY_NAMES.fullmatch(plain_name(frame.columns[at]))]
         varied = [at for at in likely if frame.iloc[:, at].nunique() > 1]
         return naming[:1] or [at for at in words if frame.columns[at] == "series"][:1] or varied
     words += [at for at in free if frame.columns[at] == "series" and at not in words]
     moments = pd.factorize(time, use_na_sentinel=False)[0]
+    times = moments.max() + 1
 
     def tell_apart(places: list[int]) -> bool:
-        pairs = group_rows(frame.iloc[:, places]) * (moments.max() + 1) + moments
-        return bool(places and pd.Index(pairs).is_unique)
+        rows = group_rows(frame.iloc[:, places])
+        if not places or (rows.max() + 1) * times < len(rows):
+            return False
+        return bool(pd.Index(rows * times + moments).is_unique)
 
     if not tell_apart(words):
         return naming[:1] or words[: len(words) == 1]  # The error then shows the repeated times.
@@ -237,9 +240,9 @@ def _inferred_keys(
     for at in sorted(reversed(words), key=lambda at: at in naming):
         if tell_apart(fewer := [key for key in keys if key != at]):
             keys = fewer
-    rows = group_rows(frame.iloc[:, keys])
-    groups = [first_rows(codes)[codes] for codes in (rows, np.asarray(moments))]
-    for at in words:
+    for at in (at for at in words if at not in keys):
+        rows = group_rows(frame.iloc[:, keys])
+        groups = (first_rows(codes)[codes] for codes in (rows, np.asarray(moments)))
         if not any(is_constant(frame.iloc[:, at], twins) for twins in groups):
             raise InputError(
                 f"Which of the columns {show_some(frame.columns[words])} tell the series apart? "

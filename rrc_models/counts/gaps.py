@@ -58,7 +58,10 @@ def spread(
     With `gaps="zero"` a series exists from its first row to the table's last time.
     """
     _check_present(time)
-    places, labels = time.factorize(sort=is_ordered(time))
+    places, labels = time.factorize()
+    if is_ordered(time) and not labels.is_monotonic_increasing:
+        order = labels.argsort()
+        places, labels = order.argsort()[places], labels[order]
     grid = _grid_to_fill(labels, gaps)
     if grid is not None:
         places = grid.places[places]
@@ -67,9 +70,10 @@ def spread(
         _check_fill(grid, labels, len(series))
     check_shape(len(series), size)
     present = np.zeros((len(series), size), dtype=bool)
-    present[owner, places] = True
+    places += owner * size
+    present.ravel()[places] = True
     if np.count_nonzero(present) < len(counts):
-        repeats = np.flatnonzero(pd.Index(owner * size + places).duplicated())
+        repeats = np.flatnonzero(pd.Index(places).duplicated())
         repeats = repeats[owner[repeats] == owner[repeats[0]]]
         raise InputError(
             f"These times occur more than once in series {show(series[owner[repeats[0]]])}: "
@@ -84,7 +88,7 @@ def spread(
             before = int(np.flatnonzero(present[s, :last])[-1])
             raise _hole(whole, before, int(last) + 1, f" of series {show(series[s])}")
     values = np.where(begun, 0.0, np.nan) if gaps == "zero" else np.full(present.shape, np.nan)
-    values[owner, places] = counts
+    values.ravel()[places] = counts
     return values, labels if grid is None else grid.labels(np.arange(size))
 
 

@@ -64,18 +64,37 @@ def _joined(keys: pd.DataFrame) -> pd.Index:
     return pd.Index(labels, dtype=object)
 
 
+def _codes(cells: "pd.Series[Any]") -> Any:
+    """Return an integer from -1 for each cell, the same for cells that are equal or missing."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells.cat.codes.to_numpy()
+    return pd.factorize(cells)[0]
+
+
+def _run_starts(columns: list[Any], length: int) -> Ints:
+    """Return the rows that differ from the one above. Most long tables have few."""
+    differs = np.zeros(length, dtype=bool)
+    differs[:1] = True
+    for codes in columns:
+        differs[1:] |= codes[1:] != codes[:-1]
+    return np.flatnonzero(differs)
+
+
 def group_rows(keys: pd.DataFrame) -> Ints:
     """Number the distinct rows in the order in which they first occur."""
-    rows = np.zeros(len(keys), dtype=np.int64)
-    for at, (_, cells) in enumerate(keys.items()):
-        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-        rows = pd.factorize(rows * len(distinct) + codes)[0] if at else codes
-    return rows
+    columns = [_codes(cells) for _, cells in keys.items()]
+    starts = _run_starts(columns, len(keys))
+    rows = np.zeros(len(starts), dtype=np.int64)
+    for codes in columns:
+        rows = pd.factorize(rows * (int(codes.max(initial=0)) + 2) + codes[starts])[0]
+    return np.repeat(rows, np.diff(starts, append=len(keys)))
 
 
 def first_rows(rows: Ints) -> Ints:
     """Return where each group of `group_rows` first occurs."""
-    return np.searchsorted(np.maximum.accumulate(rows), np.arange(rows.max(initial=-1) + 1))
+    starts = _run_starts([rows], len(rows))
+    highest = np.maximum.accumulate(rows[starts])
+    return starts[np.searchsorted(highest, np.arange(highest.max(initial=-1) + 1))]
 
 
 def series_of(keys: pd.DataFrame) -> tuple[Ints, pd.Index]:
@@ -92,7 +111,7 @@ def is_constant(cells: "pd.Series[Any]", twins: Ints) -> bool:
     if len(cells) > 2000 and not is_constant(cells.iloc[:2000], twins[:2000]):
         return False
     try:
-        codes = pd.factorize(cells)[0]
+        codes = _codes(cells)
     except TypeError:  # Cells such as lists cannot be compared in this way.
         return False
     return bool((codes == codes[twins]).all())

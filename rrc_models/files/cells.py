@@ -242,6 +242,7 @@ class CellCoder:
     def add_columns(self, table: pd.DataFrame, absent: dict[int, str], decimal: str) -> None:
         """In a column of floats, the mark was `decimal` and NaN was written as in `absent`."""
         codes = self._next_rows(len(table))
+        codes[:, table.shape[1] :] = self._code("")
         groups: dict[tuple[str, str], list[int]] = {}
         for at, dtype in enumerate(table.dtypes):
             if isinstance(dtype, pd.CategoricalDtype):

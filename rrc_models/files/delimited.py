@@ -131,10 +131,13 @@ def _read(
     types = None
     for block in blocks:
         types = types or _find_types(coder.cells(multiline=False), keys, separator)
-        table = _parse(block, separator, width, types)
+        try:  # The last column is only for rows that are too long.
+            table = _parse(block, separator, width - 1, types)
+        except pd.errors.ParserError:
+            table = _parse(block, separator, width, types)
         kinds = [dtype.kind for dtype in table.dtypes]
         # 1.000 among integers may be a thousand.
-        if any(kinds[at] not in "iO" for at in types.integers):
+        if any(kind not in "iO" for at, kind in enumerate(kinds) if at in types.integers):
             table = _parse(block, separator, width, replace(types, integers=()))
         coder.add_columns(table, types.reals, types.decimal)
     return coder.cells(multiline=True)
@@ -142,7 +145,7 @@ def _read(
 
 def _parse(block: bytes, separator: str, width: int, types: _Types) -> pd.DataFrame:
     """A first row fixes the width, and its letters keep pandas from reading a key 007 as 7."""
-    typed = {*types.integers, *types.reals}
+    typed = {at for at in (*types.integers, *types.reals) if at < width}
     first = separator.join("0" if at in typed else "\u00e9" for at in range(width))
     text = "category" if width - len(typed) <= _MOST_CATEGORICAL_COLUMNS else object
     options: dict[str, Any] = {
@@ -184,7 +187,7 @@ def _find_types(first: Cells, keys: Collection[str], separator: str) -> _Types:
         int(at): next(iter(lower.texts[lower.codes[words[:, at], at]]), "")
         for at in np.flatnonzero(reals)
     }
-    return _Types(np.flatnonzero(integers).tolist(), spellings, decimal)
+    return _Types(set(np.flatnonzero(integers).tolist()), spellings, decimal)
 
 
 def _is_plain_real(text: str, decimal: str) -> bool:

@@ -1,5 +1,6 @@
 """Time and peak memory of `read_counts` on large files, as multiples of `pandas.read_csv`'s."""
 
+import itertools
 import sys
 import tempfile
 from pathlib import Path
@@ -14,6 +15,7 @@ MEASURE = """
 import re, time, pandas as pd, rrc_models as rrc
 def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
+{warm}
 before, start = peak(), time.process_time()
 {call}
 print(time.process_time() - start, peak() - before)
@@ -54,8 +56,13 @@ CASES = {
 }
 
 
-def best(call):
-    return np.min([in_new_process(MEASURE.format(call=call)) for _ in range(2)], axis=0)
+def best(call, path):
+    """The file's first lines are read before, so that neither side pays for late imports."""
+    start = Path(path).with_name("start.csv")
+    with open(path) as whole:
+        start.write_text("".join(itertools.islice(whole, 50)))
+    code = MEASURE.format(warm=call.format(repr(str(start))), call=call.format(repr(path)))
+    return np.min([in_new_process(code) for _ in range(3)], axis=0)
 
 
 def main():
@@ -65,13 +72,13 @@ def main():
         path = str(Path(folder, "counts.csv"))
         for name, (make, choices) in CASES.items():
             make(np.random.default_rng(0)).to_csv(path, index=False)
-            theirs = best(f"pd.read_csv({path!r})")
+            theirs = best("pd.read_csv({})", path)
             for options in choices:
-                ours = best(f"rrc.read_counts({path!r}, {options})")
+                ours = best(f"rrc.read_counts({{}}, {options})", path)
                 costs = " | ".join(f"{own[0]:.1f} s, {own[1]:,.0f} MB" for own in (theirs, ours))
                 ratios = " | ".join(f"{ratio:.1f}" for ratio in ours / theirs)
                 print(f"| {name} | {options or 'none'} | {costs} | {ratios} |", flush=True)
-    print(machine(), f"pandas {pd.__version__}; CPU time, the better of two runs.")
+    print(machine(), f"pandas {pd.__version__}; CPU time, the best of three runs.")
 
 
 if __name__ == "__main__":

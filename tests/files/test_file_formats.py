@@ -168,10 +168,13 @@ def outcome(path):
     return counts.to_pandas().to_csv(), covariates.to_csv()
 
 
+TOO_MANY = ["1,2;3", "1,2,3;4;5"]
+
+
 @pytest.mark.parametrize("marks", [",.", ";,"])
 @pytest.mark.parametrize(
     "cell",
-    ["1110", "", "NA", "1.000", "1.5", "x", "-3", "inf", "TRUE", '"1', "1,2,3;4;5", "9" * 30],
+    ["1110", "", "NA", "1.000", "1.5", "x", "-3", "inf", "TRUE", '"1', "9" * 30, *TOO_MANY],
 )
 def test_blocks_give_the_same_results_and_refusals(file, monkeypatch, marks, cell):
     path = file("Sales\n" + long_text(*marks).replace("1110", cell) + "\nSource: a till\n")
