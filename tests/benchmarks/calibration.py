@@ -24,6 +24,7 @@ PRIORS = {
     "sigma2": stats.lognorm(0.5),
 }
 BINS = 5
+SMOOTH = {"draws": 250, "chains": 2, "tune": 200}
 # Only long steps cross the walls of this likelihood, and only those of a few counts.
 ROUGH = {"n": 10, "target_accept": 0.4, "draws": 1000, "chains": 4, "tune": 200}
 
@@ -63,7 +64,7 @@ def inside_ahead(runs):
     spec = rrc.ModelSpec(mvs=rrc.Power(), initial="zero")
     counts = from_prior(spec, runs, 38, seed=1)[1]
     fits = {
-        '`"bayes"`': sampled(spec, counts[:, :30], draws=250, chains=2, tune=200),
+        '`"bayes"`': sampled(spec, counts[:, :30], **SMOOTH),
         '`"ml"`, plugged in': spec.compile("ml", skip=0).fit(counts[:, :30], progress=False),
     }
     rows = {}
@@ -93,7 +94,6 @@ if __name__ == "__main__":
         f"largest R-hat is {real.r_hat.max():.3f}, the least bulk effective sample size "
         f"{real.ess.min():,}, and the most divergences {real.divergences.max()} in 4,000 draws.",
     )
-    smooth = {"draws": 250, "chains": 2, "tune": 200}
-    ranks = {x: uniformity(x, 200, **ROUGH if x == "Extended" else smooth) for x in VARIANTS}
+    ranks = {x: uniformity(x, 400, **ROUGH if x == "Extended" else SMOOTH) for x in VARIANTS}
     publish("posterior.md", "ranks", pd.DataFrame(ranks).T.rename_axis("variant"))
     publish("posterior.md", "ahead", inside_ahead(1000))

@@ -2,17 +2,18 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rrc_models.estimation.fallback import fallback_parameters
+from rrc_models.estimation.methods.likelihood import is_rough
 from rrc_models.estimation.posterior.bounds import chart_of
 from rrc_models.estimation.posterior.prior_laws import laws_of_free, prior_draws, tabulated
+from rrc_models.estimation.posterior.starts import STARTS, Density, by_mass, possible, scattered
 from rrc_models.kernels import law, solver
 from rrc_models.kernels.losses import LIKELIHOOD, Loss
-from rrc_models.kernels.posterior.chart import Chart, parameters_at, point_near
+from rrc_models.kernels.posterior.chart import parameters_at
 from rrc_models.kernels.posterior.density import log_posterior
 from rrc_models.models.posterior import Posterior
 from rrc_models.models.recursion import Sample
@@ -29,8 +30,6 @@ STATISTICS = {
     "tree_depth": "depth",
     "n_steps": "n_steps",
 }
-Density = Callable[[Floats], tuple[float, Floats]]
-_STARTS = 32
 
 
 @dataclass(frozen=True)
@@ -43,28 +42,6 @@ class Sampling:
     target_accept: float
     cores: int
     progress: bool
-
-
-def _scattered(plan: Posterior, sample: Sample, rng: np.random.Generator) -> Floats:
-    """Return parameters of many persistences that all keep the series' level and spread."""
-    mean = plan.mean
-    theta = fallback_parameters(plan, sample).repeat(_STARTS, axis=0)
-    for lags in (slice(1, mean.psi.start), mean.psi):
-        theta[:, lags] = rng.uniform(0.05, 0.48, (_STARTS, 1)) / max(lags.stop - lags.start, 1)
-    theta[:, mean.lagged.stop : mean.size] = 1e-30
-    theta[:, -2] = rng.uniform(0.45, 0.65, _STARTS)
-    theta[:, -1] = np.maximum(theta[:, -1], 0.05) * rng.uniform(0.5, 1.5, _STARTS)
-    theta[:, 1:] = np.where(plan.free, theta, plan.held)[:, 1:]
-    theta[:, 0] -= sample.centre * theta[:, mean.lagged].sum(axis=1)
-    return np.where(plan.free, theta, plan.held)
-
-
-def _possible(chart: Chart, density: Density, theta: Floats) -> list[Floats]:
-    """nutpie refuses a start at which a slope is exactly zero, as it is at a symmetric middle."""
-    points = np.empty((len(theta), len(chart.order)))
-    for own, z in zip(theta, points, strict=True):
-        point_near(chart, own.copy(), z)
-    return [z for z in points if density(z)[0] > -np.inf and density(z)[1].all()]
 
 
 def _run(density: Callable[[], Density], starts: list[Floats], how: Sampling, seed: int) -> Any:
@@ -101,6 +78,10 @@ def _run(density: Callable[[], Density], starts: list[Floats], how: Sampling, se
         raise
 
 
+def _points(trace: Any) -> Floats:
+    return np.concatenate(np.array(trace["posterior"]["z"], dtype=float))
+
+
 def sample_series(
     plan: Posterior, sample: Sample, scales: Floats, how: Sampling, rng: np.random.Generator
 ) -> tuple[Floats, Floats] | None:
@@ -121,13 +102,17 @@ def sample_series(
 
             return density
 
-        starts = _possible(chart, for_chain(), _scattered(plan, sample, rng)) or _possible(
-            chart, for_chain(), prior_draws(plan, laws, chart.bounds, 10 * _STARTS, rng)
+        starts = possible(chart, for_chain(), scattered(plan, sample, rng)) or possible(
+            chart, for_chain(), prior_draws(plan, laws, chart.bounds, 10 * STARTS, rng)
         )
+        if starts and is_rough(plan, batch.target)[0]:
+            brief = replace(how, draws=100, chains=4, tune=100, progress=False)
+            pilot = _points(_run(for_chain, starts, brief, int(rng.integers(2**63))))
+            starts = by_mass(for_chain(), pilot, rng) or starts
         trace = _run(for_chain, starts, how, int(rng.integers(2**63))) if starts else None
     if trace is None:
         return None
-    z = np.array(trace["posterior"]["z"], dtype=float).reshape(-1, len(chart.order))
+    z = _points(trace)
     theta = np.tile(plan.held, (len(z), 1))
     parameters_at(chart, z, theta)
     statistics = [np.array(trace["sample_stats"][x], dtype=float) for x in STATISTICS.values()]

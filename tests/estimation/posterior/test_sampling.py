@@ -14,7 +14,7 @@ from scipy import stats
 
 import rrc_models as rrc
 from rrc_models.estimation.estimator import compiled
-from rrc_models.estimation.posterior import nuts
+from rrc_models.estimation.posterior import nuts, starts
 from tests.benchmarks.calibration import ROUGH, VARIANTS, uniformity
 from tests.estimation.posterior.grid import COUNTS, PRIORS, assert_agrees
 from tests.reference import ScalarSoftplus, slopes
@@ -45,6 +45,20 @@ def test_the_truth_has_uniform_ranks(variant):
     assert p.min() > 0.001
 
 
+def test_starts_fall_into_cells_as_their_mass_does():
+    """The cell on the right has the higher peak, a fifth of the mass, and most of the pilot."""
+
+    def density(z):
+        cells = np.exp(-0.5 * ((z[0] - [-2, 2]) / [0.5, 0.05]) ** 2) @ [0.8 / 0.5, 0.2 / 0.05]
+        return np.log(cells + 1e-300), np.ones(1)
+
+    rng = np.random.default_rng(0)
+    pilot = rng.normal(rng.choice([-2, 2, 2], (400, 1)), 0.05)
+    found = np.ravel([starts.by_mass(density, pilot, rng) for _ in range(4)])
+    assert len(set(found)) == 4 * starts.STARTS
+    assert abs((found > 0).mean() - 0.2) < 3 * np.sqrt(0.16 / len(found))
+
+
 def examine(estimator, counts, monkeypatch, check):
     """Call `check` in place of the sampler, with a density, a start and the map to parameters."""
     charts, chart_of, plan = [], nuts.chart_of, compiled(estimator)
@@ -55,7 +69,8 @@ def examine(estimator, counts, monkeypatch, check):
         return theta[0, plan.free]
 
     monkeypatch.setattr(nuts, "chart_of", lambda *x: charts.append(chart_of(*x)) or charts[0])
-    monkeypatch.setattr(nuts, "_run", lambda make, starts, *_: check(make(), starts[0], parameters))
+    monkeypatch.setattr(nuts, "is_rough", lambda *_: [False])
+    monkeypatch.setattr(nuts, "_run", lambda make, z, *_: check(make(), z[0], parameters))
     estimator.fit(counts)
 
 
