@@ -145,8 +145,9 @@ def test_an_exposure_multiplies_the_mean(fit_of):
     fit = fit_of(counts, exposure=people)
     assert_allclose(rrc.forecast(fit, 6, exposure=people).cond_mean, 0.02 * people[150:], rtol=0.06)
     assert_allclose(rrc.components(fit).exposure, people[:150])
+    assert_allclose(rrc.forecast(fit, 6).cond_mean, 0.02 * people[150:], rtol=0.06)
     with pytest.raises(InputError, match="exposure"):
-        rrc.forecast(fit, 6)
+        rrc.forecast(fit_of(counts, exposure=people[:150]), 6)
     with pytest.raises(InputError, match="156"):
         rrc.forecast(fit, 7, exposure=people)
 
