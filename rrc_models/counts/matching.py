@@ -39,6 +39,7 @@ def read_like(parse: Callable[[bool | None], pd.Index], reading: Reading) -> pd.
 
 def find_series(wanted: pd.Index, given: pd.Index) -> Ints:
     """Return the place of each wanted series among the given; 7 and "7" are the same."""
+    given = given.copy(deep=True)  # as in `find_times`
     if is_numeric(wanted) != is_numeric(given) and given.astype(str).is_unique:
         wanted, given = wanted.astype(str), given.astype(str)
     return np.asarray(given.get_indexer(wanted))

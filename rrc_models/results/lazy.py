@@ -58,6 +58,12 @@ def _in_memory(x: Any) -> Any:
     return x.compute() if isinstance(x, xr.Dataset) else x
 
 
+def _with_own_indexes(data: Any) -> Any:
+    """A pandas index is not safe to share between threads."""
+    labels = data.coords.to_dataset()[list(data.indexes)].copy(deep=True)
+    return data.assign_coords(labels.coords)
+
+
 class _OnChunk:
     """The work on one chunk. It carries the user's own parts, which another process lacks."""
 
@@ -73,7 +79,8 @@ class _OnChunk:
         serial.remember(self.parts)
         token = in_worker.set(True)  # The scheduler has the threads, and shows the progress.
         try:
-            result = self.function(*(x.rename({f"time_{i}": "time"}) for i, x in enumerate(chunks)))
+            own = (x.rename({f"time_{i}": "time"}) for i, x in enumerate(chunks))
+            result = self.function(*map(_with_own_indexes, own))
         finally:
             in_worker.reset(token)
         if self.specs is not None:

@@ -72,7 +72,8 @@ def steps_of(time: pd.Index) -> Any:
 
 def find_times(wanted: pd.Index, given: pd.Index) -> Ints:
     """Return the place of each wanted time among distinct given ones, and -1 where it is absent."""
-    pair = comparable(wanted, given)
+    # Threads must not share an index: pandas fills its hash table at first use, without a lock.
+    pair = comparable(wanted, given.copy(deep=True))
     if pair is None or not pair[1].is_unique:
         return np.full(len(wanted), -1)
     wanted, given = pair

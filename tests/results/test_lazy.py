@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import rrc_models as rrc
-from rrc_models.results import netcdf_writing
+from rrc_models.results import lazy as lazy_module, netcdf_writing
 
 CLUSTER = {"host": "127.0.0.1", "processes": True, "dashboard_address": None}
 ESTIMATOR, SHORT = rrc.ModelSpec().compile(), rrc.ModelSpec((1, 0))
@@ -218,3 +218,16 @@ def test_from_store_to_store_on_a_cluster_that_loses_a_worker(tmp_path):
     assert rrc.forecast(saved.isel(series=7), 2).quantiles.equals(
         rrc.forecast(expected.isel(series=7), 2).quantiles
     )
+
+
+def test_chunks_share_no_index():
+    """pandas fills an index's hash table without a lock, so a second thread may find it empty."""
+    seen = []
+
+    def note(counts):
+        seen.append(counts.get_index("time").to_numpy())
+        return counts.to_dataset()
+
+    result = lazy_module.map_chunks(note, chunked()).compute()
+    assert result.cases.equals(COUNTS) and len(seen) == 4
+    assert not any(np.shares_memory(a, b) for i, a in enumerate(seen) for b in seen[:i])
