@@ -240,9 +240,12 @@ def _inferred_keys(
     for at in sorted(reversed(words), key=lambda at: at in naming):
         if tell_apart(fewer := [key for key in keys if key != at]):
             keys = fewer
-    for at in (at for at in words if at not in keys):
-        rows = group_rows(frame.iloc[:, keys])
-        groups = (first_rows(codes)[codes] for codes in (rows, np.asarray(moments)))
+    others = [at for at in words if at not in keys]
+    if not others:
+        return keys
+    rows = group_rows(frame.iloc[:, keys])
+    groups = [first_rows(codes)[codes] for codes in (rows, np.asarray(moments))]
+    for at in others:
         if not any(is_constant(frame.iloc[:, at], twins) for twins in groups):
             raise InputError(
                 f"Which of the columns {show_some(frame.columns[words])} tell the series apart? "
