@@ -81,13 +81,18 @@ def spans(present: Mask) -> Ints:
 
 
 def first_level(values: Floats) -> Floats:
-    """Return the mean of each series' first few counts."""
+    """Return the mean of each series' first few values.
+
+    They are moved to the front first. Summed where they stand, their order of addition, and so the
+    last bit, would depend on whether any other series of the block has a gap.
+    """
     head = values[:, :FIRST_FEW]
-    if not np.isnan(head).any():
-        return np.asarray(head.mean(axis=1))
-    present = ~np.isnan(values)
-    early = present & (present.cumsum(axis=1) <= FIRST_FEW)
-    return np.asarray(np.where(early, values, 0).sum(axis=1) / np.maximum(early.sum(axis=1), 1))
+    if np.isnan(head).any():
+        order = np.argsort(np.isnan(values), axis=1, kind="stable")[:, :FIRST_FEW]
+        head = np.take_along_axis(values, order, axis=1)
+    present = ~np.isnan(head)
+    total = np.ascontiguousarray(np.where(present, head, 0.0)).sum(axis=1)
+    return np.asarray(total / np.maximum(present.sum(axis=1), 1))
 
 
 def used_terms(values: Floats, skip: int) -> Mask:

@@ -13,11 +13,28 @@ def test_a_series_gets_the_same_fit_alone_and_in_a_ragged_panel(states, method):
     panel[1, :100] = panel[2, -50:] = np.nan
     estimator = ModelSpec(terms=[rrc.Seasonal(52.18)]).compile(method)
     together = estimator.fit(panel)
-    for row in panel:
+    for row in panel:  # Cut to its own times, a series is summed in another order.
         alone, part = estimator.fit(row.dropna("time")), together.sel(series=row.series)
         assert_allclose(part.estimate, alone.estimate, rtol=1e-6, atol=1e-7)
         assert_allclose(part.std_error, alone.std_error, rtol=1e-4)
         assert part.status == alone.status
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *(ModelSpec().compile(x) for x in ("ols", "owls", "poisson", "ml")),
+        *(rrc.RRINSpec().compile(x) for x in ("ols", "owls")),
+        rrc.StructuralSpec("damped", [13]).compile(),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::rrc_models.FitWarning")
+def test_no_bit_of_a_fit_depends_on_the_gaps_of_other_series(states, estimator):
+    panel = states[:8, -120:].astype(float)
+    panel[0, :9] = panel[1, 4] = panel[2, -5:] = np.nan
+    together = estimator.fit(panel)
+    for row in range(len(panel)):
+        xr.testing.assert_equal(estimator.fit(panel[[row]]), together.isel(series=[row]))
 
 
 def test_seeded_results_depend_on_neither_threads_nor_neighbours(states):
