@@ -63,8 +63,14 @@ class Recursion:
         return out
 
     def run_own(self, sample: "Sample", theta: Floats, rows: int = 1) -> Floats:
-        """`run` at the model's own parameters. Those after the recursion's are ignored."""
-        return self.run(sample.batch, self.centred(theta[:, : self.size], sample.centre), rows)
+        """`run` at the model's own parameters. Those after the recursion's are ignored.
+
+        It runs uncentred. The centre is a mean of all counts, so its rounding would let later
+        counts change the last bit of earlier means.
+        """
+        levels = sample.batch.levels.copy()
+        levels[:, 2] = 0.0
+        return self.run(sample.batch._replace(levels=levels), theta[:, : self.size].copy(), rows)
 
     def linearise(self, batch: Batch, theta: Floats) -> tuple[Floats, Floats]:
         """Return the mean, and its derivatives as (series, parameter, time)."""

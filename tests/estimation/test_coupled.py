@@ -120,7 +120,9 @@ def test_the_whole_panel_moves_together(tmp_path):
         rtol=0.02,
     )
     assert rrc.simulate(fit, n=20, seed=0).observed.shape == (8, 20)
-    assert rrc.forecast(fit.sel(series="b")).cond_mean == forecast.cond_mean.sel(series="b")[0]
+    # Coupled series are not promised the same bits alone: sums over neighbours may be reordered.
+    alone = rrc.forecast(fit.sel(series="b")).cond_mean
+    assert_allclose(alone, forecast.cond_mean.sel(series="b")[0], rtol=1e-13)
     with pytest.raises(rrc.InputError, match="whole panel"):
         rrc.forecast(fit.sel(series="b"), 2)
 

@@ -37,6 +37,14 @@ def test_no_bit_of_a_fit_depends_on_the_gaps_of_other_series(states, estimator):
         xr.testing.assert_equal(estimator.fit(panel[[row]]), together.isel(series=[row]))
 
 
+@pytest.mark.parametrize("spec", [ModelSpec(), ModelSpec(link=rrc.Log()), rrc.RRINSpec()])
+def test_no_bit_of_a_prediction_depends_on_later_counts(states, spec):
+    fit, later = spec.compile().fit(states[:, :300]), states[:, 300:340]
+    changed = later.where(later.time < later.time[20], 3 * later + 7)
+    first, second = (rrc.predict(fit, x).isel(time=slice(20)) for x in (later, changed))
+    xr.testing.assert_equal(first, second)
+
+
 def test_seeded_results_depend_on_neither_threads_nor_neighbours(states):
     many = xr.concat([states] * 6, "series").assign_coords(series=np.arange(174))
     one, two = (ModelSpec().compile().fit(many, n_jobs=k) for k in (1, 2))
