@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.support import Floats, Mask
-from rrc_models.timeline.clock import Clock, clock_of
+from rrc_models.timeline.clock import Clock, clock_of, rows_in
 from rrc_models.timeline.seasons import infer_seasons, phase
 
 _LEAST_COUNTS = 20
@@ -57,7 +57,8 @@ def leftovers(pearson: Floats, time: pd.Index, level: float, waves: list[float])
         return []
     residual, clock, found = pearson[seen] - pearson[seen].mean(), clock_of(time), []
     known = infer_seasons(time)
-    p = {x: len(known) * _season_p_value(residual, clock, seen, x) for x in known}
+    # A season is named by its rows, which a `Seasonal` term counts: 5 for a business week.
+    p = {rows_in(x, clock): len(known) * _season_p_value(residual, clock, seen, x) for x in known}
     if min(p.values(), default=1.0) >= level:  # A search tries about as many periods as counts.
         strongest, rows = _strongest_period(pearson), clock_of(pd.RangeIndex(len(time)))
         p = {strongest: len(residual) * _season_p_value(residual, rows, seen, strongest)}
