@@ -14,16 +14,17 @@ from rrc_models.counts.series_keys import series_labels
 from rrc_models.forecasting.forecast import QUANTILES
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.results.variables import by_series, require
-from rrc_models.support import Floats, InputError, Ints, one_of, probabilities, show_some
-from rrc_models.timeline.stepping import as_moment
+from rrc_models.support import Floats, InputError, Ints, limits, one_of, probabilities, show_some
+from rrc_models.timeline.grid import is_dated
+from rrc_models.timeline.stepping import as_moment, extend
 
 LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 _DAY = pd.Timedelta(days=1)
+_WEEK = 7  # so many further steps show whether steps are even
 
 
-def _end_dates(forecast: xr.Dataset) -> pd.DatetimeIndex:
-    """Return the last day of each step of the history, and then of the forecast."""
-    time = forecast.get_index("history_time").append(forecast.get_index("time"))
+def _end_dates(time: pd.Index, weeks: str) -> pd.DatetimeIndex:
+    """Return the last day of each step."""
     if isinstance(time, pd.PeriodIndex):
         return time.end_time.normalize()
     if not isinstance(time, pd.DatetimeIndex):
@@ -31,22 +32,40 @@ def _end_dates(forecast: xr.Dataset) -> pd.DatetimeIndex:
     days: pd.DatetimeIndex = time.tz_localize(None).normalize()
     if days.is_month_start.all():
         return days + pd.offsets.MonthEnd(int(np.diff(12 * days.year + days.month).min()))
-    opening = 6 if forecast["time"].attrs.get("weeks") == "mmwr" else 0
+    opening = 6 if weeks == "mmwr" else 0
     return days + _DAY * (6 if (days.day_of_week == opening).all() else 0)
 
 
-def _horizons(ends: pd.DatetimeIndex, known: int, given: Any) -> tuple[pd.Timestamp, Ints]:
-    """Return the reference date, and the steps from it to each end after the `known` ones."""
+def _steps(history: pd.Index, ends: pd.DatetimeIndex, until: Any, weeks: str) -> pd.DatetimeIndex:
+    """Return the ends of all steps up to a date, also those that were cut from the forecast."""
+    shortest = int(np.diff((ends - ends[0]).days).min())
+    count = (until - ends[len(history) - 1]).days // shortest + _WEEK
+    later = extend(history, min(count, limits.MAX_LENGTH))
+    steps = _end_dates(history.append(later), weeks) if is_dated(later) else ends
+    return steps if ends.isin(steps).all() else ends
+
+
+def _horizons(
+    ends: pd.DatetimeIndex, history: pd.Index, given: Any, weeks: str
+) -> tuple[pd.Timestamp, Ints]:
+    """Return the reference date, and the steps from it to each end after the history's."""
     if not ends.is_unique:
         raise InputError("A hub takes steps of a day or more. Add the counts up by day first.")
-    monthly = ends.is_month_end.all()
-    step = np.diff(12 * ends.year + ends.month if monthly else (ends - ends[0]).days).min()
-    reference = ends[known - 1] + (pd.offsets.MonthEnd(int(step)) if monthly else step * _DAY)
-    reference = reference if given is None else as_moment(given, None).normalize()
-    ahead = ends[known:]
-    months = 12 * (ahead.year - reference.year) + ahead.month - reference.month
-    horizons, rest = np.divmod(np.asarray(months if monthly else (ahead - reference).days), step)
-    if rest.any():
+    known, last = len(history), ends[-1]
+    reference = None if given is None else as_moment(given, None).normalize()
+    steps, ahead = _steps(history, ends, max(last, reference or last), weeks), ends[known:]
+    reference = steps[known] if reference is None else reference
+    monthly = steps.is_month_end.all()
+    dates = steps.insert(0, reference)
+    numbers = np.asarray(12 * dates.year + dates.month if monthly else (dates - reference).days)
+    gaps, at = np.diff(numbers[known:]), steps.get_indexer(ahead)
+    if np.ptp(gaps) == 0:
+        horizons, rest = np.divmod(numbers[1 + at] - numbers[0], gaps[0])
+        whole = not rest.any()
+    else:  # Uneven steps are counted. A closed day, as a Sunday, belongs to the day before it.
+        horizons = at + 1 - steps.searchsorted(reference, side="right")
+        whole = reference in steps or (gaps.min() == 1 and reference > steps[0])
+    if not whole:
         raise InputError(
             f"The reference date {reference.date()} is no whole number of steps from the target "
             f"end date {ahead[0].date()}, a {ahead[0].day_name()}. Give a day that ends a step."
@@ -148,9 +167,10 @@ def to_hubverse(
         raise InputError(f"target must be the hub's name for the counts, not {target!r}.")
     one_of("output_type", output_type, ("quantile", "sample"))
     forecast = forecast.compute()
-    ends, codes = _end_dates(forecast), _locations(forecast, location)
-    known = forecast.sizes["history_time"]
-    reference, horizons = _horizons(ends, known, reference_date)
+    history, weeks = forecast.get_index("history_time"), forecast["time"].attrs.get("weeks", "iso")
+    ends = _end_dates(history.append(forecast.get_index("time")), weeks)
+    codes, known = _locations(forecast, location), len(history)
+    reference, horizons = _horizons(ends, history, reference_date, weeks)
     ids, values = _samples(forecast) if output_type == "sample" else _quantiles(forecast, quantiles)
     columns = {
         "reference_date": np.array(reference.date()),

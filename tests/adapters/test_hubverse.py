@@ -65,6 +65,39 @@ def test_a_target_ends_on_the_last_day_of_its_step(time, ends):
     assert list(rrc.to_hubverse(forecast.isel(time=[2]), "cases", location="US").horizon) == [2]
 
 
+@pytest.mark.parametrize(
+    ("time", "ends"),
+    [
+        (pd.bdate_range(end="2024-02-09", periods=30), ["02-12", "02-13", "02-14"]),
+        (pd.bdate_range(end="2024-02-08", periods=30), ["02-09", "02-12", "02-13"]),
+        (
+            pd.date_range(end="2024-01-01", periods=30, freq="MS") + pd.Timedelta(days=14),
+            ["02-15", "03-15", "04-15"],
+        ),
+        (pd.date_range(end="2024-01-31", periods=30, freq="BME"), ["02-29", "03-29", "04-30"]),
+        (pd.date_range(end="2024-01-15", periods=30, freq="SME"), ["01-31", "02-15", "02-29"]),
+    ],
+)
+def test_uneven_steps_are_counted_from_the_first(time, ends):
+    forecast = ahead(time, quantiles=0.5)
+    table = rrc.to_hubverse(forecast, "cases", location="US")
+    assert list(map(str, table.target_end_date)) == [f"2024-{x}" for x in ends]
+    assert list(table.horizon) == [0, 1, 2] and str(table.reference_date[0]) == f"2024-{ends[0]}"
+    earlier = rrc.to_hubverse(forecast, "cases", location="US", reference_date=time[-2])
+    assert list(earlier.horizon) == [2, 3, 4]
+    assert list(rrc.to_hubverse(forecast.isel(time=[2]), "cases", location="US").horizon) == [2]
+
+
+def test_a_reference_date_off_the_labels():
+    for time, date, horizons in [
+        (pd.bdate_range(end="2024-02-09", periods=30), "2024-02-11", [1, 2, 3]),
+        (pd.date_range(end="2024-02-09", periods=30), "2024-01-01", [40, 41, 42]),
+    ]:
+        forecast = ahead(time, quantiles=0.5)
+        table = rrc.to_hubverse(forecast, "cases", location="US", reference_date=date)
+        assert list(table.horizon) == horizons
+
+
 def test_mmwr_weeks_end_on_saturdays():
     table = pd.DataFrame({"year": 2023, "week": range(1, 46), "cases": np.arange(45) % 5})
     fit = rrc.auto(rrc.as_counts(table, weeks="mmwr"))
