@@ -12,6 +12,7 @@ nav:
       - files.md
       - forecasting.md
       - structural.md
+      - holidays.md
       - posterior.md
       - plots.md
       - many-series.md

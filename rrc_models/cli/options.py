@@ -6,6 +6,7 @@ import re
 import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -176,9 +177,13 @@ def periods(given: Given) -> list[float]:
 
 def holidays(given: Given) -> Any:
     """Return the code of --holidays, or the table in its file."""
-    if given["holidays"] is None or re.fullmatch(r"[A-Za-z]{2,3}(-\w+)?", given["holidays"]):
-        return given["holidays"]
-    return _table(given["holidays"], "--holidays")
+    text = given["holidays"]
+    if text is None or re.fullmatch(r"[A-Za-z]{2,3}(-\w+)?", text):
+        return text
+    # A market, a region with spaces, or a code with options; unless a file has that name.
+    if re.fullmatch(r"[A-Za-z]{2,4}([-;]([^./\\]|\. )+)?", text) and not Path(text).exists():
+        return text
+    return _table(text, "--holidays")
 
 
 def _table(path: str, flag: str, **options: Any) -> pd.DataFrame:

@@ -197,6 +197,19 @@ def _parse(
     return dates
 
 
+def written_units(texts: list[str], starts: pd.DatetimeIndex) -> list[str]:
+    """Whether each text, read as in `starts`, names a day, a week, a month or a quarter.
+
+    The units are pandas' frequencies, and a week is an ISO week.
+    """
+    parts = _fields(pd.Series(texts))
+    given = {x: parts[x].notna() if x in parts else False for x in ("day", "first", "weekday")}
+    daily = pd.Series(False, parts.index) | given["day"] | given["first"] | given["weekday"]
+    monthly = "week" not in parts and (starts[~daily].day == 1).all()
+    unit = "Q" if "quarter" in parts else "M" if monthly else "W"
+    return ["D" if x else unit for x in daily]
+
+
 def _fields(texts: "pd.Series[str]") -> pd.DataFrame:
     """The named parts of each text, by the first spelling that fits it."""
     found, left = [], texts.astype(object)

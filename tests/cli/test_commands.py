@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
-from rrc_models.cli import main
+from rrc_models.cli import main, options
 
 ROOT = Path(__file__).parents[2]
 STRIKES = ROOT / "rrc_models" / "datasets" / "wildlife_strikes.csv"
@@ -265,3 +265,8 @@ def test_the_example_specs_are_compared(run, regions, tmp_path, name, count):
     }[name]
     rows = json.loads(run("compare", *words, "--specs", ROOT / "specs" / f"{name}.py", "--json"))
     assert len({x["model"] for x in rows["models"] if "failed" not in x["status"]}) == count
+
+
+@pytest.mark.parametrize("code", ["US", "NYSE", "CH-Stadt Zurich", "US;observed=False"])
+def test_holidays_by_any_code(code):
+    assert options.holidays({"holidays": code}) == code
