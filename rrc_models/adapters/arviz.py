@@ -10,6 +10,7 @@ import xarray as xr
 from rrc_models.estimation.posterior.bounds import bounds_of
 from rrc_models.estimation.posterior.loo import fitted_terms, pointwise
 from rrc_models.estimation.posterior.prior_laws import laws_of_free, prior_draws
+from rrc_models.models.closures import with_zeros
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import given_after
 from rrc_models.models.given import Given
@@ -73,7 +74,8 @@ def _of_structural(
     if given is None:
         return posterior, replicas, replicas[:, :0]
     longer = fitted.reaching(extend(fitted.labels.time, steps), given)
-    return posterior, replicas, model.sampler(longer, steps)(0, rng, count, None)[0][0].T
+    paths = model.sampler(longer, steps)(0, rng, count, None)[0][0].T
+    return posterior, replicas, with_zeros(paths, longer.inputs.closed)
 
 
 def _plain_times(time: pd.Index) -> pd.Index:

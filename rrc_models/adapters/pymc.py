@@ -11,6 +11,7 @@ from rrc_models.estimation.estimator import compiled
 from rrc_models.kernels import law, solver
 from rrc_models.kernels.losses import LIKELIHOOD, Loss
 from rrc_models.kernels.posterior.density import likelihood_terms
+from rrc_models.models.closures import closing
 from rrc_models.models.coupling import coupling_of
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.given import covariate_names, input_columns, read_given
@@ -172,6 +173,7 @@ def CountSeries(
     panel = to_panel(observed, inputs=input_columns(names, exposure))
     values, labels = panel.values.copy(), panel.labels
     inputs = gather(spec, labels, read_given(names, covariates, exposure, labels, panel.table))
+    values, inputs = closing(values, inputs, labels.series, before_sale=False)
     inputs.require(*spans(~np.isnan(values)).T)
     nobs = np.zeros(len(values), np.int64)
     series = _Series(Fitted(plan, np.empty(0), values, inputs, first_level(values), labels, nobs))

@@ -76,11 +76,13 @@ def _widened(fit: xr.Dataset, spec: ModelSpec, n_jobs: int | None) -> xr.Dataset
         return evaluate_block(plan, own.values.copy(), own.inputs, theta[rows])
 
     arrays = map_series(work, len(theta), fitted.values.shape[1], _WIDE, n_jobs, progress=False)
-    return fit_dataset(estimator, arrays, fitted.inputs, fitted.labels)
+    counts = by_series(fit, "observed", "time")
+    return fit_dataset(estimator, arrays, counts, fitted.inputs, fitted.labels)
 
 
-def _prior(specs: dict[str, ModelSpec], fits: dict[str, xr.Dataset], values: Floats) -> Floats:
+def _prior(specs: dict[str, ModelSpec], fits: dict[str, xr.Dataset]) -> Floats:
     """Return (series, member): equal weights for the members that suit each series."""
+    values = by_series(next(iter(fits.values())), "pearson_residual", "time")  # NaN if closed too
     length = np.diff(spans(~np.isnan(values)), axis=1)[:, 0]
     fitted, enough = np.empty((2, len(values), len(specs)), dtype=bool)
     for m, (name, spec) in enumerate(specs.items()):
@@ -118,5 +120,5 @@ def fit_recursions(
         fits[name] = fit_panel(
             estimator, panel, given, n_jobs, progress, start=earlier, member=True
         )
-    prior, first = _prior(specs, fits, panel.values), next(iter(specs))
+    prior, first = _prior(specs, fits), next(iter(specs))
     return fits | {_WIDE: _widened(fits[first], specs[first], n_jobs)}, prior

@@ -23,6 +23,7 @@ from rrc_models.estimation.pooling import Lessons, lessons_for
 from rrc_models.estimation.posterior import fit as posterior
 from rrc_models.estimation.posterior.bounds import check_priors
 from rrc_models.estimation.posterior.nuts import STATISTICS, Sampling
+from rrc_models.models.closures import closing, reported
 from rrc_models.models.coupling import coupling_of
 from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
 from rrc_models.models.inputs import (
@@ -241,9 +242,10 @@ def fit_panel(
     lessons: Lessons | None = None,
 ) -> xr.Dataset:
     """A `member` of an ensemble is searched quickly, and falls back if it has too few counts."""
-    model, values, labels = compiled(estimator), panel.values, panel.labels
-    inputs = gather(estimator.spec, labels, given)
-    inputs = inputs.bridged(values) if member or isinstance(model, Structural) else inputs
+    model, counts, labels = compiled(estimator), panel.values, panel.labels
+    inputs, lenient = gather(estimator.spec, labels, given), member or isinstance(model, Structural)
+    inputs = inputs.bridged(counts) if lenient else inputs
+    values, inputs = closing(counts, inputs, labels.series, before_sale=lenient)
     if not member and labels.series is None:
         _check_length(model, values)
     if isinstance(model, Structural):  # One pass needs no start.
@@ -258,7 +260,7 @@ def fit_panel(
         learnt = model_of(text)
         assert isinstance(learnt, Structural)
         arrays = filtering.fit_arrays(learnt, values, inputs, level, n_jobs, progress)
-        return fit_dataset(estimator, arrays, inputs, labels, text)
+        return fit_dataset(estimator, arrays, counts, inputs, labels, text)
     plan = as_plan(model)
     weight = None if weights is None else _weights(plan, weights, values, labels)
     start = None if start is None else _start(plan, start, labels, len(values))
@@ -273,10 +275,10 @@ def fit_panel(
         if weight is not None:
             raise InputError("weights= cannot be used with neighbours or shared parameters.")
         arrays, inputs = fit_together(plan, estimator.shared, values, inputs, graph, start, fit)
-        return fit_dataset(estimator, arrays, inputs, labels)
+        return fit_dataset(estimator, arrays, counts, inputs, labels)
     if not member:
         _check_terms(plan, values, inputs, labels)
-    return fit_dataset(estimator, fit(plan, inputs, start, member), inputs, labels)
+    return fit_dataset(estimator, fit(plan, inputs, start, member), counts, inputs, labels)
 
 
 def _sampling(estimator: Estimator, n_jobs: int | None, progress: bool) -> Sampling:
@@ -373,9 +375,15 @@ def fit_arrays(
 
 
 def fit_dataset(
-    estimator: Estimator, arrays: Arrays, inputs: Inputs, labels: Labels, text: str | None = None
+    estimator: Estimator,
+    arrays: Arrays,
+    counts: Floats,
+    inputs: Inputs,
+    labels: Labels,
+    text: str | None = None,
 ) -> xr.Dataset:
-    """Return the dataset of a fit from its variables."""
+    """Return the dataset of a fit from its variables, and the counts as they were given."""
+    arrays = reported(arrays, counts, inputs.closed)
     shared, covariate = input_variables(inputs, labels)
     indexes = dict.fromkeys(("parameter", "parameter_2"), estimator.spec.labels) | covariate
     indexes["sample_stat"] = tuple(STATISTICS)

@@ -11,6 +11,7 @@ from rrc_models.counts.matching import find_series
 from rrc_models.counts.neighbours import Graph, averaged
 from rrc_models.counts.panel import Labels, Panel
 from rrc_models.kernels.structural.record import LEADS
+from rrc_models.models.closures import closing
 from rrc_models.models.given import Given
 from rrc_models.models.inputs import Inputs, gather
 from rrc_models.models.pooled import regression, signals
@@ -52,16 +53,17 @@ class Lessons:
         return find_series(labels.series, self.series)
 
 
-def _chunks(panel: Panel) -> Iterator[tuple[slice, Floats]]:
+def _chunks(panel: Panel, inputs: Inputs) -> Iterator[tuple[slice, Floats, Inputs]]:
     count, n = panel.values.shape
     size = max(_CHUNK_VALUES // max(n, 200), 1)
     sizes = panel.values.chunks[0] if panel.is_lazy else [size] * -(-count // size)
     for stop, own in zip(np.cumsum(sizes), sizes, strict=True):
         rows = slice(stop - own, min(stop, count))
-        yield (
-            rows,
-            to_panel(panel.array()[rows].compute()).values if panel.is_lazy else panel.values[rows],
+        values = (
+            to_panel(panel.array()[rows].compute()).values if panel.is_lazy else panel.values[rows]
         )
+        series = None if panel.labels.series is None else panel.labels.series[rows]
+        yield rows, *closing(values, inputs.take(rows).bridged(values), series)
 
 
 def _keys(labels: Labels, count: int) -> dict[str, Ints]:
@@ -74,7 +76,9 @@ def _keys(labels: Labels, count: int) -> dict[str, Ints]:
     return {name: x for name, x in found.items() if 0 < x.max(initial=0) < count - 1}
 
 
-def _grouping(panel: Panel, scale: Floats, cap: float) -> tuple[str | None, Ints, Floats]:
+def _grouping(
+    panel: Panel, inputs: Inputs, scale: Floats, cap: float
+) -> tuple[str | None, Ints, Floats]:
     """Return the key whose groups move most differently, if any do; the groups; and their sums."""
     count, n = panel.values.shape
     keys: dict[str | None, Ints] = {None: np.zeros(count, np.int64)}
@@ -84,7 +88,7 @@ def _grouping(panel: Panel, scale: Floats, cap: float) -> tuple[str | None, Ints
         if x.max() < min(_MOST_GROUPS, count / 2)
     }
     sums, squares = {k: np.zeros((4, x.max(initial=0) + 1, n)) for k, x in keys.items()}, 0.0
-    for rows, values in _chunks(panel):
+    for rows, values, _ in _chunks(panel, inputs):
         values = signals.launched(values)
         squares += float(np.nansum(signals.movement(values, scale[rows]) ** 2))
         for key, groups in keys.items():
@@ -176,17 +180,14 @@ def lessons_for(
         np.zeros(len(panel.values)),
     )
     moves = None if graph is None else np.empty(panel.values.shape)
-    for rows, values in _chunks(panel):
-        scale[rows], exposure = (
-            signals.scale_of(values, ~np.isnan(values)),
-            inputs.take(rows).exposure,
-        )
+    for rows, values, own in _chunks(panel, inputs):
+        scale[rows], exposure = signals.scale_of(values, ~np.isnan(values)), own.exposure
         per_head = values if exposure is None else values / np.where(exposure > 0, exposure, np.nan)
         rate[rows] = signals.scale_of(per_head, ~np.isnan(per_head))[:, 0]
         if moves is not None:
             moves[rows] = signals.movement(signals.launched(values), scale[rows])
     cap = 2 * float(np.quantile(scale[scale > 0], 0.75, method="lower")) if scale.any() else 1.0
-    key, groups, sums = _grouping(panel, scale, cap)
+    key, groups, sums = _grouping(panel, inputs, scale, cap)
     pool = Pool(
         key, cap, max(float(np.minimum(scale, cap).sum() / sums.shape[1]), 1e-3), graph is not None
     )
@@ -195,8 +196,8 @@ def lessons_for(
     lessons = Lessons(pool, labels.series, groups, signals.group_signals(sums, pool), near, level)
 
     products, parts = np.zeros((LEADS, regression.COLUMNS + 1, regression.COLUMNS + 1)), []
-    for rows, values in _chunks(panel):
-        own = replace(inputs.take(rows).bridged(values), signals=lessons.for_rows(rows))
+    for rows, values, own in _chunks(panel, inputs):
+        own = replace(own, signals=lessons.for_rows(rows))
 
         def work(some: slice, values: Floats = values, own: Inputs = own) -> Arrays:
             return _study(model, values[some], own.take(some), cap)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.counts.covariates import align
 from rrc_models.counts.door import in_memory, to_panel
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.ensembles.auto import Period, auto
@@ -23,8 +24,9 @@ from rrc_models.forecasting.prediction import predict, update
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
+from rrc_models.models.closures import certain_zeros, closing, with_zeros
 from rrc_models.models.given import Given, covariate_names, input_columns, pinned, read_given
-from rrc_models.models.inputs import effect_of
+from rrc_models.models.inputs import Inputs, effect_of
 from rrc_models.models.kinds import model_in
 from rrc_models.results import lazy
 from rrc_models.results.building import build
@@ -35,7 +37,7 @@ from rrc_models.spec.base import Method, Spec, as_terms
 from rrc_models.spec.model import ModelSpec
 from rrc_models.spec.structural import as_periods
 from rrc_models.spec.terms import Covariate, Intervention, Term
-from rrc_models.support import Floats, InputError, limits, one_of, whole_number
+from rrc_models.support import Floats, InputError, Ints, Mask, limits, one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed
 
 _FADED = 0.01  # of an intervention's first effect
@@ -93,6 +95,14 @@ def _roll(
             ahead = forecast(moved, horizons[-1], (), progress=False, **options, **inputs)
             found.append(_steps(ahead, np.array(horizons) - 1))
     return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, first
+
+
+def _closed_at(steps: dict[str, Floats], closed: Mask | None, targets: Ints) -> dict[str, Floats]:
+    """Let a baseline know, as the models do, which of the times it forecasts are closed."""
+    closed = None if closed is None else closed[:, targets]
+    laws = certain_zeros(np.stack([steps[name] for name in COMPONENTS]), closed)
+    moments = {name: with_zeros(steps[name], closed) for name in ("cond_mean", "cond_variance")}
+    return moments | dict(zip(COMPONENTS, laws, strict=True))
 
 
 def _fitter(
@@ -288,6 +298,9 @@ def backtest(
         draws,
         progress,
     )
+    hours = inputs["exposure"] and align("exposure", inputs["exposure"], labels)
+    when_open, opening = closing(values, Inputs(labels.time, exposure=hours), labels.series)
+    targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
     with quietly():
         rolled = {name: _roll(fitter, protocol, name) for name, fitter in fitters.items()}
     if len(values):
@@ -300,12 +313,11 @@ def backtest(
         told = [] if period is None or isinstance(period, str) else [*as_periods(period), 1]
         seasons = {"naive": 1} | ({"seasonal_naive": round(told[0])} if told else {})
         steps |= {
-            x: baseline(values, sizes, horizons, m, signed)
+            x: _closed_at(baseline(when_open, sizes, horizons, m, signed), opening.closed, targets)
             for x, m in seasons.items()
             if x not in steps
         }
 
-    targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
     flat = labels.at(pd.RangeIndex(len(targets)))
     scored = {}
     for name, arrays in steps.items():

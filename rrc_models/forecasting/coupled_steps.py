@@ -4,6 +4,7 @@ import numpy as np
 
 from rrc_models.forecasting.exact_steps import fill_in
 from rrc_models.forecasting.simulated_steps import Request, blank, law_of_paths
+from rrc_models.models.closures import certain_zeros
 from rrc_models.models.coupling import SIGNAL, require_whole, weights_at
 from rrc_models.models.fitted import Fitted
 from rrc_models.simulation.coupled import coupled_steps
@@ -15,7 +16,7 @@ from rrc_models.support.seeds import series_generator
 def coupled_forecast(fitted: Fitted, request: Request) -> Arrays:
     """Return the variables of a forecast. A missing count before it is fed back as its mean."""
     plan, h, (count, n) = fitted.plan, request.horizon, fitted.values.shape
-    first = n - h
+    first, closed = n - h, fitted.inputs.closed
     law = plan.next_law(fitted, first)
     out = blank(count, law.shape[2], request)
     if h > 1 or request.paths:
@@ -34,7 +35,10 @@ def coupled_forecast(fitted: Fitted, request: Request) -> Arrays:
             request.draws,
         )
         before = np.zeros((count, 1))
-        for t, (counts, means, variances) in enumerate(steps):
+        for t, step in enumerate(steps):
+            counts, means, variances = (
+                step if closed is None else (x * ~closed[:, first + t, None] for x in step)
+            )
             counts, means = counts + before, means + before
             before = counts if request.cumulative else before
             for name, x in law_of_paths(counts, means, variances, request.levels).items():
@@ -42,6 +46,6 @@ def coupled_forecast(fitted: Fitted, request: Request) -> Arrays:
             if request.paths:
                 out["paths"][:, :, t] = counts
     exact = np.full((3, count, h, law.shape[2]), np.nan)
-    exact[:, :, 0] = law
+    exact[:, :, :1] = certain_zeros(law[:, :, None], fitted.until(first + 1).inputs.closed)
     fill_in(out, exact, plan.family, request.levels)
     return out

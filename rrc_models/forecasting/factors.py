@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rrc_models.models.fitted import Fitted
+from rrc_models.models.closures import with_zeros
+from rrc_models.models.fitted import Fitted, closed_in
 from rrc_models.support import Arrays, Floats
 
 
@@ -15,6 +16,9 @@ def blended_factors(members: list[Fitted], weight: Floats) -> Arrays:
     for own, share in zip(found.values(), shares.T[:, :, None], strict=True):
         for name, factor in own.items():
             blended[name] = blended.get(name, 1.0) * factor**share
+    if blended:
+        name = "exposure" if "exposure" in blended else "level"
+        blended[name] = with_zeros(blended[name], closed_in(members))
     return blended
 
 
@@ -29,5 +33,6 @@ def mixed_factors(members: list[Fitted], weight: Floats, mean: Floats, history: 
     if not factors:
         return {}
     table = np.stack([x[:, -horizon - history :] for x in factors.values()], axis=2)
-    table[:, -horizon:, 0] = mean / table[:, -horizon:, 1:].prod(axis=2)
+    others = table[:, -horizon:, 1:].prod(axis=2)
+    np.divide(mean, others, out=table[:, -horizon:, 0], where=others != 0)
     return {"factor": table[:, -horizon:], "history_factor": table[:, :-horizon].astype(np.float32)}

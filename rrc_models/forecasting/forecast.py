@@ -18,15 +18,16 @@ from rrc_models.forecasting.prediction import LawName
 from rrc_models.forecasting.runaway import warn_of_runaways
 from rrc_models.forecasting.simulated_steps import Request, blank, simulated_steps
 from rrc_models.laws.mixture import Laws
+from rrc_models.models.closures import certain_zeros
 from rrc_models.models.coupling import SIGNAL
-from rrc_models.models.fitted import Fitted
+from rrc_models.models.fitted import Fitted, closed_in
 from rrc_models.models.from_fit import given_after, read_fit
 from rrc_models.models.given import Given
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import each_model, is_comparison
-from rrc_models.results.variables import require
+from rrc_models.results.variables import by_series, require
 from rrc_models.simulation.process import from_probabilities
 from rrc_models.support import Arrays, Floats, InputError, probabilities, whole_number
 from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_paths, check_size
@@ -131,7 +132,8 @@ def _forecast(
     size = count * h * (request.draws if request.paths else 40)
     check_size("The forecast", size, "Forecast fewer series at a time.")
     time, keys = extend(labels.time, h), labels.keys(count)
-    models = _reaching(members(fit)[0], time, given)
+    fits = members(fit)[0]
+    models = _reaching(fits, time, given)
     weight = weights_ahead(fit, models[0].values[:, -h - 1])
     carrying = [x for x, share in zip(models, weight[1].T, strict=True) if share.any() or not count]
     coupled = [x for x in models if SIGNAL in x.model.signals]
@@ -153,7 +155,7 @@ def _forecast(
     )
     if not request.cumulative:
         warn_of_runaways(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
-    arrays["history"] = models[0].values[:, :-h][:, -_HISTORY:].copy()
+    arrays["history"] = by_series(fits[0], "observed", "time")[:, -_HISTORY:].astype(float)
     indexes = {
         "quantile": pd.Index(request.levels),
         "history_time": labels.time[-_HISTORY:].rename(None),
@@ -184,6 +186,8 @@ def _block(
     """Find the exact laws, simulate where some are lacking, and write the exact ones on top."""
     exact = exact_laws(models, weight, request.horizon)
     exact = exact if native is None else native.in_place_of(exact)
+    closed = closed_in(models)
+    exact = certain_zeros(exact, closed)
     if request.cumulative:
         exact[:, :, 1:] = np.nan
     out = blank(len(keys), exact.shape[3], request)
@@ -192,7 +196,8 @@ def _block(
     for s in rows:
         shocks = None if native is None else from_probabilities(native.pmf[s])
         first = Laws(*exact[:, s, :1]) if (weight[0, s] != weight[1, s]).any() else None
-        steps = simulated_steps(samplers, s, weight[1, s], keys[s], request, shocks, first)
+        shut = None if closed is None else closed[s]
+        steps = simulated_steps(samplers, s, weight[1, s], keys[s], request, shocks, first, shut)
         for name, x in steps.items():
             out[name][s, ..., : x.shape[-1]] = x
     fill_in(out, exact, models[0].model.family, request.levels)

@@ -9,12 +9,13 @@ from rrc_models.counts.panel import Labels
 from rrc_models.kernels.weights import adapt
 from rrc_models.laws.mixture import pooled
 from rrc_models.laws.two_moment_laws import MATCHED
+from rrc_models.models.closures import reported
 from rrc_models.models.kinds import model_in
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import is_ensemble, working_models
 from rrc_models.results.variables import by_series
-from rrc_models.support import Floats, InputError
+from rrc_models.support import Floats, InputError, Mask
 
 
 def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
@@ -50,6 +51,11 @@ def with_weight(ensemble: xr.Dataset, weight: Floats, name: str = "weight") -> x
     return ensemble.assign({name: ("model", weight[0])})
 
 
+def _closed(mean: Floats) -> Mask:
+    """Return the times at which the members, on the last axis, are all certain of a 0."""
+    return np.asarray(~mean.any(axis=-1))
+
+
 def weights_by_time(
     ensemble: xr.Dataset, first: Floats, observed: Floats, mean: Floats, variance: Floats
 ) -> Floats:
@@ -60,6 +66,7 @@ def weights_by_time(
     weight = np.repeat(first[:, None], mean.shape[1] + 1, axis=1)
     if "prior_weight" in ensemble:
         rate, share = (float(ensemble.attrs[x]) for x in ("learning_rate", "prior_share"))
+        observed = np.where(_closed(mean), np.nan, observed)
         log_p = MATCHED.log_pmf(observed[..., None], mean, variance)
         adapt(log_p, members(ensemble, "prior_weight")[1], rate, share, weight)
     return weight
@@ -67,10 +74,14 @@ def weights_by_time(
 
 def _over_sample(ensemble: xr.Dataset, times: slice) -> tuple[Floats, Floats, Floats]:
     fits = list(working_models(ensemble).values())
-    mean, variance = (
-        np.stack([by_series(fit, name, "time")[:, times] for fit in fits], axis=2)
-        for name in ("cond_mean", "cond_variance")
-    )
+
+    def stacked(name: str) -> Floats:
+        return np.stack([by_series(fit, name, "time")[:, times] for fit in fits], axis=2)
+
+    mean, variance = stacked("cond_mean"), stacked("cond_variance")
+    if "covariates" in ensemble:  # Only members that take one see that an item is not on sale yet.
+        closed = ((mean == 0) & np.isnan(stacked("pearson_residual"))).any(axis=2)
+        mean[closed] = variance[closed] = 0.0
     return by_series(fits[0], "observed", "time")[:, times], mean, variance
 
 
@@ -93,7 +104,10 @@ def mixture_variables(
 ) -> dict[str, Floats]:
     """Return the time variables of a mixture, and its components."""
     weight = weights_by_time(ensemble, first, observed, mean, variance)[:, :-1]
-    return time_variables(observed, *pooled(weight, mean, variance)) | {
+    arrays = time_variables(observed, *pooled(weight, mean, variance))
+    if "exposure" in ensemble or "covariates" in ensemble:
+        arrays = reported(arrays, observed, _closed(mean))
+    return arrays | {
         "component_weight": weight,
         "component_mean": mean,
         "component_variance": variance,

@@ -1,7 +1,6 @@
 """One step ahead over later counts, with the parameters frozen."""
 
 import functools
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -19,6 +18,7 @@ from rrc_models.forecasting.mixing import (
     with_weight,
 )
 from rrc_models.forecasting.native_law import native_parts
+from rrc_models.models.closures import reported
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import covariates_in, given_after, needs_panel, read_fit
 from rrc_models.models.given import Given, input_columns, with_future
@@ -56,9 +56,8 @@ def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Array
     """Return the fit with the later counts, and its `one_step` laws at their times."""
     values, time = later.values, later.labels.time
     to_panel(values, signed=fitted.model.spec.signed)  # Another model may allow more.
-    longer, n = fitted.followed_by(values, time, given), len(fitted.labels.time)
-    if longer.inputs.covariates or longer.inputs.exposure is not None:
-        longer = replace(longer, inputs=longer.inputs.bridged(longer.values))
+    longer, n = fitted.followed_by(values, time, given, bridge=True), len(fitted.labels.time)
+    if longer.inputs.given:
         start, stop = spans(~np.isnan(longer.values)).T
         longer.inputs.require(
             start, stop if fitted.labels.series is not None else stop * 0 + n + len(time)
@@ -68,14 +67,24 @@ def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Array
     return longer, map_series(lambda x: longer.take(x).one_step(n), len(values), cost, "predict")
 
 
-def _with_counts(values: Floats, laws: Arrays) -> Arrays:
-    return time_variables(values, laws["cond_mean"], laws["cond_variance"]) | laws
+def _with_counts(values: Floats, laws: Arrays, longer: Fitted) -> Arrays:
+    arrays = time_variables(values, laws["cond_mean"], laws["cond_variance"]) | laws
+    return reported(arrays, values, longer.inputs.closed)
+
+
+def _all_counts(fit: xr.Dataset, later: Panel) -> Floats:
+    return np.hstack([by_series(fit, "observed", "time"), later.values])
 
 
 def _moments(fits: list[xr.Dataset], later: Panel, given: Given) -> Floats:
     """Return (2, series, time, member): the members' means and variances at the later times."""
-    laws = (_extended(read_fit(one), later, given)[1] for one in fits)
-    return np.stack([(x["cond_mean"], x["cond_variance"]) for x in laws], axis=3)
+    moments, closed = [], np.zeros(later.values.shape, dtype=bool)
+    for one in fits:
+        longer, laws = _extended(read_fit(one), later, given)
+        moments.append((laws["cond_mean"], laws["cond_variance"]))
+        if longer.inputs.closed is not None:
+            closed |= longer.inputs.closed[:, -closed.shape[1] :]
+    return np.where(closed[..., None], 0.0, np.stack(moments, axis=3))
 
 
 def _lazily(function: Any, fit: xr.Dataset, later: Panel, **options: Any) -> xr.Dataset:
@@ -136,12 +145,12 @@ def _predict(later: Panel, given: Given, law: LawName, fit: xr.Dataset) -> xr.Da
     if is_ensemble(fit):
         moments = _moments(fits, later, given)
         return build(mixture_variables(fit, weight, values, *moments), labels)
-    laws = _extended(read_fit(fit), later, given)[1]
+    longer, laws = _extended(read_fit(fit), later, given)
     if native is None:
-        return build(_with_counts(values, laws), labels)
+        return build(_with_counts(values, laws, longer), labels)
     mean, variance = laws["cond_mean"], laws["cond_variance"]
     variance = native.variance(mean) if law == "native" else variance
-    arrays = time_variables(values, mean, variance) | {
+    arrays = _with_counts(values, {"cond_mean": mean, "cond_variance": variance}, longer) | {
         "innovation_pmf": native.pmf,
         "tau": native.tau,
     }
@@ -179,7 +188,8 @@ def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
         earlier = by_series(fit, name, *("time", "component")[: x.ndim - 1])
         laws[name] = np.hstack([earlier, x])
     shared, indexes = input_variables(longer.inputs, longer.labels)
-    return build(_with_counts(longer.values, laws), longer.labels, indexes, shared)
+    arrays = _with_counts(_all_counts(fit, later), laws, longer)
+    return build(arrays, longer.labels, indexes, shared)
 
 
 def _moved_state(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
@@ -193,7 +203,7 @@ def _moved_state(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
         fit = with_weight(fit, weight[:, -1])
     longer = _extended(widest, later, given)[0]
     shared, indexes = input_variables(longer.inputs, longer.labels)
-    timed = build({"observed": longer.values}, longer.labels, indexes, shared)
+    timed = build({"observed": _all_counts(fits[0], later)}, longer.labels, indexes, shared)
     return fit.drop_dims("time").assign(
         timed.drop_vars(["model", "spec"], errors="ignore").data_vars
     )

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrc_models.laws.mixture import COMPONENTS, Laws, pooled
+from rrc_models.models.closures import with_zeros
 from rrc_models.models.model import Sampler, Shocks
-from rrc_models.support import Arrays, Floats, Ints
+from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.support.seeds import series_generator
 
 _LEAST_PATHS = 200  # for a member's moments, however small its weight
@@ -74,6 +75,7 @@ def simulated_steps(
     request: Request,
     shocks: Shocks | None,
     first: Laws | None = None,
+    closed: Mask | None = None,
 ) -> Arrays:
     """Return the variables of series s's forecast. `first` is the first step's law, if another."""
     rng = series_generator(request.root, key)
@@ -87,6 +89,10 @@ def simulated_steps(
     if first is not None:
         counts[0] = first.ranked_like(rng, counts[0])
         mean[:1], variance[:1] = first.moments()
+    if closed is not None:
+        counts, means, variances, mean, variance = (
+            with_zeros(x.T, closed).T for x in (counts, means, variances, mean, variance)
+        )
     if request.cumulative:
         totals = counts.cumsum(axis=0)
         counts, means = totals, totals - counts + means

@@ -9,11 +9,12 @@ import pandas as pd
 from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.panel import Labels
 from rrc_models.laws.mixture import COMPONENTS, pooled
+from rrc_models.models.closures import certain_zeros, closing, with_zeros
 from rrc_models.models.given import Given
 from rrc_models.models.inputs import Inputs, gather
 from rrc_models.models.model import Model
 from rrc_models.models.plan import Plan, as_plan
-from rrc_models.support import Arrays, Floats, InputError, Ints
+from rrc_models.support import Arrays, Floats, InputError, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Fitted:
 
     model: Model
     theta: Floats  # the model's own inner parameters
-    values: Floats
+    values: Floats  # NaN at closed times too
     inputs: Inputs
     level: Floats
     labels: Labels
@@ -61,17 +62,24 @@ class Fitted:
 
     def moments(self) -> tuple[Floats, Floats]:
         """Return the conditional means and variances at all times."""
-        return self.model.run(self)
+        mean, variance = (with_zeros(x, self.inputs.closed) for x in self.model.run(self))
+        return mean, variance
 
     def one_step(self, first: int) -> Arrays:
         """Return the laws from a position on: their moments, and any components."""
         laws = self.model.mixtures(self, first)
+        laws = None if laws is None else certain_zeros(laws, self.inputs.closed)
         moments = [x[:, first:].copy() for x in self.moments()] if laws is None else pooled(*laws)
         parts = {} if laws is None else dict(zip(COMPONENTS, laws, strict=True))
         return dict(zip(("cond_mean", "cond_variance"), moments, strict=True)) | parts
 
-    def followed_by(self, values: Floats, time: pd.Index, given: Given) -> Self:
-        """Return the fit with later counts, which may all be missing, and their inputs."""
+    def followed_by(
+        self, values: Floats, time: pd.Index, given: Given, bridge: bool = False
+    ) -> Self:
+        """Return the fit with later counts, which may all be missing, and their inputs.
+
+        With `bridge`, a time without a count needs no inputs.
+        """
         exposure = given["exposure"]
         if (exposure is None) != (self.inputs.exposure is None):
             raise InputError(
@@ -80,10 +88,13 @@ class Fitted:
                 else "The model was fitted without exposure=, so it takes none now."
             )
         later = gather(self.model.spec, self.labels.at(time), given)
+        before, n = self.inputs.as_stated(), self.values.shape[1]
+        counts = np.hstack([with_zeros(self.values, self.inputs.closed), values])
+        inputs = before.then(later).bridged(counts) if bridge else before.then(later)
+        joined, inputs = closing(counts, inputs, self.labels.series)
         if self.model.signals and not np.isnan(values).all():
-            later = replace(later, signals=self.model.later_signals(self, values))
-        inputs = self.inputs.then(later)
-        joined = np.hstack([self.values, values])
+            signals = self.model.later_signals(self, joined[:, n:])
+            inputs = replace(inputs, signals=before.then(replace(later, signals=signals)).signals)
         return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))
 
     def reaching(self, time: pd.Index, given: Given) -> Self:
@@ -92,3 +103,9 @@ class Fitted:
         start = np.isnan(longer.values).argmin(axis=1)
         longer.inputs.require(start, np.full(len(start), longer.values.shape[1]))
         return longer
+
+
+def closed_in(members: list[Fitted]) -> Mask | None:
+    """Return the times that are closed for any of some models of the same counts."""
+    found = [x.inputs.closed for x in members if x.inputs.closed is not None]
+    return np.any(found, axis=0) if found else None

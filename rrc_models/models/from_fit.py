@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
+from rrc_models.models.closures import closing
 from rrc_models.models.coupling import coupling_of
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.given import Given, covariate_names, read_given
@@ -45,6 +46,7 @@ def read_fit(fit: object) -> Fitted:
     inputs = Inputs(
         labels.time, covariates, exposure, own, labels.time_attrs.get("weeks", "iso"), signals
     )
+    values, inputs = closing(values, inputs, labels.series)
     level = by_series(fit, "initial_level")
     nobs = by_series(fit, "nobs") if "nobs" in fit else np.full(len(values), values.shape[1])
     fitted = Fitted(

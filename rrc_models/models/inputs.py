@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels
@@ -15,12 +16,14 @@ from rrc_models.models.given import Given, covariate_names
 from rrc_models.spec.base import Spec, mean_labels
 from rrc_models.spec.links import Log
 from rrc_models.spec.terms import Intervention, Neighbours, Seasonal, Trend, waves
-from rrc_models.support import Floats, InputError, Ints
+from rrc_models.support import Floats, InputError, Ints, Mask
 from rrc_models.support.rows import carried
 from rrc_models.timeline.stepping import locate
 
+Kind = TypeVar("Kind", bound=np.generic)
 
-def of_series(values: Floats, rows: slice | Ints) -> Floats:
+
+def of_series(values: NDArray[Kind], rows: slice | Ints) -> NDArray[Kind]:
     """Select series from an array whose first axis has length 1 if they all share it."""
     return values if len(values) == 1 else values[rows]
 
@@ -30,7 +33,8 @@ class Inputs:
     """Covariates and exposure on a time axis. Each is (1, time), or (series, time).
 
     `by_series` names those of "covariates" and "exposure" of which each series has its own.
-    `signals` are made of other series' counts, and so are unknown ahead.
+    `signals` are made of other series' counts, and so are unknown ahead. If models/closures.py
+    finds some times `closed`, `stated` has the values as the user gave them.
     """
 
     time: pd.Index
@@ -39,6 +43,17 @@ class Inputs:
     by_series: frozenset[str] = frozenset()
     weeks: str = "iso"
     signals: Mapping[str, Floats] = field(default_factory=dict)
+    closed: Mask | None = None  # (series, time)
+    stated: "Inputs | None" = None
+
+    @property
+    def given(self) -> list[Floats]:
+        """The covariates and the exposure."""
+        return [*self.covariates.values(), *([] if self.exposure is None else [self.exposure])]
+
+    def as_stated(self) -> "Inputs":
+        """Return the inputs as they were before any time was closed."""
+        return self if self.stated is None else replace(self.stated, signals=self.signals)
 
     def take(self, rows: slice | Ints = slice(None), times: slice = slice(None)) -> Self:
         """Return the inputs of some series at some times."""
@@ -46,7 +61,11 @@ class Inputs:
         exposure = None if self.exposure is None else of_series(self.exposure, rows)[:, times]
         time = self.time if times == slice(None) else self.time[times]
         signals = {name: of_series(x, rows)[:, times] for name, x in self.signals.items()}
-        return replace(self, time=time, covariates=covariates, exposure=exposure, signals=signals)
+        own = replace(self, time=time, covariates=covariates, exposure=exposure, signals=signals)
+        if self.closed is None or self.stated is None:
+            return own
+        closed = of_series(self.closed, rows)[:, times]
+        return replace(own, closed=closed, stated=self.stated.take(rows, times))
 
     def then(self, later: Self) -> Self:
         """Return these inputs followed by later ones."""
@@ -67,15 +86,20 @@ class Inputs:
         return type(self)(time, covariates, exposure, by_series, self.weeks, signals)
 
     def bridged(self, counts: Floats) -> Self:
-        """Carry the last value over times that have neither a value nor a count, as closed days."""
+        """Carry the last value over times that have neither a value nor a count.
 
-        def bridge(values: Floats) -> Floats:
+        An exposure of 0 is passed over, as nothing says that such a time is closed.
+        """
+
+        def bridge(values: Floats, usual: Floats) -> Floats:
             uncounted = np.isnan(counts)
             gaps = np.isnan(values) & (uncounted.all(axis=0) if len(values) == 1 else uncounted)
-            return np.where(gaps, carried(values), values) if gaps.any() else values
+            return np.where(gaps, carried(usual), values) if gaps.any() else values
 
-        covariates = {name: bridge(x) for name, x in self.covariates.items()}
-        exposure = None if self.exposure is None else bridge(self.exposure)
+        covariates = {name: bridge(x, x) for name, x in self.covariates.items()}
+        exposure = self.exposure
+        if exposure is not None:
+            exposure = bridge(exposure, np.where(exposure == 0, np.nan, exposure))
         return replace(self, covariates=covariates, exposure=exposure)
 
     def require(self, start: Ints, stop: Ints) -> None:
@@ -85,7 +109,9 @@ class Inputs:
         ]
         if self.exposure is not None:
             usable = np.isfinite(self.exposure) & (self.exposure > 0)
-            named.append(("The exposure, which must be positive,", self.exposure, usable))
+            named.append(
+                ("The exposure, which must be positive, or 0 for closed,", self.exposure, usable)
+            )
         for name, values, usable in named:
             if usable.all():
                 continue
@@ -181,7 +207,7 @@ def input_variables(
         shape = (len(labels.series), *values.shape[1:])
         return xr.Variable(("series", "time", *dims), np.broadcast_to(values, shape).copy())
 
-    variables = {}
+    variables, inputs = {}, inputs.as_stated()
     if inputs.covariates:
         stacked = np.stack(np.broadcast_arrays(*inputs.covariates.values()), axis=2)
         variables["covariates"] = variable("covariates", stacked, "covariate")

@@ -11,6 +11,7 @@ from rrc_models.counts.matching import find_series
 from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.kernels.paths import LARGEST_MEAN
+from rrc_models.models.closures import closing, with_zeros
 from rrc_models.models.coupling import weights_at
 from rrc_models.models.inputs import Inputs, design
 from rrc_models.models.paths import history_length
@@ -57,6 +58,7 @@ def simulate_panel(
 ) -> Arrays:
     """Start all series from zero, and return what follows the burn-in."""
     start = np.zeros(len(theta), np.int64)
+    inputs = closing(np.full((len(theta), len(inputs.time)), np.nan), inputs)[1]
     inputs.require(start, start + len(inputs.time))
     offset = np.zeros((1, len(inputs.time))) if inputs.exposure is None else np.log(inputs.exposure)
     columns, offset = (
@@ -76,4 +78,5 @@ def simulate_panel(
             f"The process exploded: it passed {LARGEST_MEAN:g}. Use parameters for which it is "
             "stable, such as phi, psi and neighbours with an absolute sum below 1."
         )
+    counts, mean, variance = (with_zeros(x, inputs.closed) for x in (counts, mean, variance))
     return {"observed": counts.astype(np.int64), "cond_mean": mean, "cond_variance": variance}

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from rrc_models.models.closures import with_zeros
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.given import Given
 from rrc_models.models.paths import Tracks
@@ -54,4 +55,4 @@ def future_counts(many: Fitted, horizon: int, given: Given, rng: np.random.Gener
     """Return (draw, time), a path for each draw of the parameters."""
     longer = many.reaching(extend(many.labels.time, horizon), given)
     first = int(np.flatnonzero(~np.isnan(many.values[0]))[-1]) + 1
-    return paths_from(longer, first, rng)[:, -horizon:]
+    return with_zeros(paths_from(longer, first, rng)[:, -horizon:], longer.inputs.closed)

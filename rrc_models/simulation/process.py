@@ -13,6 +13,7 @@ from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Reading
 from rrc_models.kernels.paths import LARGEST_MEAN
+from rrc_models.models.closures import closing, with_zeros
 from rrc_models.models.coupling import coupling_of, require_whole
 from rrc_models.models.from_fit import read_fit, read_one_series
 from rrc_models.models.given import covariate_names, read_given
@@ -217,7 +218,7 @@ def simulate(
         )
     if isinstance(spec, xr.Dataset):
         fitted = read_one_series(spec, "simulate")
-        spec, own = fitted.model.spec, fitted.inputs
+        spec, own = fitted.model.spec, fitted.inputs.as_stated()
         parameters = dict(
             zip(spec.labels, fitted.theta[0, fitted.plan.shown], strict=True)
         ) | as_mapping(parameters)
@@ -256,6 +257,7 @@ def simulate(
     check_paths(len(index) + burn_in, count, "Simulate fewer series at a time.")
     labels = Labels(index)
     inputs = gather(spec, labels, read_given(names, covariates, exposure, labels))
+    inputs = closing(np.full((1, len(index)), np.nan), inputs)[1]
     steps = _driving(plan, theta, inputs)
     origin = resting_origin(plan, theta, np.pad(steps, ((0, 0), (burn_in, 0)), mode="edge"))
     out = origin.walk(generator(seed), count, shocks)
@@ -264,10 +266,11 @@ def simulate(
             f"The process exploded: it passed {LARGEST_MEAN:g}. Use parameters for which it is "
             "stable, such as phi and psi with an absolute sum below 1."
         )
+    out = with_zeros(out[:, burn_in:].swapaxes(1, 2), inputs.closed)
     arrays = {
-        "observed": np.ascontiguousarray(out[0, burn_in:].T, dtype=np.int64),
-        "cond_mean": np.ascontiguousarray(out[1, burn_in:].T),
-        "cond_variance": np.ascontiguousarray(out[2, burn_in:].T),
+        "observed": np.ascontiguousarray(out[0], dtype=np.int64),
+        "cond_mean": np.ascontiguousarray(out[1]),
+        "cond_variance": np.ascontiguousarray(out[2]),
     }
     return build(
         arrays, Labels(index, None if series is None else pd.RangeIndex(count)), spec=spec.to_json()
