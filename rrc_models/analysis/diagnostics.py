@@ -71,7 +71,8 @@ def in_sums(result: xr.Dataset) -> xr.Dataset:
         fits = working_models(result).values() if is_ensemble(result) else [result]
         skip = max(model_in(fit).skip for fit in fits)
     result = blend(result)
-    used = used_terms(by_series(result, "observed", "time").astype(float), skip)
+    counted = "pearson_residual" if "pearson_residual" in result else "observed"  # NaN if closed
+    used = used_terms(by_series(result, counted, "time").astype(float), skip)
     mask = xr.Variable(
         *((("series", "time"), used) if "series" in result.dims else ("time", used[0]))
     )
