@@ -1,5 +1,6 @@
 """The steps of a forecast as paths show them, each member drawing its weight's share."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,18 @@ import numpy as np
 from rrc_models.laws.mixture import COMPONENTS, Laws, pooled
 from rrc_models.models.closures import with_zeros
 from rrc_models.models.model import Sampler, Shocks
+from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.support.seeds import series_generator
 
 _LEAST_PATHS = 200  # for a member's moments, however small its weight
 # Paths are sorted by their mean and cut at these shares; each group is one component of the law.
 GROUPS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997])
+# The correlation between a path's normal score and that by which it joins overlapping groups. A
+# group's sd is then 0.44 of the whole law's: the usual width of a kernel for a hundred points, which
+# is about as many past times as joint paths follow.
+_OVERLAP = 0.9
+_TAILS = 0.01  # of the variance, added to each count above 0 so that every group has tails
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,30 @@ def _grouped(mean: Floats, variance: Floats) -> Floats:
     return np.stack([np.broadcast_to(sizes / sizes.sum(), centre.shape), centre, spread / sizes])
 
 
+@functools.lru_cache(maxsize=4)
+def _memberships(paths: int) -> Floats:
+    """Return (rank, group): the share of each path in each group."""
+    from scipy import special
+
+    scores = special.ndtri((np.arange(paths) + 0.5) / paths)[:, None]
+    below = special.ndtr((special.ndtri(GROUPS) - _OVERLAP * scores) / np.sqrt(1 - _OVERLAP**2))
+    return np.asarray(np.diff(below, axis=1, append=1.0))
+
+
+def _overlapping(ordered: Floats) -> Floats:
+    """Return what `_grouped` does for sorted counts alone. Groups that did not overlap would each
+    be a narrow spike."""
+    shares, mean = _memberships(ordered.shape[1]), ordered.mean(axis=1, keepdims=True)
+    sizes, gaps = shares.sum(axis=0), ordered - mean
+    squares = gaps**2 + _TAILS * ordered.var(axis=1, keepdims=True) * (ordered != 0)
+    # Unlike a matrix product, these sums do not depend on the number of rows.
+    centre, shift, square = (
+        np.einsum("rp,pg->rg", x, shares) / sizes for x in (ordered, gaps, squares)
+    )
+    spread = np.maximum(square - shift**2, rounding_variance(centre))
+    return np.stack([np.broadcast_to(sizes / sizes.sum(), centre.shape), centre, spread])
+
+
 def blank(count: int, width: int, request: Request) -> Arrays:
     """Return a forecast's variables as zeros, with room for laws of `width` components."""
     h, width = request.horizon, max(width, len(GROUPS))
@@ -57,13 +88,21 @@ def blank(count: int, width: int, request: Request) -> Arrays:
 
 
 def law_of_paths(counts: Floats, means: Floats, variances: Floats, levels: Floats) -> Arrays:
-    """Return a law for each row of (row, path): counts, and their moments given the path so far."""
+    """Return a law for each row of (row, path): counts, and their moments given the path so far.
+
+    A row whose variances are all 0 has only its counts to go by.
+    """
+    ordered, groups = np.sort(counts, axis=1), _grouped(means, variances)
+    bare = ~variances.any(axis=1) & (ordered[:, 0] < ordered[:, -1])
+    if bare.any():
+        groups = np.pad(groups, ((0, 0), (0, 0), (0, len(GROUPS) - groups.shape[2])))
+        groups[:, bare] = _overlapping(ordered[bare])
     ranks = np.ceil(levels * counts.shape[1] - 1e-9).astype(int).clip(1) - 1
     return {
         "cond_mean": means.mean(axis=1),
         "cond_variance": means.var(axis=1) + variances.mean(axis=1),
-        "quantiles": np.sort(counts, axis=1)[:, ranks],
-        **dict(zip(COMPONENTS, _grouped(means, variances), strict=True)),
+        "quantiles": ordered[:, ranks],
+        **dict(zip(COMPONENTS, groups, strict=True)),
     }
 
 

@@ -16,7 +16,6 @@ from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import require
 from rrc_models.support import FitWarning, Floats, InputError, Ints, show_some
 
-_SMOOTHING = 0.01  # of a total's variance, added to each group of paths so that it has tails
 _SILENCE = 8
 
 
@@ -95,8 +94,7 @@ def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Da
     paths, levels = added(forecast["paths"], "time", "draw"), forecast["quantile"].to_numpy()
     flat = paths.reshape(-1, paths.shape[2]).astype(float)
     variance = flat.var(axis=1, keepdims=True)
-    least = np.broadcast_to(_SMOOTHING * variance * (flat > 0), flat.shape)
-    laws = law_of_paths(flat, flat, least, levels)
+    laws = law_of_paths(flat, flat, np.zeros_like(flat), levels)
     arrays = {name: x.reshape(*paths.shape[:2], *x.shape[1:]) for name, x in laws.items()}
     arrays |= {
         "cond_mean": added(forecast["cond_mean"], "time"),

@@ -163,3 +163,14 @@ def test_it_comes_near_the_hubs_ensemble(data_dir):
     estimator = POOLED.replace(seasons=[52.18]).compile()
     found = regions.replayed(data_dir, estimator.fit)
     assert found["ours"].sum() <= 0.75 * found["baseline"].sum()
+
+
+def test_totals_over_time_and_over_series_have_smooth_laws():
+    fit = rrc.auto(np.random.default_rng(0).poisson(5, (4, 300)), pool=True)
+    running = rrc.forecast(fit, 4, cumulative=True).isel(series=0)
+    # Each is a sum of four Poisson(5) counts.
+    for total in (running, rrc.totals(rrc.forecast(fit, 1, paths=True))):
+        above = [rrc.exceedance(total, k)[-1].item() for k in range(13, 27)]
+        k = np.arange(15, 27)
+        ratios = np.diff(above)[1:] / np.diff(above)[:-1]
+        assert_allclose(ratios, 20 / k, rtol=0.15)
