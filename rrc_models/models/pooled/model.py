@@ -14,6 +14,7 @@ from rrc_models.models.pooled import regression
 from rrc_models.models.pooled.joint_paths import shuffled
 from rrc_models.models.pooled.pool import COUNTS, MOVEMENT, NEIGHBOURS, Pool, variance_unit
 from rrc_models.models.pooled.signals import launched, scale_of, signals_of
+from rrc_models.models.recursion import used_terms
 from rrc_models.models.structural.filtering import Filter, Lent, Pass
 from rrc_models.models.structural.layout import is_calendar
 from rrc_models.models.structural.model import Structural
@@ -67,6 +68,15 @@ class Pooled(Structural):
         self.pool = Pool(None, 1.0, 1.0, False) if pool is None else Pool.from_json(pool)
         self.signals = (COUNTS, MOVEMENT, *[NEIGHBOURS] * self.pool.neighbours)
 
+    def sample(self, fitted: Fitted) -> Mask:
+        return self._taught(super().sample(fitted))
+
+    def _taught(self, sample: Mask) -> Mask:
+        """Empty a sample that has no count in the sums. A fit does not record where such a sample
+        ended, so later counts would pass for part of it."""
+        summed = used_terms(np.where(sample, 0.0, np.nan), self.skip)
+        return np.asarray(sample & summed.any(axis=1, keepdims=True))
+
     def later_signals(self, fitted: Fitted, values: Floats) -> Arrays:
         """The pool is made of the series that the fit still has."""
         later = launched(np.hstack([fitted.values, values]))[:, fitted.values.shape[1] :]
@@ -115,6 +125,7 @@ class Pooled(Structural):
     def run_filter(
         self, values: Floats, inputs: Inputs, sample: Mask, level: Floats, explain: bool
     ) -> Pass:
+        sample = self._taught(sample)
         groups, young = self.of_groups(inputs), self.is_young(values, inputs, sample)[:, None]
         logs = {name: x * young for name, x in _calendar(groups).items()}
         column = sum(logs.values(), np.zeros(values.shape))
@@ -122,7 +133,8 @@ class Pooled(Structural):
         for j, (label,) in enumerate(term.labels for term in self.spec.terms):
             if label in self.pool.effects:
                 logs[f"effect_{label}"] = self.pool.effects[label] * terms[:, j]
-        unseen = ~np.logical_or.accumulate(~np.isnan(values), axis=1)
+        seen = ~np.isnan(values)
+        unseen = seen.cumsum(axis=1) == seen  # No count came before.
         borrowed = (
             level[:, None]
             * groups["mean"]
@@ -166,6 +178,7 @@ class Pooled(Structural):
         )
         noise = 0.1 + 4 * np.sqrt(np.clip(lead, 1, 64)) / np.maximum(seen.cumsum(axis=1) - seen, 1)
         share = np.minimum(noise / (between + 1e-9), noise / (noise + 0.2))
+        scale = np.where(scale > 0, scale, found.mean)
         usual = variance_unit(found.mean) * np.exp(base + slope * np.log(scale + 0.5))
         variance = found.variance * (usual / found.variance).clip(0.1, 10) ** share
         return np.asarray(
