@@ -61,6 +61,8 @@ class Recipe:
         if self.exposure is not None and self.exposure not in columns:
             raise InputError(f"The exposure {self.exposure!r} is not a column of X.")
         covariates = {name: x for name, x in columns.items() if name != self.exposure}
+        if self.spec is not None and (names := covariate_names(self.spec)):
+            covariates = {name: x for name, x in covariates.items() if name in names}
         return {"covariates": covariates or None, "exposure": columns.get(self.exposure or "")}
 
     def _options(self, columns: Columns) -> dict[str, Any]:

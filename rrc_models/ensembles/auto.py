@@ -21,7 +21,14 @@ from rrc_models.estimation.estimator import Estimator, fit_panel
 from rrc_models.estimation.fallback import warn_of_fallbacks, warn_of_unseen
 from rrc_models.estimation.pooling import Lessons, lessons_for
 from rrc_models.forecasting.mixing import moved_on, with_weight
-from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
+from rrc_models.models.given import (
+    Given,
+    covariate_names,
+    input_columns,
+    read_given,
+    warn_of_unused,
+    with_future,
+)
 from rrc_models.results import lazy
 from rrc_models.results.graphs import with_graph
 from rrc_models.results.stacking import stack_models
@@ -78,8 +85,8 @@ def _ensemble(
     )
     fits, prior = fit_recursions(period, terms, panel, given, start, n_jobs, progress)
     label = "pooled" if spec.pool else "structural"
-    # The recursions know no holidays. Where the first of them fell back, it stands alone, unless
-    # it only needs more counts than the structural model does.
+    # The recursions know no holidays. Where the first of them fell back, it stands alone until a
+    # later count comes, unless it only needs more counts than the structural model does.
     share = np.full((len(prior), 1), 1.0 if spec.holidays else _FIRST_WEIGHT[label])
     first, own = (by_series(x, "status") for x in (next(iter(fits.values())), structural))
     share[is_fallback(first)] = 0.0
@@ -92,9 +99,8 @@ def _ensemble(
     short = own == Flag.SHORT.value
     short &= not spec.pool  # Pooled paths must all come from one member.
     later[short] = prior[short]
-    return moved_on(with_weight(table, later, "later_weight"), 0).assign_attrs(
-        seasons=list(spec.seasons)
-    )
+    table = with_weight(moved_on(table, 0), later, "later_weight")
+    return table.assign_attrs(seasons=list(spec.seasons))
 
 
 def _on_chunk(
@@ -136,7 +142,8 @@ def auto(
     holidays
         A country's code or your own dates, as in `StructuralSpec`.
     terms, covariates
-        Further terms, such as `Covariate("price")`, for every member but the smoothers.
+        Further terms, such as `Covariate("price")`, for every member but the smoothers. A
+        covariate that no term names is not used, and gives a warning.
     exposure
         As in `Estimator.fit`. Only the members with a log link are then fitted.
     pool
@@ -175,6 +182,7 @@ def auto(
     spec = _structural((), terms, holidays, False)
     names = covariate_names(spec)
     panel = to_panel(counts, inputs=input_columns(names, exposure), lazy=True)
+    warn_of_unused(covariates, input_columns(names, exposure))
     given = read_given(names, covariates, exposure, panel.labels, panel.table)
     periods = periods_of(period, panel.labels.time)
     if isinstance(period, str):  # A season among the terms has been given, and is not found again.

@@ -17,7 +17,13 @@ from rrc_models.estimation.fallback import warn_of_fallbacks
 from rrc_models.estimation.pooling import lessons_for
 from rrc_models.estimation.posterior.loo import LOO, with_loo
 from rrc_models.models.coupling import coupling_of
-from rrc_models.models.given import covariate_names, input_columns, read_given, with_future
+from rrc_models.models.given import (
+    covariate_names,
+    input_columns,
+    read_given,
+    warn_of_unused,
+    with_future,
+)
 from rrc_models.models.kinds import model_in
 from rrc_models.models.recursion import used_terms
 from rrc_models.results import lazy
@@ -143,6 +149,7 @@ def compare(
     names = covariate_names(*specs.values())
     panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
     labels = panel.labels
+    warn_of_unused(covariates, input_columns(names, exposure))
     inputs = read_given(names, covariates, exposure, labels, panel.table)
     graph = graph_for(specs.values(), neighbours, labels)
     panel = in_memory(panel) if any(map(joins_series, given.values())) else panel

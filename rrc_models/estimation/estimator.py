@@ -25,7 +25,14 @@ from rrc_models.estimation.posterior.bounds import check_priors
 from rrc_models.estimation.posterior.nuts import STATISTICS, Sampling
 from rrc_models.models.closures import closing, reported
 from rrc_models.models.coupling import coupling_of
-from rrc_models.models.given import Given, covariate_names, input_columns, read_given, with_future
+from rrc_models.models.given import (
+    Given,
+    covariate_names,
+    input_columns,
+    read_given,
+    warn_of_unused,
+    with_future,
+)
 from rrc_models.models.inputs import (
     Inputs,
     check_design,
@@ -158,7 +165,7 @@ class Estimator(Part):
             default they are columns of the counts' own table. The fit keeps any future rows.
         exposure
             The size of the population at risk, with the `Log` link: by time, by series or by
-            both, or the name of a column.
+            both, or the name of a column. 0 means closed: that count teaches nothing.
         neighbours
             For the term `Neighbours` or a pooled spec: a square table of weights with the series'
             labels on both sides, or a list of pairs.
@@ -191,6 +198,7 @@ class Estimator(Part):
         names = covariate_names(self.spec)
         columns = input_columns(names, exposure)
         panel = to_panel(counts, signed=self.spec.signed, inputs=columns, lazy=True)
+        warn_of_unused(covariates, columns)
         given = read_given(names, covariates, exposure, panel.labels, panel.table)
         if weights is not None:
             weights = read_input("weights", weights, panel.labels)

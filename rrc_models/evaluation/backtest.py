@@ -19,13 +19,21 @@ from rrc_models.estimation.estimator import Estimator, compiled
 from rrc_models.estimation.fallback import quietly, warn_of_fallbacks
 from rrc_models.evaluation.baselines import baseline
 from rrc_models.evaluation.scores import score
+from rrc_models.forecasting.extrapolation import in_one_warning
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.prediction import predict, update
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
 from rrc_models.models.closures import certain_zeros, closing, with_zeros
-from rrc_models.models.given import Given, covariate_names, input_columns, pinned, read_given
+from rrc_models.models.given import (
+    Given,
+    covariate_names,
+    input_columns,
+    pinned,
+    read_given,
+    warn_of_unused,
+)
 from rrc_models.models.inputs import Inputs, effect_of
 from rrc_models.models.kinds import model_in
 from rrc_models.results import lazy
@@ -262,6 +270,8 @@ def backtest(
     if pool or neighbours is not None or any(map(joins_series, given.values())):
         panel = in_memory(panel)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
+    used = names if len(specs) < len(given) else covariate_names(*specs.values())  # terms: auto's
+    warn_of_unused(covariates, input_columns(used, exposure))
     inputs = read_given(names, covariates, exposure, labels, panel.table)
     automatic = {"period": period, "holidays": holidays, "terms": terms, "pool": pool}
     fitters = {
@@ -301,7 +311,7 @@ def backtest(
     hours = inputs["exposure"] and align("exposure", inputs["exposure"], labels)
     when_open, opening = closing(values, Inputs(labels.time, exposure=hours), labels.series)
     targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
-    with quietly():
+    with quietly(), in_one_warning(but=_effects(declared, labels)):
         rolled = {name: _roll(fitter, protocol, name) for name, fitter in fitters.items()}
     if len(values):
         warn_of_fallbacks(

@@ -11,6 +11,7 @@ import xarray as xr
 
 from rrc_models.forecasting.coupled_steps import coupled_forecast
 from rrc_models.forecasting.exact_steps import exact_laws, fill_in
+from rrc_models.forecasting.extrapolation import in_one_warning, warn_of_far_values
 from rrc_models.forecasting.factors import mixed_factors, part_names
 from rrc_models.forecasting.mixing import members, mixed_labels, weights_ahead
 from rrc_models.forecasting.native_law import Native, native_parts, zeta_variance
@@ -113,7 +114,8 @@ def forecast(
     given = given_after(fit, covariates, exposure)
     run = functools.partial(_forecast, request, given, law, n_jobs, progress)
     fit = fit.compute() if SIGNAL in fit else fit
-    result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
+    with in_one_warning():
+        result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
     return result.isel(draw=slice(kept)) if kept else result
 
 
@@ -126,7 +128,9 @@ def _forecast(
     fit: xr.Dataset,
 ) -> xr.Dataset:
     if is_comparison(fit):
-        return each_model(functools.partial(_forecast, request, given, law, n_jobs, progress), fit)
+        again = functools.partial(_forecast, request, given, law, n_jobs, progress)
+        with in_one_warning():
+            return each_model(again, fit)
     native = native_parts(fit, law) if law != "matched" else None
     labels, h, count = mixed_labels(fit), request.horizon, fit.sizes.get("series", 1)
     size = count * h * (request.draws if request.paths else 40)
@@ -136,6 +140,8 @@ def _forecast(
     models = _reaching(fits, time, given)
     weight = weights_ahead(fit, models[0].values[:, -h - 1])
     carrying = [x for x, share in zip(models, weight[1].T, strict=True) if share.any() or not count]
+    for model in carrying:
+        warn_of_far_values(model, len(labels.time))
     coupled = [x for x in models if SIGNAL in x.model.signals]
     if coupled and (len(models) > 1 or native is not None):
         raise InputError("A model with Neighbours is forecast alone, under the matched law.")

@@ -9,15 +9,19 @@ import xarray as xr
 from rrc_models.counts.door import in_memory, to_panel
 from rrc_models.counts.matching import in_order_of, join
 from rrc_models.counts.panel import Labels, Panel
+from rrc_models.forecasting.extrapolation import in_one_warning, warn_of_far_values
 from rrc_models.forecasting.mixing import (
+    carriers,
+    handed_over,
+    later_weights,
     members,
     mixed_labels,
     mixture_variables,
     moved_on,
-    weights_by_time,
     with_weight,
 )
 from rrc_models.forecasting.native_law import native_parts
+from rrc_models.forecasting.stand_ins import reined, unbounded
 from rrc_models.models.closures import reported
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.from_fit import covariates_in, given_after, needs_panel, read_fit
@@ -52,7 +56,9 @@ def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tupl
     return later, given_after(fit, covariates, exposure, panel.table)
 
 
-def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Arrays]:
+def _extended(
+    fitted: Fitted, later: Panel, given: Given, warn: bool = True
+) -> tuple[Fitted, Arrays]:
     """Return the fit with the later counts, and its `one_step` laws at their times."""
     values, time = later.values, later.labels.time
     to_panel(values, signed=fitted.model.spec.signed)  # Another model may allow more.
@@ -62,6 +68,8 @@ def _extended(fitted: Fitted, later: Panel, given: Given) -> tuple[Fitted, Array
         longer.inputs.require(
             start, stop if fitted.labels.series is not None else stop * 0 + n + len(time)
         )
+    if warn:
+        warn_of_far_values(longer, n)
 
     cost = longer.values.shape[1] // 4 * (1 if longer.draws is None else longer.draws.shape[1])
     return longer, map_series(lambda x: longer.take(x).one_step(n), len(values), cost, "predict")
@@ -76,15 +84,27 @@ def _all_counts(fit: xr.Dataset, later: Panel) -> Floats:
     return np.hstack([by_series(fit, "observed", "time"), later.values])
 
 
-def _moments(fits: list[xr.Dataset], later: Panel, given: Given) -> Floats:
+def _carrying(fit: xr.Dataset) -> list[bool]:
+    """Return which models answer for the effect of a covariate: not those that are reined in."""
+    if is_ensemble(fit):
+        return [bool(share.any()) for share in carriers(fit).T]
+    return [True] * (len(working_models(fit)) if "model" in fit.dims else 1)
+
+
+def _moments(ensemble: xr.Dataset, later: Panel, given: Given) -> Floats:
     """Return (2, series, time, member): the members' means and variances at the later times."""
-    moments, closed = [], np.zeros(later.values.shape, dtype=bool)
-    for one in fits:
-        longer, laws = _extended(read_fit(one), later, given)
+    moments, loose, n = [], [], later.values.shape[1]
+    closed = np.zeros(later.values.shape, dtype=bool)
+    for one, warn in zip(members(ensemble)[0], _carrying(ensemble), strict=True):
+        longer, laws = _extended(read_fit(one), later, given, warn)
         moments.append((laws["cond_mean"], laws["cond_variance"]))
+        loose.append(unbounded(longer)[:, -n:])
         if longer.inputs.closed is not None:
-            closed |= longer.inputs.closed[:, -closed.shape[1] :]
-    return np.where(closed[..., None], 0.0, np.stack(moments, axis=3))
+            closed |= longer.inputs.closed[:, -n:]
+    found = np.stack(moments, axis=3)
+    if "later_weight" in ensemble:
+        found = reined(found, np.stack(loose, axis=2), carriers(ensemble))
+    return np.where(closed[..., None], 0.0, found)
 
 
 def _lazily(function: Any, fit: xr.Dataset, later: Panel, **options: Any) -> xr.Dataset:
@@ -132,18 +152,19 @@ def predict(
         fit, later = fit.compute(), in_memory(later)
     if lazy.is_lazy(fit) or later.is_lazy:
         return _lazily(predict, fit, later, law=law, **given)
-    return _predict(later, given, law, fit)
+    with in_one_warning():
+        return _predict(later, given, law, fit)
 
 
 def _predict(later: Panel, given: Given, law: LawName, fit: xr.Dataset) -> xr.Dataset:
     if is_comparison(fit):
         return each_model(functools.partial(_predict, later, given, law), fit)
     native = native_parts(fit, law)
-    fits, weight = members(fit)
     values, time = later.values.copy(), later.labels.time
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
-        moments = _moments(fits, later, given)
+        moments = _moments(fit, later, given)
+        weight = later_weights(fit, values, *moments)
         return build(mixture_variables(fit, weight, values, *moments), labels)
     longer, laws = _extended(read_fit(fit), later, given)
     if native is None:
@@ -171,19 +192,24 @@ def update(
         fit, later = fit.compute(), in_memory(later)
     if lazy.is_lazy(fit) or later.is_lazy:
         return _lazily(update, fit, later, **given)
-    if is_state(fit):
-        return with_future(_moved_state(fit, later, given), given)
-    if "model" in fit.dims:
-        grown = {x: _time_part(one, later, given) for x, one in working_models(fit).items()}
-        timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
-    else:
-        timed = _time_part(fit, later, given)
-    moved = moved_on(fit.drop_dims("time").assign(timed.data_vars), fit.sizes["time"])
-    return with_future(moved, given)
+    with in_one_warning():
+        return with_future((_moved_state if is_state(fit) else _moved)(fit, later, given), given)
 
 
-def _time_part(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
-    longer, laws = _extended(read_fit(fit), later, given)
+def _moved(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
+    if "model" not in fit.dims:
+        return fit.drop_dims("time").assign(_time_part(fit, later, given, True).data_vars)
+    models, n = zip(working_models(fit).items(), _carrying(fit), strict=True), fit.sizes["time"]
+    grown = {x: _time_part(one, later, given, warn) for (x, one), warn in models}
+    timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
+    moved = moved_on(fit.drop_dims("time").assign(timed.data_vars), n)
+    # A time without a Pearson residual is missing or closed.
+    first = next(iter(grown.values()))
+    return handed_over(moved, by_series(first, "pearson_residual", "time")[:, n:])
+
+
+def _time_part(fit: xr.Dataset, later: Panel, given: Given, warn: bool) -> xr.Dataset:
+    longer, laws = _extended(read_fit(fit), later, given, warn)
     for name, x in laws.items():
         earlier = by_series(fit, name, *("time", "component")[: x.ndim - 1])
         laws[name] = np.hstack([earlier, x])
@@ -197,11 +223,11 @@ def _moved_state(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
     widest = max(
         map(read_fit, fits), key=lambda x: (len(x.inputs.signals), len(x.inputs.covariates))
     )
-    if is_ensemble(fit) and "prior_weight" in fit:
-        mean, variance = _moments(fits, later, given)
-        weight = weights_by_time(fit, members(fit)[1], later.values, mean, variance)
-        fit = with_weight(fit, weight[:, -1])
-    longer = _extended(widest, later, given)[0]
+    adapts = is_ensemble(fit) and "prior_weight" in fit
+    longer = _extended(widest, later, given, warn=not adapts)[0]
+    if adapts:
+        weight = later_weights(fit, later.values, *_moments(fit, later, given))
+        fit = handed_over(with_weight(fit, weight[:, -1]), longer.values[:, fit.sizes["time"] :])
     shared, indexes = input_variables(longer.inputs, longer.labels)
     timed = build({"observed": _all_counts(fits[0], later)}, longer.labels, indexes, shared)
     return fit.drop_dims("time").assign(

@@ -11,7 +11,13 @@ from rrc_models.counts.panel import Labels
 from rrc_models.models.closures import closing
 from rrc_models.models.coupling import coupling_of
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.given import Given, covariate_names, read_given
+from rrc_models.models.given import (
+    Given,
+    covariate_names,
+    input_columns,
+    read_given,
+    warn_of_unused,
+)
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.kinds import model_of
 from rrc_models.models.plan import Plan
@@ -107,6 +113,8 @@ def _check_whole(fitted: Fitted, stored: Floats) -> None:
 
 def given_after(fit: xr.Dataset, covariates: Any, exposure: Any, table: Any = None) -> Given:
     """Return the covariates and the exposure for the times after a fit of any number of models."""
+    if not input_columns(covariates_in(fit), exposure) and "exposure" not in fit:
+        warn_of_unused(covariates, ())
     return read_given(covariates_in(fit), covariates, exposure, Labels.of(fit), table, fit)
 
 

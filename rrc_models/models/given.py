@@ -1,5 +1,6 @@
 """The covariates and the exposure of a call, found wherever the user keeps them."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
@@ -12,7 +13,7 @@ from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.spec.base import Spec
 from rrc_models.spec.terms import Covariate
-from rrc_models.support import InputError
+from rrc_models.support import FitWarning, InputError, show_some
 from rrc_models.timeline.matching import comparable
 from rrc_models.timeline.stepping import extend
 
@@ -72,6 +73,28 @@ def _as_holder(covariates: Any, names: Sequence[str], labels: Labels) -> Any:
     if name is None:
         raise InputError(f"covariates must be a table or a dict with the columns {list(names)}.")
     return {name: covariates}
+
+
+def warn_of_unused(covariates: Any, wanted: Sequence[str]) -> None:
+    """Warn of covariates that no term names. A table may have other columns beside a wanted one."""
+    if covariates is None:
+        return
+    if isinstance(covariates, Mapping) and not isinstance(covariates, xr.Dataset):
+        # A `Source` was checked by the call that read it, for all of its models.
+        unused = [k for k, x in covariates.items() if k not in wanted and not isinstance(x, Source)]
+        if not unused:
+            return
+        what, name = f"The covariates {show_some(unused)} are", unused[0]
+    elif wanted:
+        return
+    else:
+        what, name = "covariates= is", "name"
+    warnings.warn(
+        f"{what} not used: only a term brings a covariate into a model. Fit with "
+        f"terms=[rrc.Covariate({name!r})].",
+        FitWarning,
+        stacklevel=3,
+    )
 
 
 def read_given(

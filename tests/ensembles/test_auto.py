@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
+from rrc_models.forecasting.mixing import blend
 from tests import reference
 from tests.benchmarks.peers import against_peers
 
@@ -66,3 +67,25 @@ def test_the_structural_model_takes_over_where_recursions_lack_counts():
 def test_a_series_gets_the_same_ensemble_in_a_panel(states):
     together = rrc.auto(states[:3], 52.18).isel(series=1)
     assert_allclose(together.weight, rrc.auto(states[1], 52.18).weight, atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::rrc_models.FitWarning")
+@pytest.mark.parametrize(("keep", "pool"), [("all", False), ("state", False), ("all", True)])
+def test_no_step_stays_at_a_fallback_once_counts_come(keep, pool):
+    past, rng = np.full((5, 40), np.nan), np.random.default_rng(0)
+    past[0], past[1], past[2, -3:], past[4] = 0, 5, [1, 2, 1], rng.poisson(100, 40)
+    fit, later = rrc.auto(past, keep=keep, pool=pool), rng.poisson(100.0, (5, 40))
+    ahead = rrc.forecast(rrc.update(fit, later), 3)
+    assert_allclose(ahead.cond_mean, 100, rtol=0.15)
+    alone = rrc.forecast(rrc.update(fit, later).isel(model=-1), 3)
+    assert_allclose(ahead.cond_variance[:4], alone.cond_variance[:4])
+    prediction = rrc.predict(fit, later).cond_mean
+    assert_allclose(prediction[:, 0], rrc.forecast(fit).cond_mean[:, 0])
+    for size in (1, 39):
+        moved = rrc.update(fit, later[:, :size])
+        assert_allclose(prediction[:, size], rrc.forecast(moved).cond_mean[:, 0])
+
+
+def test_the_first_count_moves_no_weight():
+    fit = rrc.auto(np.random.default_rng(0).poisson(500, 40))
+    assert_allclose(blend(fit).component_weight[1], fit.prior_weight)

@@ -120,7 +120,8 @@ def test_a_price_may_be_missing_before_the_first_sale(pool):
     fit = rrc.auto(LAUNCHED[:70], **given)
     moved = rrc.update(fit, LAUNCHED[70:86])
     ahead = by_time(rrc.forecast(moved, 4).cond_mean)
-    assert_allclose(ahead, 30 / PRICE[86:], rtol=0.35)
+    assert_allclose(ahead[:, ::2], 30 / PRICE[86:][["a", "c"]], rtol=0.15)
+    assert ((ahead[:, 1] > 10) & (ahead[:, 1] < 40)).all()  # b has sold 20 or 30 for only 11 days
     for result in (rrc.forecast(fit, 8), rrc.predict(fit, LAUNCHED[70:78])):
         assert_array_equal(by_time(result.cond_mean) == 0, PRICE[70:78].isna())
     test = rrc.backtest(rrc.auto, LAUNCHED, 4, initial=70, step=8, **given)
