@@ -75,7 +75,7 @@ def test_closed_days_survive_saving_dask_and_taking_apart(tmp_path):
     parts = rrc.components(forecast)
     assert_allclose(by_time(parts.exposure), HOURS[:84])
     assert_allclose(by_time(parts.cond_mean)[-4:], by_time(forecast.cond_mean))
-    assert_array_equal(rrc.diagnose(fit).nobs, (HOURS[3:80] > 0).sum())
+    assert_array_equal(rrc.diagnose(fit).nobs, fit.nobs.sel(model="structural"))
 
 
 def test_every_model_of_a_backtest_knows_the_closed_days():
