@@ -16,9 +16,8 @@ _LEAST_PATHS = 200  # for a member's moments, however small its weight
 # Paths are sorted by their mean and cut at these shares; each group is one component of the law.
 GROUPS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997])
 # The correlation between a path's normal score and that by which it joins overlapping groups. A
-# group's sd is then 0.44 of the whole law's: the usual width of a kernel for a hundred points, which
-# is about as many past times as joint paths follow.
-_OVERLAP = 0.9
+# group's sd is then 0.3 of the whole law's: over half the widest gap, so the mixture has no ripple.
+_OVERLAP = 0.95
 _TAILS = 0.01  # of the variance, added to each count above 0 so that every group has tails
 
 

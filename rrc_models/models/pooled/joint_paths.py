@@ -1,7 +1,8 @@
 """Paths that keep the dependence between series, by Clark and others' "Schaake shuffle".
 
 Path i of every series follows the ranks of that series' own forecast errors after one and the same
-past time. So series err together as they have before, and none needs to know the others.
+past time, blurred by those after a second. So series err together as they have before, and none
+needs to know the others.
 """
 
 import numpy as np
@@ -11,7 +12,10 @@ from rrc_models.support import Floats
 
 _MOST_ORIGINS = 400
 _OWN_SHARE = 0.2  # of the path's own ranks, which part the paths that share a past time
-_GOLDEN = (5**0.5 - 1) / 2
+# Of a second past time's errors. With one alone, a sum over steps or series has a lump for each
+# past time. This is the usual width of a kernel for a hundred of them. It changes no correlation.
+_SECOND_SHARE = 0.45
+_STRIDES = ((5**0.5 - 1) / 2, 2**0.5 - 1)  # irrational, so the pairs of past times spread evenly
 
 
 def _normal_scores(values: Floats) -> Floats:
@@ -29,8 +33,10 @@ def shuffled(paths: Floats, values: Floats, means: Floats, rng: np.random.Genera
     errors = _normal_scores((values - means) / np.sqrt(means + 0.1 * means**2))
     steps = np.arange(len(paths))
     recorded = np.log2(steps + 1).round().astype(int).clip(0, LEADS - 1)
-    origins = (np.arange(paths.shape[1]) * _GOLDEN % 1 * len(values)).astype(int)
-    past = errors[recorded[:, None], (origins + steps[:, None]) % len(values)]
+    origins = (np.outer(_STRIDES, np.arange(paths.shape[1])) % 1 * len(values)).astype(int)
+    past, second = errors[recorded[:, None], (origins[:, None] + steps[:, None]) % len(values)]
+    blended = np.sqrt(1 - _SECOND_SHARE**2) * past + _SECOND_SHARE * second
+    past = np.where(np.isnan(second), past, blended)
     own = _normal_scores(paths + 0.5 * rng.random(paths.shape))
     order = np.where(np.isnan(past), own, past + _OWN_SHARE * own).argsort(axis=1)
     out = np.empty_like(paths)
