@@ -323,7 +323,11 @@ def backtest(
         told = [] if period is None or isinstance(period, str) else [*as_periods(period), 1]
         seasons = {"naive": 1} | ({"seasonal_naive": round(told[0])} if told else {})
         steps |= {
-            x: _closed_at(baseline(when_open, sizes, horizons, m, signed), opening.closed, targets)
+            x: _closed_at(
+                baseline(when_open, sizes, horizons, m, signed, labels.time),
+                opening.closed,
+                targets,
+            )
             for x, m in seasons.items()
             if x not in steps
         }

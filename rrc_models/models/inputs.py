@@ -18,6 +18,7 @@ from rrc_models.spec.links import Log
 from rrc_models.spec.terms import Intervention, Neighbours, Seasonal, Trend, waves
 from rrc_models.support import Floats, InputError, Ints, Mask
 from rrc_models.support.rows import carried
+from rrc_models.timeline.clock import row_numbers
 from rrc_models.timeline.stepping import locate
 
 Kind = TypeVar("Kind", bound=np.generic)
@@ -159,11 +160,13 @@ def design(spec: Spec, inputs: Inputs, start: Ints) -> Floats:
     if not spec.terms:
         return np.empty((1, 0, n))
     steps = np.arange(n, dtype=float)[None]
-    own = steps - (start[:1] if (start == start[:1]).all() else start)[:, None]
+    first = (start[:1] if (start == start[:1]).all() else start)[:, None]
+    own = steps - first
     columns: list[Floats] = []
     for term in spec.terms:
         if isinstance(term, Seasonal):
-            turn = 2 * np.pi * (own % term.period) / term.period
+            rows = row_numbers(term.period, inputs.time)
+            turn = 2 * np.pi * ((rows - rows[first]) % term.period) / term.period
             columns += [getattr(np, wave)(k * turn) for wave, k in waves(term)]
         elif isinstance(term, Trend):
             columns.append(own)

@@ -95,3 +95,14 @@ def test_advice_names_the_week_by_its_rows(time, rows):
     counts = pd.Series(np.random.default_rng(0).poisson(10 + 30 * (time.day_of_week == 0)), time)
     fit = rrc.ModelSpec((1, 0)).compile().fit(rrc.as_counts(counts, gaps="ignore"))
     assert f"the term Seasonal({rows})" in rrc.check(fit)
+
+
+@pytest.mark.parametrize(("time", "rows"), [(BUSINESS, 5), (TRADING, 5), (SIX_DAYS, 6)])
+def test_a_seasonal_term_and_a_backtest_keep_to_the_weekday(time, rows):
+    counts = pd.Series(np.random.default_rng(0).poisson(10 + 30 * (time.day_of_week == 0)), time)
+    counts = rrc.as_counts(counts, gaps="ignore")
+    spec = rrc.ModelSpec((1, 0), rrc.Log(), terms=[rrc.Seasonal(rows, rows // 2)])
+    mean = rrc.forecast(spec.compile().fit(counts), 12).cond_mean
+    assert np.allclose(mean, 10 + 30 * (mean.time.dt.dayofweek == 0), rtol=0.2)
+    test = rrc.backtest(spec, counts, period=7, refit_every=None)
+    assert test.rps.sel(model="seasonal_naive").mean() < 0.5 * test.rps.sel(model="naive").mean()
