@@ -13,7 +13,7 @@ def markdown(table):
     def cell(value):
         return "" if pd.isna(value) else f"{value:.3f}" if isinstance(value, float) else str(value)
 
-    table = table.reset_index()
+    table = table.reset_index(allow_duplicates=True)
     rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
     return "\n".join("| " + " | ".join(map(cell, row)) + " |" for row in rows)
 
