@@ -3,7 +3,7 @@ VENV ?= .venv
 # The adapters' libraries and the benchmarks' peers hold pandas and numba back, so they stay apart.
 BENCH = .venv-bench
 
-.PHONY: demo test extras lint docs tutorials bench peers suite regions calibration paper
+.PHONY: demo test extras lint docs tutorials bench peers suite worlds settings regions calibration paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -35,6 +35,13 @@ peers: $(VENV)/.dev
 
 suite: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.suite $(ARGS)
+	$(if $(ARGS),,$(VENV)/bin/python -m tests.benchmarks.special_days)
+
+worlds: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.worlds $(ARGS)
+
+settings: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.benchmarks.settings $(ARGS)
 
 regions: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.regions

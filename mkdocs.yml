@@ -22,6 +22,7 @@ nav:
       - tscount.md
   - Look up:
       - accuracy.md
+      - structural-model.md
       - results.md
       - api.md
       - limits.md

@@ -52,9 +52,11 @@ def components(result: xr.Dataset) -> xr.Dataset:
     -------
     xarray.Dataset
         By time: `level`, in counts, and the factors `trend`, `season_<period>`, `holiday_<name>`,
-        `effect_<term>` and `exposure`, as far as the model has them. Their product is `cond_mean`.
-        A past value is what was expected one step before, so it shows how the model learnt. `trend`
-        is the growth since the last count, and a season averages 1. `observed` has the counts.
+        `effect_<term>`, `exposure`, `cycle` and `running_total`, as far as the model has them.
+        Their product is `cond_mean`. A past value is what was expected one step before, so it shows
+        how the model learnt. `trend` is the growth since the last count, and a season averages 1.
+        The parts of a running total describe its steps, and `running_total` is the total over its
+        step. `observed` has the counts.
     """
     require(result, "a fit or a forecast")
     if lazy.is_lazy(result):

@@ -14,7 +14,7 @@ from rrc_models.results.stacking import working_models
 from rrc_models.results.status import OK, Flag, is_fallback
 from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.spec.base import Spec, variance_labels
-from rrc_models.spec.structural import setting_labels
+from rrc_models.spec.structural import CYCLE, setting_labels
 from rrc_models.spec.terms import Seasonal
 from rrc_models.support import Floats, probabilities
 
@@ -32,6 +32,8 @@ def _note(spec: Spec, label: str, status: str, error: float) -> str:
         return "fixed"
     if setting_labels(spec) and label in (*setting_labels(spec), *variance_labels(spec)):
         return "averaged"
+    if label == CYCLE and setting_labels(spec):
+        return "searched for"
     if Flag.BY_RULE.value in status:
         return "set by a rule"
     if np.isnan(error):
@@ -121,6 +123,8 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
         checks = diagnose(table.drop_vars("weight", errors="ignore"))
         shown |= {"mspr": checks["mspr"], "ljung_box_p": checks["ljung_box_p_value"]}
     used = {x for spec in specs.values() for x in spec.labels if x not in setting_labels(spec)}
+    if CYCLE in used and not (table["estimate"].sel(parameter=CYCLE) > 0).any():
+        used.remove(CYCLE)
     for label in table.get_index("parameter"):
         if label in used:
             name = (

@@ -83,6 +83,7 @@ def _auto(given: Given, data: options.Data) -> tuple[xr.Dataset, str]:
         keep="state" if data.counts.size > _MOST_WHOLE else "all",
         n_jobs=given["jobs"],
         pool=given["pool"],
+        **options.running_total(given),
         **data.inputs,
         **options.neighbours(given, data.counts),
     )

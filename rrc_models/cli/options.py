@@ -101,6 +101,12 @@ model_options = _together(
         "--holidays", help="A country's code, as US or DE-BY, or a CSV file of names and dates."
     ),
     option("--pool", is_flag=True, help="Let the series learn from each other."),
+    option(
+        "--running-total/--no-running-total",
+        default=None,
+        help="Whether the counts are running totals; by default rrc.auto infers it.",
+    ),
+    option("--cycle", is_flag=True, help="With --structural: look for a cycle, as rrc.auto does."),
     option("--neighbours", "--neighbors", help="A CSV file: a square table, or a pair a row."),
     option("--shared", multiple=True, help="A parameter that all series have in common."),
     option("--structural", is_flag=True, help="Fit a StructuralSpec."),
@@ -243,6 +249,11 @@ def names_a_model(given: Given) -> bool:
     )
 
 
+def running_total(given: Given) -> Given:
+    """Return the option as a keyword, if it was given."""
+    return {} if given["running_total"] is None else {"running_total": given["running_total"]}
+
+
 def _changes(given: Given, structural: bool) -> Given:
     changes: Given = {"initial": given["initial"]} if given["initial"] else {}
     for name in ("order", "variance_order"):
@@ -261,12 +272,15 @@ def _changes(given: Given, structural: bool) -> Given:
         changes["holidays"] = holidays(given)
     if not structural and given["pool"]:
         raise InputError("--pool is for rrc.auto and --structural. A recursion takes --shared.")
+    if not structural and (given["cycle"] or given["running_total"] is not None):
+        raise InputError("--cycle and --running-total are for rrc.auto and --structural.")
     terms += [rrc.Neighbours()] * bool(
         given["neighbours"] and not structural and not given["specs"]
     )
     if structural:
         terms = [term for term in terms if not isinstance(term, rrc.Trend)]
         changes |= {"pool": True} if given["pool"] or given["neighbours"] else {}
+        changes |= running_total(given) | ({"cycle": True} if given["cycle"] else {})
         changes |= {"trend": "damped"} if given["trend"] else {}
         changes |= {"seasons": periods(given)} if given["period"] else {}
     elif periods(given):

@@ -28,6 +28,7 @@ def run(given: options.Given, models: dict[str, Any], data: options.Data) -> xr.
     first = last - step * min(most - 1, room // step)
     seasons = options.periods(given) if given["period"] else list(infer_seasons(time[:first]))
     automatic = {"holidays": options.holidays(given), "terms": options.other_terms(given)}
+    automatic |= options.running_total(given)
     return rrc.backtest(
         models or {"auto": rrc.auto},
         data.counts,

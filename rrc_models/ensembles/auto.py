@@ -19,6 +19,7 @@ from rrc_models.ensembles.recursions import SKIP, fit_recursions
 from rrc_models.ensembles.state_only import in_chunks
 from rrc_models.estimation.estimator import Estimator, fit_panel
 from rrc_models.estimation.fallback import warn_of_fallbacks, warn_of_unseen
+from rrc_models.estimation.methods.filtering import BEYOND_RECURSIONS
 from rrc_models.estimation.pooling import Lessons, lessons_for
 from rrc_models.forecasting.mixing import moved_on, with_weight
 from rrc_models.models.given import (
@@ -38,6 +39,7 @@ from rrc_models.spec.base import as_terms
 from rrc_models.spec.structural import StructuralSpec, as_periods
 from rrc_models.spec.terms import Seasonal, Term, Trend
 from rrc_models.support import one_of
+from rrc_models.timeline.clock import clock_of, rows_in
 from rrc_models.timeline.seasons import infer_seasons
 
 Period = float | Iterable[float] | Literal["infer"] | None
@@ -55,12 +57,12 @@ def periods_of(period: Period, time: pd.Index) -> tuple[float, ...]:
 
 
 def _structural(
-    periods: tuple[float, ...], terms: tuple[Term, ...], holidays: Any, pool: bool
+    periods: tuple[float, ...], terms: tuple[Term, ...], **fields: Any
 ) -> StructuralSpec:
     """It has a trend anyway, and takes a `Seasonal` term as one more season."""
     seasons = [*periods, *(term.period for term in terms if isinstance(term, Seasonal))]
     others = [term for term in terms if not isinstance(term, Seasonal | Trend)]
-    return StructuralSpec("damped", seasons, holidays, terms=others, pool=pool)
+    return StructuralSpec("damped", seasons, terms=others, **fields)
 
 
 def _ensemble(
@@ -85,9 +87,11 @@ def _ensemble(
     )
     fits, prior = fit_recursions(period, terms, panel, given, start, n_jobs, progress)
     label = "pooled" if spec.pool else "structural"
-    # The recursions know no holidays. Where the first of them fell back, it stands alone until a
-    # later count comes, unless it only needs more counts than the structural model does.
-    share = np.full((len(prior), 1), 1.0 if spec.holidays else _FIRST_WEIGHT[label])
+    # The recursions know no special days. Where the first of them fell back, it stands alone until
+    # a later count comes, unless it only needs more counts than the structural model does.
+    beyond = by_series(structural, BEYOND_RECURSIONS) | bool(spec.holidays)
+    structural = structural.drop_vars(BEYOND_RECURSIONS)
+    share = np.where(beyond, 1.0, _FIRST_WEIGHT[label])[:, None]
     first, own = (by_series(x, "status") for x in (next(iter(fits.values())), structural))
     share[is_fallback(first)] = 0.0
     share[(first == Flag.SHORT.value) & ~is_fallback(own)] = 1.0
@@ -123,6 +127,7 @@ def auto(
     start: xr.Dataset | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    running_total: bool | Literal["infer"] = "infer",
 ) -> xr.Dataset:
     """Fit an ensemble of models for forecasting, with nothing to tune.
 
@@ -138,7 +143,8 @@ def auto(
     period
         The length of a season in time steps, such as 52.18 for weeks, or a list of them. `"infer"`
         takes the day, the week and the year from the dates, each if they show it one and a half
-        times; counts without dates then have none. None means no season.
+        times; counts without dates then have none. A cycle of another length is looked for in each
+        series, unless `period` is None, which means no season at all.
     holidays
         A country's code or your own dates, as in `StructuralSpec`.
     terms, covariates
@@ -158,6 +164,9 @@ def auto(
         An earlier result of `auto`, from whose estimates the search starts.
     n_jobs, progress
         As in `Estimator.fit`.
+    running_total
+        Whether the counts are running totals, which never fall. `"infer"` takes a series for one
+        if it has risen often and all but never fallen; `check` then says so.
 
     Returns
     -------
@@ -179,7 +188,7 @@ def auto(
     if start is not None:
         require(start, "an earlier result of auto", "prior_weight")
     terms = as_terms(terms)
-    spec = _structural((), terms, holidays, False)
+    spec = _structural((), terms, holidays=holidays, running_total=running_total)
     names = covariate_names(spec)
     panel = to_panel(counts, inputs=input_columns(names, exposure), lazy=True)
     warn_of_unused(covariates, input_columns(names, exposure))
@@ -189,7 +198,9 @@ def auto(
         periods = tuple(x for x in periods if all(abs(x / y - 1) > 0.02 for y in spec.seasons))
     graph = None if neighbours is None else read_neighbours(neighbours, panel.labels.series)
     pool = bool(pool or graph is not None) and panel.labels.series is not None
-    spec, first = _structural(periods, terms, spec.holidays, pool), next(iter(periods), None)
+    seasons = _structural(periods, terms).seasons
+    spec = spec.replace(seasons=seasons, pool=pool, cycle=period is not None)
+    first = rows_in(periods[0], clock_of(panel.labels.time)) if periods else None
     lessons = lessons_for(spec, panel, given, graph, n_jobs, progress)
     fit = functools.partial(_ensemble, spec, first, terms, start, n_jobs, progress, lessons)
     whole = functools.partial(in_chunks, fit, progress=progress) if keep == "state" else fit

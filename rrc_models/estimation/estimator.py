@@ -268,6 +268,8 @@ def fit_panel(
         learnt = model_of(text)
         assert isinstance(learnt, Structural)
         arrays = filtering.fit_arrays(learnt, values, inputs, level, n_jobs, progress)
+        if not member:
+            del arrays[filtering.BEYOND_RECURSIONS]
         return fit_dataset(estimator, arrays, counts, inputs, labels, text)
     plan = as_plan(model)
     weight = None if weights is None else _weights(plan, weights, values, labels)

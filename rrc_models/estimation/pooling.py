@@ -18,6 +18,7 @@ from rrc_models.models.pooled import regression, signals
 from rrc_models.models.pooled.model import Pooled
 from rrc_models.models.pooled.pool import COUNTS, NEIGHBOURS, Pool, variance_unit
 from rrc_models.models.recursion import spans
+from rrc_models.models.structural.settings import fingerprint
 from rrc_models.results.parallel import map_series
 from rrc_models.spec.base import Spec
 from rrc_models.spec.structural import StructuralSpec
@@ -53,7 +54,7 @@ class Lessons:
         return find_series(labels.series, self.series)
 
 
-def _chunks(panel: Panel, inputs: Inputs) -> Iterator[tuple[slice, Floats, Inputs]]:
+def _chunks(model: Pooled, panel: Panel, inputs: Inputs) -> Iterator[tuple[slice, Floats, Inputs]]:
     count, n = panel.values.shape
     size = max(_CHUNK_VALUES // max(n, 200), 1)
     sizes = panel.values.chunks[0] if panel.is_lazy else [size] * -(-count // size)
@@ -63,7 +64,8 @@ def _chunks(panel: Panel, inputs: Inputs) -> Iterator[tuple[slice, Floats, Input
             to_panel(panel.array()[rows].compute()).values if panel.is_lazy else panel.values[rows]
         )
         series = None if panel.labels.series is None else panel.labels.series[rows]
-        yield rows, *closing(values, inputs.take(rows).bridged(values), series)
+        values, own = closing(values, inputs.take(rows).bridged(values), series)
+        yield rows, model.steps(values, model.sample_of(values)), own
 
 
 def _keys(labels: Labels, count: int) -> dict[str, Ints]:
@@ -77,7 +79,7 @@ def _keys(labels: Labels, count: int) -> dict[str, Ints]:
 
 
 def _grouping(
-    panel: Panel, inputs: Inputs, scale: Floats, cap: float
+    model: Pooled, panel: Panel, inputs: Inputs, scale: Floats, cap: float
 ) -> tuple[str | None, Ints, Floats]:
     """Return the key whose groups move most differently, if any do; the groups; and their sums."""
     count, n = panel.values.shape
@@ -88,7 +90,7 @@ def _grouping(
         if x.max() < min(_MOST_GROUPS, count / 2)
     }
     sums, squares = {k: np.zeros((4, x.max(initial=0) + 1, n)) for k, x in keys.items()}, 0.0
-    for rows, values, _ in _chunks(panel, inputs):
+    for rows, values, _ in _chunks(model, panel, inputs):
         values = signals.launched(values)
         squares += float(np.nansum(signals.movement(values, scale[rows]) ** 2))
         for key, groups in keys.items():
@@ -180,14 +182,14 @@ def lessons_for(
         np.zeros(len(panel.values)),
     )
     moves = None if graph is None else np.empty(panel.values.shape)
-    for rows, values, own in _chunks(panel, inputs):
+    for rows, values, own in _chunks(model, panel, inputs):
         scale[rows], exposure = signals.scale_of(values, ~np.isnan(values)), own.exposure
         per_head = values if exposure is None else values / np.where(exposure > 0, exposure, np.nan)
         rate[rows] = signals.scale_of(per_head, ~np.isnan(per_head))[:, 0]
         if moves is not None:
             moves[rows] = signals.movement(signals.launched(values), scale[rows])
     cap = 2 * float(np.quantile(scale[scale > 0], 0.75, method="lower")) if scale.any() else 1.0
-    key, groups, sums = _grouping(panel, inputs, scale, cap)
+    key, groups, sums = _grouping(model, panel, inputs, scale, cap)
     pool = Pool(
         key, cap, max(float(np.minimum(scale, cap).sum() / sums.shape[1]), 1e-3), graph is not None
     )
@@ -196,7 +198,7 @@ def lessons_for(
     lessons = Lessons(pool, labels.series, groups, signals.group_signals(sums, pool), near, level)
 
     products, parts = np.zeros((LEADS, regression.COLUMNS + 1, regression.COLUMNS + 1)), []
-    for rows, values, own in _chunks(panel, inputs):
+    for rows, values, own in _chunks(model, panel, inputs):
         own = replace(own, signals=lessons.for_rows(rows))
 
         def work(some: slice, values: Floats = values, own: Inputs = own) -> Arrays:
@@ -209,10 +211,11 @@ def lessons_for(
     weight = found["weight"][teaches].sum(axis=0) / max(teaches.sum(), 1)
     pool = replace(
         pool,
-        prior=((np.log(weight + 1e-3) + model.filter.settings["prior"]) / 2).tolist(),
+        prior=((np.log(weight + 1e-3) + model.filter.bank.settings["prior"]) / 2).tolist(),
         effects=_common_effects(spec, found["effects"][teaches]),
         coefficients=regression.solve(products, times).tolist(),
         dispersion=_usual_dispersion(found["dispersion"][teaches], scale[teaches]).tolist(),
         level_variance=level_variance,
+        table=fingerprint(),
     )
     return replace(lessons, pool=pool)

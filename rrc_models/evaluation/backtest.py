@@ -203,6 +203,7 @@ def backtest(
     exposure: Any = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    running_total: bool | Literal["infer"] = "infer",
 ) -> xr.Dataset:
     """Forecast from many past origins, and score each forecast against what came.
 
@@ -225,7 +226,7 @@ def backtest(
         `"expanding"` fits to all earlier counts, and `"rolling"` to the last `initial`.
     period
         As in `rrc.auto`, and for it. The first season given is also the seasonal baseline's.
-    holidays, terms, pool
+    holidays, terms, pool, running_total
         For `rrc.auto`.
     neighbours
         For `rrc.auto`, and for the models that are coupled or pooled.
@@ -274,6 +275,7 @@ def backtest(
     warn_of_unused(covariates, input_columns(used, exposure))
     inputs = read_given(names, covariates, exposure, labels, panel.table)
     automatic = {"period": period, "holidays": holidays, "terms": terms, "pool": pool}
+    automatic["running_total"] = running_total
     fitters = {
         name: _fitter(x, method, automatic, neighbours, n_jobs, labels) for name, x in given.items()
     }

@@ -8,18 +8,25 @@ from matplotlib.axes import Axes
 
 from rrc_models.analysis.components import components
 from rrc_models.forecasting.forecast import forecast
+from rrc_models.models.structural.layout import FOUND
+from rrc_models.models.structural.model import TOTAL
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
 from rrc_models.results.variables import require
 
 _CYCLES = 30  # A season that repeats more often than this shows only its last cycles.
+_IF_FOUND = (FOUND, TOTAL)  # These parts are drawn only where they differ from 1 by some percent.
+
+
+def _differs(factor: Any) -> bool:
+    return bool((np.abs(factor - 1) > 0.05).any())
 
 
 def _holidays(ax: Axes, x: Any, parts: xr.Dataset, names: list[str]) -> None:
     entries = []
     for i, name in enumerate(names):
         factor = parts[name].to_numpy()
-        days = np.flatnonzero(factor != 1)
+        days = np.flatnonzero(np.abs(factor - 1) > 0.01)
         if len(days):
             ax.vlines(x[days], 1, factor[days], color=colour(i), linewidth=0.8)
             (dots,) = ax.plot(
@@ -53,6 +60,7 @@ def plot_components(result: xr.Dataset, ax: Any = None, *, horizon: int | None =
         parts = forecast(parts, horizon)
     parts = parts if "level" in parts else components(parts)
     names = [str(name) for name in parts if name not in ("cond_mean", "observed")]
+    names = [x for x in names if x not in _IF_FOUND or _differs(parts[x].to_numpy())]
     holidays = [name for name in names if name.startswith("holiday_")]
     rows = [name for name in names if name not in holidays] + ["holidays"] * bool(holidays)
     layout = [chr(0x100 + i) for i in range(len(rows))]

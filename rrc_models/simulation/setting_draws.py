@@ -18,7 +18,7 @@ def setting_draws(
     draws = {
         x: np.full(count, value) for x, value in zip(spec.labels, fitted.theta[0], strict=True)
     }
-    draws |= {x: model.filter.settings[x][picks] for x in setting_labels(spec)}
+    draws |= {x: model.filter.bank.settings[x][picks] for x in setting_labels(spec)}
     for j, (label,) in enumerate(term.labels for term in spec.terms):
         if label not in spec.fixed:
             mean, variance = np.nan_to_num(found.effects[0, :, j][:, picks])

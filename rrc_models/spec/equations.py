@@ -35,7 +35,11 @@ def _variance(mvs: VarianceStructure) -> str:
 
 def _structural(spec: StructuralSpec) -> list[str]:
     parts = [r"\ell_t", "w_t", *(f"s_t^{{({period:g})}}" for period in spec.seasons)]
-    parts += ["h_t"] * bool(spec.holidays) + [r"\beta^\top z_t"] * bool(spec.terms)
+    parts += (
+        ["c_t"] * spec.cycle
+        + ["h_t"] * bool(spec.holidays)
+        + [r"\beta^\top z_t"] * bool(spec.terms)
+    )
     slope = r" + b_t, \quad b_t = \phi \, b_{t-1} + \xi_t" if spec.trend else ""
     return [
         r"\log \mu_t &= " + " + ".join(parts),

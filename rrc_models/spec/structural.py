@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Literal
 
 import attrs
+import numpy as np
 
 from rrc_models.spec.base import NONE_FIXED, Spec, as_terms, check_structure
 from rrc_models.spec.links import Link, Log
@@ -14,6 +15,7 @@ from rrc_models.spec.variance_kernels import structure_labels
 from rrc_models.support import InputError, one_of, real
 from rrc_models.timeline.holiday_dates import as_holidays
 
+CYCLE = "cycle_length"  # in steps, or 0 if none was found
 _MOST_SEASONS = 10
 
 
@@ -38,6 +40,21 @@ def _trend(value: str | bool | None) -> str | None:
     return "damped"
 
 
+def _cycle(value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(
+            f"cycle is True or False, not {value!r}. A cycle of known length goes in seasons=."
+        )
+    return bool(value)
+
+
+def _running_total(value: object) -> bool | Literal["infer"]:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    one_of("running_total, if not True or False,", value, ("infer",))
+    return "infer"
+
+
 @attrs.frozen(repr=False)
 class StructuralSpec(Spec):
     """A model for forecasts far ahead. Its mean is a level times a factor for each other part.
@@ -52,10 +69,11 @@ class StructuralSpec(Spec):
         `"damped"` lets growth and decline go on for a while. None keeps the level where it is.
     seasons
         Their lengths in steps, as `[7, 365.25]` for days. With dates, a day, a week and a year
-        follow the local calendar.
+        follow the local calendar, and on business days 5 means the week.
     holidays
-        A country's code, as `"US"` or `"DE-BY"`; or a table with the columns `name` and `date`, or
-        a dict of names to dates. Your own dates must reach as far as you forecast.
+        A country's code, as `"US"` or `"DE-BY"`; a calendar of the package `holidays`; a table or
+        a dict of names with dates, spans or Prophet's windows; or a list of these. Your own dates
+        must reach as far as you forecast.
     mvs
         The mean-variance structure, as in `ModelSpec`.
     terms
@@ -64,6 +82,12 @@ class StructuralSpec(Spec):
         Parameters held at one value in all settings, as `{"damping": 0.9, "tau": 0.5}`.
     pool
         Whether the series of a panel learn from each other. `fit` then also takes `neighbours=`.
+    cycle
+        Whether to look in each series for a cycle that `seasons` does not name. Its length is the
+        estimate `cycle_length`, which is 0 if there is none.
+    running_total
+        Whether the counts are running totals, whose steps the model then describes. `"infer"`
+        takes a series for one if it has risen often and all but never fallen.
 
     Examples
     --------
@@ -83,6 +107,8 @@ class StructuralSpec(Spec):
     terms: tuple[Term, ...] = attrs.field(default=(), converter=as_terms)
     fixed: Mapping[str, float] = attrs.field(default=NONE_FIXED, converter=FrozenValues)
     pool: bool = attrs.field(default=False, converter=bool)
+    cycle: bool = attrs.field(default=False, converter=_cycle)
+    running_total: bool | Literal["infer"] = attrs.field(default=False, converter=_running_total)
     signed: ClassVar[bool] = False
 
     def __attrs_post_init__(self) -> None:
@@ -98,7 +124,17 @@ class StructuralSpec(Spec):
         self._check()
         for label in self.fixed.keys() & set(setting_labels(self)):
             real(label, self.fixed[label], 0, 10 if label.endswith("variance") else 1)
+        if self.fixed.get(CYCLE, 0):
+            real(CYCLE, self.fixed[CYCLE], 2, 1e12)
         self.to_json()  # Makes the user's own parts known, so that results which name them open.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the newer fields, which get their defaults."""
+        for field in attrs.fields(StructuralSpec):
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
 
     @property
     def link(self) -> Link:
@@ -107,7 +143,8 @@ class StructuralSpec(Spec):
 
     @property
     def _mean_labels(self) -> tuple[str, ...]:
-        return (*setting_labels(self), *(label for term in self.terms for label in term.labels))
+        effects = (label for term in self.terms for label in term.labels)
+        return (*setting_labels(self), *effects, *[CYCLE] * self.cycle)
 
     @property
     def _variance_labels(self) -> tuple[str, ...]:

@@ -1,8 +1,12 @@
 """Values along time, in arrays of the shape (series, time)."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from rrc_models.support.arrays import Floats, Ints, Mask
+
+Rows = TypeVar("Rows", Floats, Ints)
 
 
 def last_places(present: Mask) -> Ints:
@@ -15,7 +19,7 @@ def carried(values: Floats) -> Floats:
     return np.take_along_axis(values, last_places(~np.isnan(values)), axis=1)
 
 
-def lagged(values: Floats, steps: int) -> Floats:
+def lagged(values: Rows, steps: int) -> Rows:
     """Return the values of some steps before. The first value stands for earlier ones."""
     return values[:, np.maximum(np.arange(values.shape[1]) - steps, 0)]
 

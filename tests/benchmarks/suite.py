@@ -46,11 +46,9 @@ def automatic(past, period, **options):
 
 def structural(past, period, **options):
     seasons = infer_seasons(past.index) if period == "infer" else period
-    return (
-        rrc.StructuralSpec("damped", seasons, **options)
-        .compile()
-        .fit(rrc.as_counts(past, column="all"))
-    )
+    options |= {"cycle": period is not None, "running_total": "infer"}
+    spec = rrc.StructuralSpec("damped", seasons, **options)
+    return spec.compile().fit(rrc.as_counts(past, column="all"))
 
 
 def pinball(observed, quantiles, levels):

@@ -270,3 +270,19 @@ def test_the_example_specs_are_compared(run, regions, tmp_path, name, count):
 @pytest.mark.parametrize("code", ["US", "NYSE", "CH-Stadt Zurich", "US;observed=False"])
 def test_holidays_by_any_code(code):
     assert options.holidays({"holidays": code}) == code
+
+
+def test_running_totals_and_cycles(run, tmp_path):
+    steps = np.random.default_rng(0).poisson(40 * np.exp(np.sin(np.arange(150) / 1.5)))
+    pd.DataFrame({"t": range(150), "new": steps, "so_far": steps.cumsum()}).to_csv(
+        path := tmp_path / "a.csv", index=False
+    )
+
+    def first_mean(*words):
+        return json.loads(run("forecast", path, *words, "--json"))["forecast"][0]["cond_mean"]
+
+    true = 40 * np.exp(np.sin(100))
+    assert_allclose(first_mean("--column", "new", "--structural", "--cycle"), true, rtol=0.15)
+    told = first_mean("--column", "so_far", "--structural", "--cycle", "--running-total")
+    assert_allclose(told - steps.sum(), true, rtol=0.15)
+    assert "--structural" in run("fit", path, "--column", "new", "--cycle", fails=True)

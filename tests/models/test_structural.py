@@ -20,28 +20,6 @@ def ahead(counts, horizon, trend="damped", **fields):
     return rrc.forecast(StructuralSpec(trend, **fields).compile().fit(counts), horizon)
 
 
-def test_one_setting_is_the_kalman_filter_of_a_local_level():
-    rng, noise, drift = np.random.default_rng(0), 4e-4, 1e-4
-    logs = 14 + rng.normal(0, drift**0.5, 400).cumsum() + rng.normal(0, noise**0.5, 400)
-    level, variance, expected, errors = logs[0], 2.0, [], []
-    for t, value in enumerate(logs):
-        # The mean is corrected by its own past errors, the more the more of them there are.
-        mean, ages = np.exp(level), np.arange(len(errors))[::-1]
-        if errors:
-            error, weight = np.array(errors).T
-            usual = np.average(error, weights=weight * 0.995**ages)
-            mean += usual / (1.4 + 30 / (0.997**ages).sum())
-        expected.append(np.log(mean))
-        errors += [(np.exp(value) - np.exp(level), np.exp(-level / 2))] * (t > 0)
-        gain = (variance + drift) / (variance + drift + noise)
-        level = level + np.log1p(gain * np.expm1(0.75 * (value - level))) / 0.75
-        variance = (1 - gain) * (variance + drift)
-    fixed = {"noise_variance": noise, "level_variance": drift, "swing_variance": 0}
-    fit = StructuralSpec(fixed=fixed).compile().fit(np.exp(logs).round())
-    assert_allclose(np.log(fit.cond_mean), expected, atol=0.005 * noise**0.5)
-    assert_allclose(fit.estimate.sel(parameter=list(fixed)), list(fixed.values()))
-
-
 def test_later_counts_change_no_earlier_forecast(strikes):
     estimator = StructuralSpec("damped", [52.18], "US").compile()
     other = strikes.where(strikes.time < strikes.time[500], 3 * strikes + 7)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
@@ -41,3 +42,12 @@ def test_periods_of_formats_1_and_2_and_a_stand_in_name():
     for result in (old, new):
         assert result.get_index("time").equals(pd.period_range("2024-01", "2024-03", freq="M"))
     assert new["Province/State"].item() == "Yukon"
+
+
+@pytest.mark.parametrize(
+    ("name", "released"), [("2-structural", 145.95), ("2-pooled", [18.13, 8.82, 8.99, 3.4])]
+)
+def test_structural_fits_of_format_2_forecast_about_as_their_release_did(name, released):
+    fit = rrc.load(SAVED / f"{name}.nc")
+    assert_allclose(rrc.forecast(fit, 4).cond_mean.sum("time"), released, rtol=0.15)
+    assert "cycle" not in rrc.components(fit) and len(rrc.summary(fit))

@@ -17,6 +17,14 @@ def test_released_specs_and_estimators_open():
         assert value == eval(code, {name: getattr(rrc, name) for name in rrc.__all__})
 
 
+def test_a_structural_spec_without_the_newer_fields_opens():
+    found = pickle.loads((Path(__file__).parent / "saved" / "structural.pickle").read_bytes())
+    assert found == [
+        rrc.StructuralSpec("damped", [7], "US"),
+        rrc.StructuralSpec(pool=True).compile(),
+    ]
+
+
 @pytest.mark.parametrize(
     ("module", "name"),
     [

@@ -3,7 +3,14 @@
 import math
 from typing import NamedTuple
 
-from rrc_models.kernels.jit import entry, hot, inline, leaf
+from rrc_models.kernels.jit import entry, hot, leaf
+from rrc_models.kernels.structural.ahead import (
+    LEAST_MEAN,
+    blend,
+    growth_over,
+    log_means,
+    set_origin,
+)
 from rrc_models.kernels.structural.lanes import (
     Lanes,
     Table,
@@ -15,31 +22,41 @@ from rrc_models.kernels.structural.lanes import (
     smaller,
     total,
 )
-from rrc_models.kernels.structural.record import LEADS, Record, bias, note_errors, place_of, weigh
+from rrc_models.kernels.structural.record import (
+    LEADS,
+    RECENT,
+    Batches,
+    Record,
+    bias,
+    note_errors,
+    place_of,
+    weigh,
+)
 from rrc_models.kernels.structural.state import (
     COEFFICIENTS,
     LEVEL,
     PRIOR,
-    SCALE,
-    SLOPE,
     SWING,
     Bank,
     Design,
-    Lumps,
     State,
     advance,
     calendar_effect,
-    learn,
+    visited,
+)
+from rrc_models.kernels.structural.surprises import (
+    CHANGED,
+    NOTES,
+    NOTHING,
+    SURPRISE,
+    Candidates,
+    take_in,
 )
 from rrc_models.support import Floats
 
-LEAST_MEAN = 1e-3
-HEADROOM = 10.0  # No mean is more than this many times the largest count so far.
+_LOG_WILDEST = math.log(10)  # No filter judges a count by a mean further above the largest one.
 TREND = 0  # its place among the parts of the mean
-UNIT, GROWTH = (
-    0,
-    1,
-)  # rows of notes by time: `Lumps.unit`, and how far the slopes have moved the mean
+_BATCHES = 10  # the counts after a zero over which the size of a batch is averaged
 
 
 class Pending(NamedTuple):
@@ -47,34 +64,21 @@ class Pending(NamedTuple):
 
     log_means: Table
     mean: Floats
-    anchor: Table  # the level, the swing and the slope after the last count
+    changes: Floats  # how many changes had been believed when it was made
+    origin: Table  # what the last count left
 
 
-@inline
-def _growth(bank: Bank, origin: Table, row: int) -> Lanes:
-    """Return the slope summed over a lead. Past a factor e it bends, and stays under 4.5."""
-    growth = get(origin, SLOPE) * get(bank.response, row + 1)
-    size = larger(larger(growth, 0.0 - growth), 1.0)
-    return if_below(1.0, size, growth / size * (1.5 - 0.5 / (2.0 * size - 1.0)), growth)
+class Output(NamedTuple):
+    """Row 0 of (lead, time) is given all counts before a time, however long ago the last one was.
+    Row a is given those 2^a steps before. The last three arrays may be empty."""
 
-
-@hot
-def _log_means(
-    bank: Bank, design: Design, state: State, origin: Table, t: int, lead: int, ceiling: float
-) -> Lanes:
-    """Return each setting's log mean at time t, less the offset, from `lead` steps before."""
-    row = 3 * min(lead, len(bank.response) // 3 - 1)
-    value = get(origin, LEVEL) + get(origin, SWING) * get(bank.response, row)
-    # Swings still to come raise the mean above the median.
-    value += 0.25 * smaller(get(state.notes, SCALE) * get(bank.response, row + 2), 1.5)
-    value += _growth(bank, origin, row) + calendar_effect(design, state.mean, t)
-    return larger(smaller(value, ceiling), math.log(LEAST_MEAN) - design.offset[t])
-
-
-@hot
-def _blend(log_means: Lanes, weight: Lanes, offset: float) -> float:
-    """Average the square roots, so that a wild setting of small weight does little harm."""
-    return total(weight * exp(0.5 * log_means)) ** 2 * math.exp(offset)
+    mean: Floats  # (lead, time)
+    doubt: Floats  # (lead, time): the relative variance of `blend`
+    blame: Floats  # (lead, time): how much the error counts; less if a rare surprise made it
+    batch: Floats  # (time,): `Batches.size`
+    parts: Floats  # (time, part): the logs of the factors in row 0 of `mean`
+    notes: Table  # (time and row, flattened): `Candidates.notes` after each count
+    lanes: Table  # (lead, time and 2, flattened): each setting's log mean and weight, for tuning
 
 
 @leaf
@@ -88,10 +92,41 @@ def _explain(design: Design, mean: Table, weight: Lanes, t: int, parts: Floats) 
     for j in range(design.columns.shape[1]):
         row = COEFFICIENTS + j
         parts[t, design.owner[row]] += design.columns[t, j] * total(weight * get(mean, row))
-    for layer in range(design.cells.shape[1]):
-        row = design.cells[t, layer]
-        if row >= 0:
-            parts[t, design.owner[row]] += total(weight * get(mean, row))
+    for slot in range(visited(design, t)):
+        row = design.cells[t, slot]
+        parts[t, design.owner[row]] += total(weight * get(mean, row))
+
+
+@hot
+def _forecast(
+    bank: Bank,
+    design: Design,
+    state: State,
+    record: Record,
+    pending: Pending,
+    out: Output,
+    t: int,
+    lead: int,
+    a: int,
+    largest: float,
+) -> None:
+    """Forecast time t from `lead` steps before, into row a of the output."""
+    constants, origin, row = bank.constants, pending.origin, (1 << a) + (t & ((1 << a) - 1))
+    below, further = (a, 0.0) if a or lead == 1 else place_of(lead)
+    weight, error = get(record.weight, below), bias(constants, record, below)
+    if further:
+        weight += further * (get(record.weight, below + 1) - weight)
+        error += further * (bias(constants, record, below + 1) - error)
+    logs = log_means(bank, design, state.mean, origin, t, lead, largest)
+    put(pending.log_means, row, logs)
+    pending.mean[row], out.doubt[a, t] = blend(bank, design, state, origin, t, lead, logs, weight)
+    out.mean[a, t] = _corrected(pending.mean[row], error)
+    if len(out.lanes):
+        put(out.lanes, 2 * (a * len(design.offset) + t), logs)
+        put(out.lanes, 2 * (a * len(design.offset) + t) + 1, weight)
+    if len(out.parts) and not a:
+        out.parts[t, TREND] = total(weight * growth_over(bank, origin, lead))
+        _explain(design, state.mean, weight, t, out.parts)
 
 
 @entry
@@ -101,67 +136,64 @@ def run_filter(
     bank: Bank,
     design: Design,
     state: State,
+    candidates: Candidates,
     record: Record,
     pending: Pending,
-    means: Floats,
-    notes: Floats,
-    parts: Floats,
+    out: Output,
 ) -> None:
-    """Run from `first`, the first count above zero, on a state and a record set to their start.
-
-    means[0, t] gets the mean given all counts before t, however long ago the last one was, and
-    means[a, t] that given the counts 2^a steps before. `notes` gets its two rows. Unless `parts` is
-    empty, parts[t] gets the logs of the factors in means[0, t].
-    """
-    last, seen, batches = first - 1, 0, 0
-    ceiling = math.log(HEADROOM * y[first]) - design.offset[first]
-    size, zeros = 1.0, 0.5 if first and y[first - 1] == 0 else 0.0
-    weigh(record, get(bank.settings, PRIOR))
+    """Run from `first`, the first count above zero, on tables that are set to their start."""
+    constants, notes = bank.constants, candidates.notes
+    last, seen, after_zeros, batch = first - 1, 0, 0, 1.0
+    largest = math.log(y[first]) - design.offset[first]
+    expected, on_zeros = y[first], y[first] / 2 if first and y[first - 1] == 0 else 0.0
+    changes, surprises = 0.0, 0.0
+    weigh(constants, record, get(bank.settings, PRIOR))
+    set_origin(bank, state, notes, last, pending.origin)
     for t in range(first, len(y)):
         offset, count = design.offset[t], y[t]
-        a, further = place_of(t - last)
-        weight = (1 - further) * get(record.weight, a) + further * get(record.weight, a + 1)
-        put(
-            pending.log_means,
-            1,
-            _log_means(bank, design, state, pending.anchor, t, t - last, ceiling),
-        )
-        pending.mean[1] = _blend(get(pending.log_means, 1), weight, offset)
-        error = (1 - further) * bias(record, a) + further * bias(record, a + 1)
-        means[0, t] = _corrected(pending.mean[1], error)
-        growth = _growth(bank, pending.anchor, 3 * min(t - last, len(bank.response) // 3 - 1))
-        notes[GROWTH, t] = total(weight * larger(growth, 0.0 - growth))
-        if len(parts):
-            parts[t, TREND] = total(weight * growth)
-            _explain(design, state.mean, weight, t, parts)
+        _forecast(bank, design, state, record, pending, out, t, t - last, 0, largest)
         advance(bank, state)
         if count >= 0:
             if count > 0 and (t == first or y[last] == 0):
-                batches += 1
-                size += (count - size) / min(batches, 10)
-            lumps = Lumps(size, zeros, 1 + (size - 1) * zeros * zeros)
-            notes[UNIT, t] = lumps.unit
+                after_zeros += 1
+                batch += (count - batch) / min(after_zeros, _BATCHES)
+            zeros = on_zeros / expected
+            batches = Batches(zeros, 1 + max(batch - 1, 0.0) * zeros * zeros)
+            out.batch[t], size = batches.size, batches.size
             last, seen, log_count = t, seen + 1, math.log(max(count, 1.0))
             if count > 0:
-                ceiling = max(ceiling, math.log(HEADROOM) + log_count - offset)
+                largest = max(largest, log_count - offset)
+            now = get(state.mean, LEVEL) + get(state.mean, SWING)
+            now = smaller(now + calendar_effect(design, state.mean, t), largest + _LOG_WILDEST)
+            mu = larger(exp(now) * math.exp(offset), LEAST_MEAN)
+            rate = max(constants.scale_rate, 1 / (seen + 1))
+            before = get(notes, SURPRISE)
+            take_in(bank, design, state, candidates, t, count / size, mu / size, rate)
+            set_origin(bank, state, notes, t, pending.origin)
+
+            surprise = total(get(record.weight, 0) * get(notes, SURPRISE))
+            forgiven = 1 / (1 + (surprises / constants.rare_rate) ** 2)
+            surprises += (surprise - surprises) / RECENT
+            pending.changes[1] = changes
             for a in range(LEADS):
                 if t - (1 << a) >= first:
                     row = (1 << a) + (t & ((1 << a) - 1))
+                    unforeseen = min(surprise + changes - pending.changes[row], 1.0)
+                    out.blame[a, t] = blame = max(1.0 - forgiven * unforeseen, 1e-6)
                     gap = get(pending.log_means, row) + (offset - log_count)
-                    note_errors(record, a, count, pending.mean[row], gap, lumps)
-            weigh(record, get(bank.settings, PRIOR))
-            now = get(state.mean, LEVEL) + get(state.mean, SWING)
-            now = smaller(now + calendar_effect(design, state.mean, t), ceiling)
-            mu = larger(exp(now) * math.exp(offset), LEAST_MEAN)
-            learn(bank, design, state, t, count, mu, lumps, seen)
-            for i in range(COEFFICIENTS):
-                put(pending.anchor, i, get(state.mean, i))
-            zeros += ((count == 0) - zeros) / min(seen + 1, 50)
+                    note_errors(constants, record, a, count, pending.mean[row], gap, batches, blame)
+            changed = get(notes, CHANGED) - NOTHING
+            changed = if_below(0.5, changed * changed, 1.0, get(notes, SURPRISE) * before)
+            changes += total(get(record.weight, 0) * changed)
+            weigh(constants, record, get(bank.settings, PRIOR))
+            worth = pending.mean[1] * (1.0 - forgiven * surprise)
+            expected += worth - expected / RECENT
+            on_zeros += worth * (count == 0) - on_zeros / RECENT
+            if len(out.notes):
+                for i in range(NOTES):
+                    put(out.notes, NOTES * t + i, get(notes, i))
         for a in range(1, LEADS):
             due = t + (1 << a)
             if due < len(y) and y[due] >= 0:
-                row = (1 << a) + (t & ((1 << a) - 1))
-                log_means = _log_means(bank, design, state, state.mean, due, 1 << a, ceiling)
-                put(pending.log_means, row, log_means)
-                pending.mean[row] = _blend(log_means, get(record.weight, a), design.offset[due])
-                means[a, due] = _corrected(pending.mean[row], bias(record, a))
+                _forecast(bank, design, state, record, pending, out, due, due - last, a, largest)
+                pending.changes[(1 << a) + (t & ((1 << a) - 1))] = changes

@@ -1,45 +1,46 @@
-"""One step of the extended Kalman filter on the log of the mean, for all settings at once.
+"""The state of the filter, and one step of the extended Kalman filter on the log of the mean.
 
 The log mean is a slow level, plus a swing that fades, plus columns times their coefficients, plus
 one cell of each layer. A slope moves the level or the swing. The level, the swing, the slope and
 the coefficients share a covariance matrix. The cells are many, so each has only a variance.
+Every function works on all settings at once.
 """
 
 from typing import NamedTuple
 
 from rrc_models.kernels.jit import hot, inline
-from rrc_models.kernels.structural.lanes import (
-    Lanes,
-    Table,
-    exp,
-    get,
-    if_below,
-    larger,
-    log,
-    put,
-    smaller,
-    sqrt,
-)
+from rrc_models.kernels.structural.constants import Constants
+from rrc_models.kernels.structural.lanes import Lanes, Table, exp, get, larger, log, put, smaller
 from rrc_models.support import Floats, Ints
 
 LEVEL, SWING, SLOPE, COEFFICIENTS = range(4)  # the rows of `State.mean`; cells come last
-NOISE, PERSISTENCE, DAMPING, FADING, PRIOR = range(5)  # the rows of `Bank.settings`
-SCALE, SURPRISE, GAIN, NOTES = 0, 1, 2, 5  # the rows of `State.notes`; GAIN has three
+NOISE, PERSISTENCE, DAMPING, FADING, SHIFT_HAZARD, PATIENCE, PRIOR = range(7)  # `Bank.settings`
+SWING_LEFT, SLOPE_SUMMED, SWING_VARIANCE, RESPONSES = range(4)  # `Bank.response`, at each lead
+# The columns of `Design.traits`
+HAZARD = 0  # a cell's odds of a change at each visit
+SPECIAL = 1  # 1 for a special day
+VISIT = 2  # the steps of one visit, which is a day at most
+YOUNG = 3  # the steps for which a shift of the level may still turn out to be this row's doing
+TIMETABLE = 4  # the number of cells in its layer if they can change together, or 0
+FIRST_CELL = 5  # the row of the first of them
+TRAITS = 6
 
-OUTLIER = 4.0  # standard deviations; a first such error is cut there, and a second is believed
-_SCALE_RATE = 0.03
-_MOST_CELL_VARIANCE = 2.0
+MOST_VARIANCE = 2.0  # of a log factor: so much doubt lets one count set it
+LEAST_STEP = 0.02  # One ordinary count divides the mean by 50 at most.
+_ZERO_WORTH = 0.3  # A power is steep at zero, so a zero is taken for about a tenth of a count.
 
 
 class Bank(NamedTuple):
+    constants: Constants
     settings: Table
     drift: Table  # the variance that each row of the state gains a step, or a cell a visit
-    response: Table  # three rows a lead: the swing left, the slope summed, the swing's variance
+    response: Table  # what a unit of swing and of slope add to the log mean at each lead
 
 
 class Design(NamedTuple):
     columns: Floats  # (time, column)
-    cells: Ints  # (time, layer): a row of the state, or -1 for none
+    cells: Ints  # (time, slot): the rows of the state that the time visits, and then -1
+    traits: Floats  # (row of the state, trait)
     offset: Floats  # (time,): what is added to the log mean besides
     owner: Ints  # (row of the state,): the part of the mean that it belongs to
 
@@ -49,15 +50,16 @@ class State(NamedTuple):
     variance: Table  # of the cells, in the rows of their means
     covariance: Table  # of the other rows, flattened
     cross: Table  # each of those rows' covariance with the log mean
-    notes: Table  # the size of past errors over the expected; the last outlier; the usual gains
+    gain: Table  # how an error has usually moved the level, the swing and the slope
 
 
-class Lumps(NamedTuple):
-    """Counts that are mostly zero may come in batches, such as orders of fifty parts."""
-
-    size: float  # the usual count after a zero
-    zeros: float  # the recent share of zeros
-    unit: float  # how many times Poisson's the counting noise is for that reason
+@inline
+def visited(design: Design, t: int) -> int:
+    """Return how many cells time t visits."""
+    count = design.cells.shape[1]
+    while count and design.cells[t, count - 1] < 0:
+        count -= 1
+    return int(count)
 
 
 @inline
@@ -88,14 +90,13 @@ def calendar_effect(design: Design, mean: Table, t: int) -> Lanes:
     effect = get(mean, LEVEL) * 0.0
     for j in range(design.columns.shape[1]):
         effect += design.columns[t, j] * get(mean, COEFFICIENTS + j)
-    for layer in range(design.cells.shape[1]):
-        if design.cells[t, layer] >= 0:
-            effect += get(mean, design.cells[t, layer])
+    for slot in range(visited(design, t)):
+        effect += get(mean, design.cells[t, slot])
     return effect
 
 
-@inline
-def _uncertainty(design: Design, state: State, t: int) -> Lanes:
+@hot
+def uncertainty(design: Design, state: State, t: int) -> Lanes:
     """Fill `cross`, and return the variance of the log mean."""
     size, covariance, cross = len(state.cross), state.covariance, state.cross
     for i in range(size):
@@ -106,44 +107,35 @@ def _uncertainty(design: Design, state: State, t: int) -> Lanes:
     variance = get(cross, LEVEL) + get(cross, SWING)
     for j in range(COEFFICIENTS, size):
         variance += design.columns[t, j - COEFFICIENTS] * get(cross, j)
-    for layer in range(design.cells.shape[1]):
-        if design.cells[t, layer] >= 0:
-            variance += get(state.variance, design.cells[t, layer])
+    for slot in range(visited(design, t)):
+        variance += get(state.variance, design.cells[t, slot])
     return larger(variance, 1e-9)
 
 
 @inline
-def _believed(notes: Table, error: Lanes, variance: Lanes, allowance: Lanes, rate: float) -> Lanes:
-    """Return a relative error, cut unless the last count was an outlier on the same side."""
-    scale = get(notes, SCALE)
-    limit = OUTLIER * sqrt(scale * variance)
-    cut = larger(smaller(error, limit + allowance), 0.0 - limit)
-    again = (error - cut) * get(notes, SURPRISE)
-    put(notes, SURPRISE, if_below(cut, error, 1.0, if_below(error, cut, -1.0, 0.0)))
-    square = smaller(error * error / variance, OUTLIER**2 * scale)
-    put(notes, SCALE, larger(scale + rate * (square - scale), 1e-6))
-    return if_below(0.0, again, error, cut)
+def correction(bank: Bank, y: float, mu: Lanes, doubt: Lanes, share: Lanes) -> tuple[Lanes, Lanes]:
+    """Return how a count moves the log mean, and what it takes from its variance `doubt`, each over
+    that variance or its square. The count is in batches, and is worth a `share` of one.
+
+    Counting noise is averaged as counts, and relative noise as a power of them below 1, so that
+    one large count pulls the level less.
+    """
+    noise = get(bank.settings, NOISE)
+    scatter = 1.0 / mu + noise
+    gain = share * doubt / (doubt + scatter)
+    power = 1.0 - bank.constants.compression * noise / scatter
+    ratio = exp(power * log(larger(y / mu, _ZERO_WORTH**2 / (mu + _ZERO_WORTH) + 1e-9)))
+    step = log(larger(1.0 + gain * (ratio - 1.0), LEAST_STEP)) / (power * doubt)
+    after = mu * larger(1.0 + gain * (y / mu - 1.0), LEAST_STEP)
+    return step, share / (doubt + noise + 1.0 / after)
 
 
 @hot
 def learn(
-    bank: Bank, design: Design, state: State, t: int, y: float, mu: Lanes, lumps: Lumps, seen: int
+    bank: Bank, design: Design, state: State, t: int, step: Lanes, information: Lanes, rate: float
 ) -> None:
-    """Take in the count y, whose mean was mu.
-
-    Counting noise is averaged as counts, and relative noise as their power 3/4, so that one
-    large count pulls the level less.
-    """
+    """Share out the `correction` among the parts, each by its covariance with the log mean."""
     size, covariance, cross = len(state.cross), state.covariance, state.cross
-    noise, doubt = get(bank.settings, NOISE), _uncertainty(design, state, t)
-    scatter, rate = lumps.unit / mu + noise, max(_SCALE_RATE, 1 / (seen + 1))
-    error = _believed(
-        state.notes, y / mu - 1.0, doubt + scatter, 8 * lumps.size * lumps.zeros / mu, rate
-    )
-    gain, power = doubt / (doubt + scatter), 1.0 - 0.25 * noise / scatter
-    ratio = exp(power * log(larger(1.0 + error, 0.09 / (mu / lumps.unit + 0.3) + 1e-9)))
-    step = log(larger(1.0 + gain * (ratio - 1.0), 0.02)) / (power * doubt)
-    information = 1.0 / (doubt + noise + lumps.unit / (mu * larger(1.0 + gain * error, 0.02)))
     for i in range(size):
         own = get(cross, i)
         put(state.mean, i, get(state.mean, i) + own * step)
@@ -152,14 +144,19 @@ def learn(
             put(covariance, i * size + j, value)
             put(covariance, j * size + i, value)
     for i in range(COEFFICIENTS):
-        usual = get(state.notes, GAIN + i)
-        put(state.notes, GAIN + i, usual + 2.0 * rate * (get(cross, i) * information - usual))
-    # A cell that has had to move far stays free to move on, as a closed day's must.
-    astonishment = 0.15 * step * step / get(state.notes, SCALE)
-    for layer in range(design.cells.shape[1]):
-        cell = design.cells[t, layer]
-        if cell >= 0:
-            own = get(state.variance, cell)
-            put(state.mean, cell, get(state.mean, cell) + own * step)
-            own += get(bank.drift, cell) + own * own * (astonishment - information)
-            put(state.variance, cell, smaller(own, _MOST_CELL_VARIANCE))
+        usual = get(state.gain, i)
+        put(state.gain, i, usual + 2.0 * rate * (get(cross, i) * information - usual))
+    for slot in range(visited(design, t)):
+        cell = design.cells[t, slot]
+        own = get(state.variance, cell)
+        mean = get(state.mean, cell) + own * step
+        put(state.mean, cell, mean)
+        own += get(bank.drift, cell) - own * own * information + wander(bank, design, cell, mean)
+        put(state.variance, cell, smaller(own, MOST_VARIANCE))
+
+
+@inline
+def wander(bank: Bank, design: Design, cell: int, size: Lanes) -> Lanes:
+    """Return the variance that a special day of this log factor gains a visit."""
+    share = design.traits[cell, SPECIAL] / design.traits[cell, VISIT]
+    return bank.constants.wander * share * smaller(size * size, 1.0)

@@ -14,10 +14,10 @@ from rrc_models.models.pooled import regression
 from rrc_models.models.pooled.joint_paths import shuffled
 from rrc_models.models.pooled.pool import COUNTS, MOVEMENT, NEIGHBOURS, Pool, variance_unit
 from rrc_models.models.pooled.signals import launched, scale_of, signals_of
-from rrc_models.models.recursion import used_terms
-from rrc_models.models.structural.filtering import Filter, Lent, Pass
+from rrc_models.models.structural.filtering import Filter, Lent, Pass, Trace
 from rrc_models.models.structural.layout import is_calendar
 from rrc_models.models.structural.model import Structural
+from rrc_models.models.structural.settings import fingerprint
 from rrc_models.spec.structural import StructuralSpec
 from rrc_models.spec.variance_kernels import base_variance
 from rrc_models.support import Arrays, Floats, Mask
@@ -67,20 +67,15 @@ class Pooled(Structural):
         super().__init__(spec, skip)
         self.pool = Pool(None, 1.0, 1.0, False) if pool is None else Pool.from_json(pool)
         self.signals = (COUNTS, MOVEMENT, *[NEIGHBOURS] * self.pool.neighbours)
-
-    def sample(self, fitted: Fitted) -> Mask:
-        return self._taught(super().sample(fitted))
-
-    def _taught(self, sample: Mask) -> Mask:
-        """Empty a sample that has no count in the sums. A fit does not record where such a sample
-        ended, so later counts would pass for part of it."""
-        summed = used_terms(np.where(sample, 0.0, np.nan), self.skip)
-        return np.asarray(sample & summed.any(axis=1, keepdims=True))
+        # Weights that were learnt for another table of settings say nothing of this one.
+        self._prior = np.array(self.pool.prior) if self.pool.table == fingerprint() else None
 
     def later_signals(self, fitted: Fitted, values: Floats) -> Arrays:
         """The pool is made of the series that the fit still has."""
-        later = launched(np.hstack([fitted.values, values]))[:, fitted.values.shape[1] :]
-        scale = scale_of(fitted.values, self.sample(fitted))
+        n, sample = fitted.values.shape[1], self.sample(fitted)
+        longer = np.pad(sample, ((0, 0), (0, values.shape[1])))
+        steps = self.steps(np.hstack([fitted.values, values]), longer)
+        later, scale = launched(steps)[:, n:], scale_of(steps[:, :n], sample)
         return signals_of(later, scale, self.pool, fitted.labels, fitted.graph)
 
     def of_groups(self, inputs: Inputs) -> Arrays:
@@ -123,9 +118,16 @@ class Pooled(Structural):
         )
 
     def run_filter(
-        self, values: Floats, inputs: Inputs, sample: Mask, level: Floats, explain: bool
+        self,
+        values: Floats,
+        inputs: Inputs,
+        sample: Mask,
+        level: Floats,
+        cycles: Floats,
+        explain: bool = False,
+        trace: Trace | None = None,
     ) -> Pass:
-        sample = self._taught(sample)
+        sample = sample & ~np.isnan(values)
         groups, young = self.of_groups(inputs), self.is_young(values, inputs, sample)[:, None]
         logs = {name: x * young for name, x in _calendar(groups).items()}
         column = sum(logs.values(), np.zeros(values.shape))
@@ -151,15 +153,8 @@ class Pooled(Structural):
             )
             np.copyto(means[:, 0], borrowed, where=unseen & (borrowed > 0))
 
-        found = self.filter.run(
-            values,
-            inputs,
-            sample,
-            True,
-            Lent(
-                logs, column, np.where(young[:, 0], 0.01, 1.0), np.array(self.pool.prior), correct
-            ),
-        )
+        lent = Lent(logs, column, np.where(young[:, 0], 0.01, 1.0), self._prior, correct)
+        found = self.filter.run(values, inputs, sample, True, lent, cycles, trace)
         for j, term in enumerate(self.spec.terms):
             found.effects[:, 0, j] += self.pool.effects.get(term.labels[0], 0.0)
         variance = self._pooled_variance(values, scale_of(values, sample), found)
@@ -171,7 +166,7 @@ class Pooled(Structural):
         if "sigma2" not in self.spec.labels or "sigma2" in self.spec.fixed:
             return found.variance
         seen = ~np.isnan(launched(values))
-        lead = np.arange(values.shape[1]) - lagged(last_places(seen), 1)  # type: ignore[arg-type]
+        lead = np.arange(values.shape[1]) - lagged(last_places(seen), 1)
         position = np.log2(np.maximum(lead, 1))
         base, slope, between = (
             np.interp(position, np.arange(LEADS), x) for x in np.array(self.pool.dispersion).T
@@ -188,9 +183,9 @@ class Pooled(Structural):
             )
         )
 
-    def sampler(self, fitted: Fitted, horizon: int) -> Sampler:
-        alone, found = super().sampler(fitted, horizon), self.pass_over(fitted)
-        values = launched(fitted.values[:, :-horizon])
+    def step_sampler(self, fitted: Fitted, horizon: int) -> Sampler:
+        alone, found = super().step_sampler(fitted, horizon), self.pass_over(fitted)
+        values = launched(self.steps(fitted.values, self.sample(fitted))[:, :-horizon])
 
         def draw(s: int, rng: Any, count: int, shocks: Shocks | None) -> tuple[Floats, Floats]:
             paths, moments = alone(s, rng, count, shocks)

@@ -25,6 +25,7 @@ class Pool:
     coefficients: list[list[float]] = field(default_factory=list)  # by lead
     dispersion: list[list[float]] = field(default_factory=list)  # by lead; see `usual_dispersion`
     level_variance: float = 1.0  # of a series' level around its group's, relatively
+    table: str = ""  # the fingerprint of the settings that `prior` is for
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

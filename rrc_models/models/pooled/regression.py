@@ -46,7 +46,7 @@ class Problem:
     @cached_property
     def last(self) -> Ints:
         """The position of the last count before each time."""
-        return lagged(last_places(~np.isnan(self.values)), 1).astype(np.int64)  # type: ignore[arg-type]
+        return lagged(last_places(~np.isnan(self.values)), 1)
 
     @cached_property
     def _known(self) -> Floats:

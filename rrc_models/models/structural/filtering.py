@@ -1,38 +1,39 @@
-"""One pass of the structural filter over some series, and all that it learns."""
+"""One pass of the structural filter over some series, with their terms and what a pool lends."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from rrc_models.kernels.structural import spread
-from rrc_models.kernels.structural.lanes import WIDTH
-from rrc_models.kernels.structural.record import LEADS
-from rrc_models.kernels.structural.state import COEFFICIENTS
+from rrc_models.kernels.structural.lanes import table
+from rrc_models.kernels.structural.surprises import NOTES
 from rrc_models.models.inputs import Inputs, design
+from rrc_models.models.structural.bank import Bank, Filtered, launches
 from rrc_models.models.structural.layout import LENT, Layout, is_calendar, lay_out
-from rrc_models.models.structural.settings import as_table, responses, settings_of
-from rrc_models.models.structural.workspace import Workspace
+from rrc_models.models.structural.settings import shipped
 from rrc_models.spec.structural import StructuralSpec
-from rrc_models.spec.variance_kernels import dispersion_rows, is_classical
-from rrc_models.support import Arrays, Floats, Ints, Mask
+from rrc_models.support import Arrays, Floats, Mask
 
-_TAUS = (0.5, 0.75, 1.0)
-_MOST_RANGES = 100.0  # A later covariate is cut at so many times the range of its sample.
+SPECIAL_FACTOR = 1.5  # A day that differs by more, up or down, is a peak or a closure.
+_MOST_UNITS = 100.0  # A later covariate is cut at so many of its units.
+# A covariate's unit is at least this share of its size. With the prior of an effect, that gives
+# one that hardly moved, such as a price, an elasticity with a standard deviation of 2.
+_LEAST_UNIT = 0.35
 
 
 @dataclass(frozen=True)
 class Pass:
     """The arrays' first axis is the series. Those without time hold what the last count left."""
 
-    layout: Layout
     by_lead: Floats  # (lead, time): the means of `run_filter`
     mean: Floats
     variance: Floats
     logs: Arrays  # of the parts' factors by time, if they were asked for
+    holidays: dict[str, Mask]  # the steps of each that occurs
     weight: Floats  # (lead, setting)
     gain: Floats  # (3, setting): how an error usually moves the level, the swing and the slope
     effects: Floats  # (2, term, setting): means, and variances that are NaN if it never varied
+    special: Floats  # `Workspace.special`
     tau: Floats
     log_sigma2: Floats  # (lead,)
 
@@ -44,45 +45,42 @@ class Lent:
     logs: Arrays  # parts of the log mean, which each series' own parts then add to
     column: Floats  # a series learns a multiple of this too, and so can undo those parts
     freedom: Floats  # (series,): how far its own seasons may differ, as a share of their variance
-    prior: Floats  # the logs of the settings' first weights
+    prior: Floats | None  # the logs of the settings' first weights
     correct: Callable[[Floats, Arrays, Mask], None]  # changes launched means, given their parts
 
 
-def _in_units(columns: Floats, sample: Mask) -> tuple[Floats, Floats]:
-    """Return terms (series, term, time) over their range in the sample, and that range.
+class Trace:
+    """What the filter noted of one series, for telling what it found."""
 
-    They are measured from zero, or from the end of the range that is nearest to it.
+    layout: Layout
+    notes: Floats  # (time, note, setting): `Candidates.notes` after each count
+    state: Floats  # (row, setting): the means after the last
+
+
+def _in_units(columns: Floats, sample: Mask) -> tuple[Floats, Floats]:
+    """Return terms (series, term, time) in their units, and those: their range in the sample.
+
+    They are measured from zero, or from the end of the range that is nearest to it. A term that
+    never varied there has a unit of at least 1, which is returned as a negative number.
     """
     seen = np.where(sample[:, None], columns, np.nan)
-    low, high = (np.nan_to_num(f.reduce(seen, axis=2, keepdims=True)) for f in (np.fmin, np.fmax))
-    scaled = (columns - np.clip(0, low, high)) / np.where(high > low, high - low, np.inf)
-    return scaled.clip(-_MOST_RANGES, _MOST_RANGES), high - low
+    first = np.take_along_axis(columns, np.isnan(columns).argmin(axis=2)[..., None], axis=2)
+    low, high = (f.reduce(seen, axis=2, keepdims=True) for f in (np.fmin, np.fmax))
+    origin = np.where(np.isnan(low), np.nan_to_num(first), np.clip(0, low, high))
+    unit = np.maximum(np.where(high > low, high - low, 1.0), _LEAST_UNIT * np.abs(origin))
+    scaled = ((columns - origin) / unit).clip(-_MOST_UNITS, _MOST_UNITS)
+    return scaled, np.where(high > low, unit, -unit)
 
 
 def _added(logs: Arrays, more: Arrays) -> Arrays:
     return logs | {name: logs.get(name, 0.0) + x for name, x in more.items()}
 
 
-def _before_launch(values: Floats, first: Ints, mean: Floats) -> None:
-    """Until its first count above zero a series has the mean 1 / (2 (n + 1)), after n zeros.
-
-    The very first count has no past, and is its own mean.
-    """
-    seen = ~np.isnan(values)
-    earlier = seen.cumsum(axis=1) - seen
-    guess = np.where(earlier > 0, 0.5 / (earlier + 1), np.fmax(values, 0.5))
-    np.copyto(mean, guess, where=np.arange(values.shape[1]) <= first[:, None])
-
-
 class Filter:
-    """A spec's bank of filters."""
+    """A spec's bank of filters, as a function of counts and inputs."""
 
     def __init__(self, spec: StructuralSpec) -> None:
-        self.spec, self.settings = spec, settings_of(spec)
-        self.responses = responses(self.settings)
-        self._responses = as_table(self.responses.reshape(-1, WIDTH))
-        free = "tau" in spec.labels and "tau" not in spec.fixed
-        self._taus = np.array(_TAUS if free else [spec.fixed.get("tau", 1.0)])
+        self.spec, self.bank = spec, Bank(spec, shipped())
 
     def run(
         self,
@@ -91,87 +89,70 @@ class Filter:
         sample: Mask,
         explain: bool = False,
         lent: Lent | None = None,
+        cycles: Floats | None = None,
+        trace: Trace | None = None,
     ) -> Pass:
-        """Run over counts (series, time). The terms take their units from the `sample`."""
-        values = np.require(values, float, ["C", "W"])
-        settings = self.settings | ({} if lent is None else {"prior": lent.prior})
-        layout = lay_out(self.spec, settings, inputs, lent is not None)
-        (count, n), positive = values.shape, values > 0
-        first = np.where(positive.any(axis=1), positive.argmax(axis=1), n)
-        terms, ranges, given = self._terms(inputs, sample)
+        """Run over counts (series, time). The terms take their units from the `sample`.
+
+        `cycles` has each series' cycle, or 0. A `trace` is filled in, for one series.
+        """
+        values, (count, n) = np.require(values, float, ["C", "W"]), values.shape
+        terms, units, given = self._terms(inputs, sample)
         if lent is not None:
-            terms = np.concatenate(
-                [terms, np.broadcast_to(lent.column, values.shape)[:, None]], axis=1
-            )
-            given = _added(given, lent.logs)
+            column = np.broadcast_to(lent.column, values.shape)[:, None]
+            terms, given = np.concatenate([terms, column], axis=1), _added(given, lent.logs)
         offset = sum(given.values(), np.zeros(values.shape))
         known = np.isfinite(offset + terms.sum(axis=1))
         terms, offset = np.nan_to_num(terms), np.where(known, offset, 0.0)
 
-        work = Workspace(settings, self._responses, layout, terms.shape[1], n)
-        means, parts = np.ones((count, LEADS, n)), np.zeros((count, n * explain, len(layout.parts)))
-        weight, gain = np.zeros((count, LEADS, WIDTH)), np.zeros((count, COEFFICIENTS, WIDTH))
-        weight, notes = weight + 1 / WIDTH, np.zeros((count, 2, n))
-        effects = np.zeros((count, 2, terms.shape[1], WIDTH))
-        for s in np.flatnonzero(first < n):
-            y, t = values[s], int(first[s])
-            # A first count of 1 after many zeros is a rare sale, and one of 50 is a launch.
-            level = np.log(y[t]) - 0.5 * np.log1p(np.count_nonzero(y[:t] == 0)) / y[t]
-            work.run(
-                y,
-                t,
-                terms[s],
-                offset[s] - offset[s, t] + level,
-                1.0 if lent is None else lent.freedom[s],
-                means[s],
-                notes[s],
-                parts[s],
-            )
-            weight[s], gain[s], effects[s] = work.weight, work.gain, work.effects
-        _before_launch(values, first, means[:, 0])
-        logs = dict(zip(layout.parts, np.moveaxis(parts, 2, 0), strict=True))
-        logs = _added(logs, given) if explain else {}
+        cycles, found = np.zeros(count) if cycles is None else cycles, None
+        freedom = np.ones(count) if lent is None else lent.freedom
+        notes = None if trace is None else table(n * NOTES)
+        for cycle in np.unique(cycles) if count else [0.0]:
+            rows = cycles == cycle
+            layout = lay_out(self.spec, inputs, lent is not None, cycle)
+            work = self.bank.workspace(layout, terms.shape[1], lent.prior if lent else None)
+            own = values[rows], terms[rows], offset[rows], freedom[rows]
+            some = self.bank.filter(work, *own, len(layout.parts) * explain, notes)
+            if trace is not None and notes is not None:
+                trace.layout, trace.state = layout, work.mean.astype(float)
+                trace.notes = notes.reshape(n, NOTES, -1).astype(float)
+            if rows.all():
+                found = some
+                break
+            found = found or Filtered(*(np.empty((count, *x.shape[1:])) for x in some))
+            for whole, part in zip(found, some, strict=True):
+                whole[rows] = part
+        assert found is not None
+        seen = ~np.isnan(values)
+        first = sample & (seen.cumsum(axis=1) == 1) & (values > 0)
+        np.copyto(found.mean[:, 0], values, where=first)  # It sets the level, as a start does.
+
+        logs: Arrays = {}
+        if explain:
+            logs = dict(zip(layout.parts, np.moveaxis(found.parts, 2, 0), strict=True))
+            logs = _added(logs, given)
         if lent is not None:
             more = logs.pop(LENT) / np.where(lent.column != 0, lent.column, np.inf)
             logs = _added(logs, {k: more * x for k, x in lent.logs.items() if is_calendar(k)})
-            lent.correct(means, logs, np.arange(n) > first[:, None])
-        variance, tau, log_sigma2 = self._spread(values, first, means, notes)
+            lent.correct(found.mean, logs, np.arange(n) > launches(values)[:, None])
+        variances, tau, log_sigma2 = self.bank.spread(values, found)
 
-        effects = effects[:, :, : len(self.spec.terms)]
-        effects[:, 0] /= np.where(ranges > 0, ranges, 1.0)
-        effects[:, 1] /= np.where(ranges > 0, ranges, np.nan) ** 2
+        effects = found.effects[:, :, : len(self.spec.terms)]
+        effects[:, 0] /= np.abs(units)
+        effects[:, 1] /= np.where(units > 0, units, np.nan) ** 2
         known &= np.arange(n) >= np.isnan(values).argmin(axis=1)[:, None]
-        mean, variance = (np.where(known, x, np.nan) for x in (means[:, 0], variance))
-        return Pass(layout, means, mean, variance, logs, weight, gain, effects, tau, log_sigma2)
+        mean, variance = (np.where(known, x[:, 0], np.nan) for x in (found.mean, variances))
+        learnt = found.weight, found.gain, effects, found.special, tau, log_sigma2
+        return Pass(found.mean, mean, variance, logs, layout.holidays, *learnt)
 
     def _terms(self, inputs: Inputs, sample: Mask) -> tuple[Floats, Floats, Arrays]:
         """Return `_in_units` of the terms, and the logs of the factors that are known."""
         columns, given = design(self.spec, inputs, np.zeros(1, np.int64)), {}
-        terms, ranges = _in_units(columns, sample)
+        terms, units = _in_units(columns, sample)
         for j, (label,) in enumerate(term.labels for term in self.spec.terms):
             if label in self.spec.fixed:
                 given[f"effect_{label}"], terms[:, j] = self.spec.fixed[label] * columns[:, j], 0.0
         if inputs.exposure is not None:
             given["exposure"] = np.log(np.where(inputs.exposure > 0, inputs.exposure, np.nan))
-        return terms, ranges, given
-
-    def _spread(
-        self, values: Floats, first: Ints, means: Floats, notes: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the variances by time, tau, and log sigma2 at each lead."""
-        (count, n), mvs, taus = values.shape, self.spec.mvs, self._taus
-        d = np.empty((count, LEADS, n, len(taus)))
-        for j, tau in enumerate(taus):
-            rows = dispersion_rows(mvs, means.reshape(count, LEADS * n), np.full(count, tau))
-            d[..., j] = rows[:, 0].reshape(means.shape)
-        variance, sums = np.empty((count, n)), np.zeros((count, LEADS, len(taus), spread.COLUMNS))
-        sums[..., spread.WEIGHT] = 1 / len(taus)
-        cycle = round(min(self.spec.seasons, default=0))
-        options = is_classical(mvs), self.spec.fixed.get("sigma2", np.nan)
-        for s, t in enumerate(first.tolist()):
-            spread.run_spread(
-                values[s], t, cycle, means[s], notes[s], d[s], *options, sums[s], variance[s]
-            )
-        shares = sums[:, 0, :, spread.WEIGHT]
-        log_sigma2 = (sums[..., spread.LOG_SIGMA2] * shares[:, None]).sum(axis=2)
-        return variance, (shares * taus).sum(axis=1), log_sigma2
+        return terms, units, given
