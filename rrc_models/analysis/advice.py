@@ -4,11 +4,15 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.analysis.diagnostics import diagnose, in_sums
+from rrc_models.analysis.events import events
 from rrc_models.analysis.leftovers import leftovers
+from rrc_models.forecasting.mixing import carriers, members
+from rrc_models.models.from_fit import read_fit
 from rrc_models.models.kinds import model_in
 from rrc_models.models.plan import Plan
+from rrc_models.models.structural.model import Structural
 from rrc_models.results.stacking import is_comparison
-from rrc_models.results.status import Flag
+from rrc_models.results.status import Flag, is_fallback
 from rrc_models.results.variables import require
 from rrc_models.spec.terms import Seasonal
 
@@ -101,8 +105,21 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
     return found
 
 
+def _of_events(result: xr.Dataset) -> list[str]:
+    """Return what the structural model that carries a fit's forecasts has found, if one does."""
+    if "estimate" not in result:
+        return []
+    fit = members(result)[0][int(carriers(result)[0].argmax())]
+    model = model_in(fit)
+    counted = (fit["observed"] > 0).any() and not is_fallback(fit["status"].to_numpy())
+    return events(model, read_fit(fit)) if isinstance(model, Structural) and counted else []
+
+
 def check(result: xr.Dataset) -> Findings:
     """Say what is wrong with a fit, and what to try.
+
+    For `auto` and a `StructuralSpec` it first tells what the model has found, with dates: a running
+    total, a cycle, closures and peaks that recur, shifts, and the outliers that it set aside.
 
     Parameters
     ----------
@@ -121,13 +138,12 @@ def check(result: xr.Dataset) -> Findings:
         names = enumerate(result.get_index(dim))
         return Findings(f"{name}: {x}" for i, name in names for x in check(result.isel({dim: i})))
     if "status" not in result or "model" in result.dims:
-        return Findings(_of_residuals(result))
+        return Findings(_of_events(result) + _of_residuals(result))
     status = str(result["status"].item())
     if status.startswith(("failed", "fallback")):
         return Findings([f"There are no estimates ({status}). Try more counts or a simpler model."])
-    found = _of_residuals(result) + [
-        advice for flag, advice in _ADVICE.items() if flag.value in status
-    ]
+    found = _of_events(result) + _of_residuals(result)
+    found += [advice for flag, advice in _ADVICE.items() if flag.value in status]
     if divergences := int(result.get("divergences", 0)):
         harm = "may be biased" if Flag.DIVERGED.value in status else "is probably sound even so"
         found.append(
