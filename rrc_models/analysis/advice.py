@@ -105,14 +105,21 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
     return found
 
 
-def _of_events(result: xr.Dataset) -> list[str]:
-    """Return what the structural model that carries a fit's forecasts has found, if one does."""
+def _of_counts(result: xr.Dataset) -> list[str]:
+    """Return what a structural model has found, if one carries the forecasts, and then what is
+    left in the residuals of the counts that did not surprise it."""
     if "estimate" not in result:
-        return []
+        return _of_residuals(result)
     fit = members(result)[0][int(carriers(result)[0].argmax())]
     model = model_in(fit)
     counted = (fit["observed"] > 0).any() and not is_fallback(fit["status"].to_numpy())
-    return events(model, read_fit(fit)) if isinstance(model, Structural) and counted else []
+    if not (isinstance(model, Structural) and counted):
+        return _of_residuals(result)
+    told, surprising = events(model, read_fit(fit))
+    rest = result[["observed", "residual", "pearson_residual"]].where(
+        ~xr.Variable("time", surprising)
+    )
+    return told + _of_residuals(result.assign(rest.data_vars))
 
 
 def check(result: xr.Dataset) -> Findings:
@@ -138,12 +145,13 @@ def check(result: xr.Dataset) -> Findings:
         names = enumerate(result.get_index(dim))
         return Findings(f"{name}: {x}" for i, name in names for x in check(result.isel({dim: i})))
     if "status" not in result or "model" in result.dims:
-        return Findings(_of_events(result) + _of_residuals(result))
+        return Findings(_of_counts(result))
     status = str(result["status"].item())
     if status.startswith(("failed", "fallback")):
         return Findings([f"There are no estimates ({status}). Try more counts or a simpler model."])
-    found = _of_events(result) + _of_residuals(result)
-    found += [advice for flag, advice in _ADVICE.items() if flag.value in status]
+    found = _of_counts(result) + [
+        advice for flag, advice in _ADVICE.items() if flag.value in status
+    ]
     if divergences := int(result.get("divergences", 0)):
         harm = "may be biased" if Flag.DIVERGED.value in status else "is probably sound even so"
         found.append(

@@ -78,22 +78,23 @@ def _place(layout: Layout, kind: str, t: int, period: float) -> str:
 
 
 def _recurring(
-    trace: Trace, state: Floats, factors: dict[str, Floats], seen: Mask
+    layout: Layout, state: Floats, notes: Floats, factors: dict[str, Floats], seen: Mask
 ) -> tuple[list[tuple[float, str, int]], Mask]:
     """Return the peaks and closures as a factor, a name and the last time; and all their times."""
-    layout, found, times = trace.layout, {}, np.zeros(len(seen), bool)
+    found, times = {}, np.zeros(len(seen), bool)
     special = np.array([layout.priors[x].special for x in layout.prior_of])
+    jumped = set(notes[seen, surprises.CHANGED].tolist())
     on_day = np.where((layout.cells >= 0) & special[layout.cells], state[layout.cells], 0.0)
     for rows, kind in zip(layout.layers, layout.kinds, strict=True):
         for row in np.unique(rows[seen & (rows >= 0)]):
-            if abs(state[row]) < np.log(SPECIAL_FACTOR):
+            # A cell that only drifted must have come further than one that jumped.
+            least = np.log(_NOTABLE if row in jumped and special[row] else SPECIAL_FACTOR)
+            if abs(state[row]) < least:
                 continue
             t, part = int(np.flatnonzero(seen & (rows == row))[-1]), layout.parts[layout.owner[row]]
             factor = np.exp(on_day[t].sum()) if special[row] else factors[part][t]
             # That weekdays or hours differ is no news, unless one is closed.
-            if abs(np.log(factor)) < np.log(SPECIAL_FACTOR) or (
-                kind == "place" and factor > _CLOSED
-            ):
+            if abs(np.log(factor)) < least or (kind == "place" and factor > _CLOSED):
                 continue
             name = part.removeprefix("holiday_")
             if name == part:
@@ -160,17 +161,21 @@ def _shift_in_words(time: pd.Index, shifts: list[tuple[int, float]]) -> list[str
     return words
 
 
-def events(model: Structural, fitted: Fitted) -> list[str]:
-    """Tell the story of one series, as the setting with the most weight sees it."""
+def events(model: Structural, fitted: Fitted) -> tuple[list[str], Mask]:
+    """Tell the story of one series, as the setting with the most weight sees it.
+
+    Also return the times that surprised it.
+    """
     trace, time, sample = Trace(), fitted.labels.time, model.sample(fitted)
     found, counts = model.pass_over(fitted, trace=trace), model.steps(fitted.values, sample)[0]
     seen = ~np.isnan(counts) & np.logical_or.accumulate(counts > 0)
     best = int(found.weight[0].sum(axis=0).argmax())
     notes, factors = trace.notes[:, :, best], {k: x[0] for k, x in model.factors(fitted).items()}
-    recurring, usual = _recurring(trace, trace.state[:, best], factors, seen)
+    recurring, usual = _recurring(trace.layout, trace.state[:, best], notes, factors, seen)
     timetables, unsettled = _timetables(trace.layout, notes, factors, seen)
     shifts, shifting = _shifts(notes, seen, usual | unsettled)
-    odd = seen & (notes[:, surprises.SURPRISE] > 0.5) & ~(usual | unsettled | shifting)
+    surprising = seen & (notes[:, surprises.SURPRISE] > 0.5)
+    odd = surprising & ~(usual | unsettled | shifting)
     odd = np.flatnonzero(odd & (notes[:, surprises.CHANGED] == surprises.NOTHING))
     size = np.abs(counts - found.mean[0])[odd]
     outliers = [
@@ -201,4 +206,4 @@ def events(model: Structural, fitted: Fitted) -> list[str]:
         "The pattern of weekdays or hours changed shortly before",
         [show(time[t]) for t in timetables[::-1]],
     )
-    return [*told, *_listed("Outliers that were set aside", outliers)]
+    return [*told, *_listed("Outliers that were set aside", outliers)], surprising

@@ -27,6 +27,7 @@ def test_it_names_outliers_shifts_closures_and_peaks():
     shifts = found["Shifts of the level, latest first"]
     assert "times from 2024-03-12; closed or nearly so from 2022-07-05 to 2022-07-22." in shifts
     assert found["Outliers that were set aside"].split(": ")[1].startswith("2021-09-14")
+    assert not any("variance" in x for x in found)  # The surprises are no sign of a wrong law.
 
 
 def test_it_names_holidays_months_cycles_and_new_weeks():
