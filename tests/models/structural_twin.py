@@ -40,7 +40,7 @@ def cells_of(day, holidays):
         yield ("holiday",), 0.05, 1e-4, C.holiday_hazard, 365
         if weekend:
             yield ("holiday", "weekend"), 0.02, 1e-4, C.date_hazard, 365
-        yield ("any", weekend), 0.02, 1e-5, 0, 0
+        yield ("any", weekend), 0.1, 1e-5, 0, 0
     elif abs(k) <= 7:
         yield ("beside", k), S.date / abs(k), S.cell_variance / abs(k), C.date_hazard, 365
 
@@ -85,7 +85,11 @@ class Filters:
         self.note_origin(-1)
 
     def calendar(self, t):
-        return self.m[:, 3:] @ self.x[t, 3:] + sum(x.mean for x in self.visits[t])
+        effect = self.m[:, 3:] @ self.x[t, 3:] + sum(x.mean for x in self.visits[t])
+        if any(x is self.cells.get(("holiday", "weekend")) for x in self.visits[t]):
+            dip = np.minimum(self.cells["holiday",].mean, 0)
+            effect -= dip / (1 + dip**2)
+        return effect
 
     def advance(self):
         self.m = (self.F @ self.m[..., None])[..., 0]

@@ -112,3 +112,12 @@ def test_a_covariate_that_first_moves_after_the_fit_is_learnt():
 @pytest.mark.parametrize("kind", [known_laws.plain, known_laws.peak, known_laws.reopened])
 def test_a_world_is_forecast_nearly_as_by_its_true_law(kind):
     assert worlds.ratios(known_laws.world("daily", kind, 3, seed=1)).prod() ** (1 / 3) < 1.3
+
+
+@pytest.mark.parametrize(("weekday", "weekend"), [(0, 0), (0.8, 1), (6, 6)])
+def test_a_holiday_s_first_weekend_is_spared_a_dip_but_no_closure_or_peak(weekday, weekend):
+    fairs = pd.to_datetime(["2021-05-04", "2022-09-15", "2023-02-02", "2024-12-14"])
+    factor = np.where(DAYS.isin(fairs), np.where(DAYS.day_of_week < 5, weekday, weekend), 1)
+    assert_allclose(
+        *means_ahead(2000 * factor, 28, YEAR.replace(holidays=fairs)), rtol=0.12, atol=5
+    )

@@ -154,7 +154,7 @@ def without_a_day(calendar):
     [
         lambda **x: holidays.US(categories=("public", "unofficial"), **x),
         lambda **x: holidays.US(subdiv="TX", observed=False, **x),
-        lambda **x: holidays.DE(subdiv="Augsburg", language="uk", **x),
+        lambda **x: holidays.DE(subdiv="BY", language="uk", **x),
         lambda **x: holidays.NO(include_sundays=True, **x),
         lambda **x: holidays.financial_holidays("NYSE", **x),
         lambda **x: holidays.US(**x) + holidays.CA(subdiv="QC", **x) + Shop(**x),
@@ -182,8 +182,8 @@ def test_an_object_keeps_its_names_and_what_was_taken_out():
 
 
 def test_codes_in_any_case_and_with_own_days():
-    assert as_holidays("de-AUGSBURG") == "DE-Augsburg"
-    assert as_holidays("ch-stadt zurich") == "CH-Stadt Zurich"
+    assert as_holidays("it-ANDRIA") == "IT-Andria"
+    assert as_holidays("nz-south canterbury") == "NZ-South Canterbury"
     assert days("de-bayern") == days("DE-BY")
     assert as_holidays(["us", {"fair": pd.Period(START, "W")}, "CA"]) == ("CA", "US", *WEEK)
 
@@ -219,8 +219,8 @@ def test_years_that_the_package_does_not_know_are_named():
 def test_a_saved_fit_forecasts_an_object_s_holiday_past_its_filled_years(tmp_path):
     weeks = pd.period_range("2015-01-04", "2024-03-02", freq="W-SAT")
     calendar = holidays.US(years=range(2015, 2024), categories="unofficial")
-    peak = weeks.isin(pd.PeriodIndex(calendar.get_named("Easter Sunday"), freq="W-SAT"))
+    peak = weeks.isin(pd.PeriodIndex(calendar.get_named("Patrick"), freq="W-SAT"))
     counts = pd.Series(np.random.default_rng(0).poisson(np.where(peak, 300, 100)), weeks)
     rrc.save(rrc.StructuralSpec(holidays=calendar).compile().fit(counts), tmp_path / "fit.nc")
     mean = rrc.forecast(rrc.load(tmp_path / "fit.nc"), 6).cond_mean.values
-    assert (mean > 200).tolist() == [False] * 4 + [True, False]  # Easter is on 31 March.
+    assert (mean > 200).tolist() == [False, False, True] + [False] * 3  # 17 March is a Sunday.

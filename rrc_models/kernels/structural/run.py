@@ -42,6 +42,7 @@ from rrc_models.kernels.structural.state import (
     State,
     advance,
     calendar_effect,
+    cell_effect,
     visited,
 )
 from rrc_models.kernels.structural.surprises import (
@@ -94,7 +95,7 @@ def _explain(design: Design, mean: Table, weight: Lanes, t: int, parts: Floats) 
         parts[t, design.owner[row]] += design.columns[t, j] * total(weight * get(mean, row))
     for slot in range(visited(design, t)):
         row = design.cells[t, slot]
-        parts[t, design.owner[row]] += total(weight * get(mean, row))
+        parts[t, design.owner[row]] += total(weight * cell_effect(design, mean, row))
 
 
 @hot

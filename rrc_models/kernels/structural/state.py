@@ -23,10 +23,12 @@ VISIT = 2  # the steps of one visit, which is a day at most
 YOUNG = 3  # the steps for which a shift of the level may still turn out to be this row's doing
 TIMETABLE = 4  # the number of cells in its layer if they can change together, or 0
 FIRST_CELL = 5  # the row of the first of them
-TRAITS = 6
+SPARES = 6  # for a holiday's weekend cell, the row of its main cell; else 0
+TRAITS = 7
 
 MOST_VARIANCE = 2.0  # of a log factor: so much doubt lets one count set it
 LEAST_STEP = 0.02  # One ordinary count divides the mean by 50 at most.
+_SPARED = 1.0  # Half of a holiday's dip of this size, in logs, comes on a weekend too.
 _ZERO_WORTH = 0.3  # A power is steep at zero, so a zero is taken for about a tenth of a count.
 
 
@@ -84,6 +86,15 @@ def advance(bank: Bank, state: State) -> None:
         put(covariance, i * size + i, get(covariance, i * size + i) + get(bank.drift, i))
 
 
+@inline
+def cell_effect(design: Design, mean: Table, cell: int) -> Lanes:
+    """A weekend has less to close: it is spared a holiday's small dip, but not its closure."""
+    if not design.traits[cell, SPARES]:
+        return get(mean, cell)
+    dip = smaller(get(mean, int(design.traits[cell, SPARES])), 0.0)
+    return get(mean, cell) - dip / (1.0 + (dip / _SPARED) * (dip / _SPARED))
+
+
 @hot
 def calendar_effect(design: Design, mean: Table, t: int) -> Lanes:
     """Return what the columns and the cells add to the log mean at time t."""
@@ -91,7 +102,7 @@ def calendar_effect(design: Design, mean: Table, t: int) -> Lanes:
     for j in range(design.columns.shape[1]):
         effect += design.columns[t, j] * get(mean, COEFFICIENTS + j)
     for slot in range(visited(design, t)):
-        effect += get(mean, design.cells[t, slot])
+        effect += cell_effect(design, mean, design.cells[t, slot])
     return effect
 
 

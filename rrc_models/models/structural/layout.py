@@ -42,7 +42,7 @@ _EFFECT = Prior(0.5, 1e-5)  # A covariate's unit may well double the mean.
 _LENT = Prior(0.1, 1e-5)
 _HOLIDAY = Prior(0.05, 1e-4, hazard="holiday_hazard", special=True)
 _ON_A_WEEKEND = Prior(0.02, 1e-4, hazard="date_hazard", special=True)
-_ALL_HOLIDAYS = Prior(0.02, 1e-5)
+_ALL_HOLIDAYS = Prior(0.1, 1e-5)  # Holidays resemble each other more than they do other days.
 _MOVABLE = Prior("date", "cell_variance", hazard="movable_hazard", special=True)
 _MONTH_DAY = Prior("month_day", 0.0, hazard="date_hazard", special=True)
 _CELLS = {
@@ -68,6 +68,7 @@ class Layout:
     priors: list[Prior] = field(default_factory=list)
     prior_of: list[int] = field(default_factory=list)  # each row's place in `priors`
     spans: list[tuple[float, int, int]] = field(default_factory=list)  # see `add_rows`
+    spares: dict[int, int] = field(default_factory=dict)  # the trait of that name, by row
     holidays: dict[str, Mask] = field(default_factory=dict)  # the steps of each that occurs
 
     def add_rows(self, part: str, prior: Prior, count: int = 1, period: float = 0) -> None:
@@ -113,13 +114,14 @@ class Layout:
         hazard, special, timetable = np.array(
             [(getattr(constants, x.hazard or "", 0.0), x.special, x.timetable) for x in self.priors]
         )[self.prior_of].T
-        out, (period, count, first) = np.empty((len(hazard), state.TRAITS)), self._spans
+        out, (period, count, first) = np.zeros((len(hazard), state.TRAITS)), self._spans
         out[:, state.HAZARD], out[:, state.SPECIAL] = hazard, special
         out[:, state.VISIT] = np.where(hazard > 0, day, 1)
         out[state.LEVEL, state.VISIT] = 0
         out[:, state.YOUNG] = np.fmin(_YOUNG_SHARE * period, _OLDEST / self.clock.step)
         out[state.LEVEL, state.YOUNG] = max(out[:, state.YOUNG].max(), _LEAST_YOUNG)
         out[:, state.TIMETABLE], out[:, state.FIRST_CELL] = timetable * count, first
+        out[list(self.spares), state.SPARES] = list(self.spares.values())
         return out
 
     @cached_property
@@ -204,6 +206,8 @@ def _add_holidays(layout: Layout, spec: StructuralSpec, weeks: str) -> None:
             continue
         layout.holidays[part] = steps
         layout.add_layer(part, np.where(steps, 0, -1), _HOLIDAY, year)
+        if (steps & weekend).any():
+            layout.spares[len(layout.owner)] = len(layout.owner) - 1
         layout.add_layer(part, np.where(steps & weekend, 0, -1), _ON_A_WEEKEND, year)
         for k in range(1, np.abs(distance).max() + 1):
             cell = np.where(np.abs(distance) == k, distance > 0, -1)
