@@ -107,7 +107,7 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
 
 def _of_counts(result: xr.Dataset) -> list[str]:
     """Return what a structural model has found, if one carries the forecasts, and then what is
-    left in the residuals of the counts that did not surprise it."""
+    left in the residuals of the ordinary counts."""
     if "estimate" not in result:
         return _of_residuals(result)
     fit = members(result)[0][int(carriers(result)[0].argmax())]
@@ -115,10 +115,8 @@ def _of_counts(result: xr.Dataset) -> list[str]:
     counted = (fit["observed"] > 0).any() and not is_fallback(fit["status"].to_numpy())
     if not (isinstance(model, Structural) and counted):
         return _of_residuals(result)
-    told, surprising = events(model, read_fit(fit))
-    rest = result[["observed", "residual", "pearson_residual"]].where(
-        ~xr.Variable("time", surprising)
-    )
+    told, special = events(model, read_fit(fit))
+    rest = result[["observed", "residual", "pearson_residual"]].where(~xr.Variable("time", special))
     return told + _of_residuals(result.assign(rest.data_vars))
 
 

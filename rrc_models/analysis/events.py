@@ -164,7 +164,7 @@ def _shift_in_words(time: pd.Index, shifts: list[tuple[int, float]]) -> list[str
 def events(model: Structural, fitted: Fitted) -> tuple[list[str], Mask]:
     """Tell the story of one series, as the setting with the most weight sees it.
 
-    Also return the times that surprised it.
+    Also return the times that are no ordinary ones: surprises, and peaks or closures that recur.
     """
     trace, time, sample = Trace(), fitted.labels.time, model.sample(fitted)
     found, counts = model.pass_over(fitted, trace=trace), model.steps(fitted.values, sample)[0]
@@ -206,4 +206,4 @@ def events(model: Structural, fitted: Fitted) -> tuple[list[str], Mask]:
         "The pattern of weekdays or hours changed shortly before",
         [show(time[t]) for t in timetables[::-1]],
     )
-    return [*told, *_listed("Outliers that were set aside", outliers)], surprising
+    return [*told, *_listed("Outliers that were set aside", outliers)], surprising | usual
