@@ -17,7 +17,7 @@ from rrc_models.analysis.effects import scan_intervention, wald_test
 from rrc_models.analysis.monte_carlo import monte_carlo
 from rrc_models.analysis.summaries import summary
 from rrc_models.analysis.theory import is_ergodic, theoretical_moments
-from rrc_models.counts.door import as_counts
+from rrc_models.counts.conversion import as_counts
 from rrc_models.counts.events import count_events
 from rrc_models.ensembles.auto import auto
 from rrc_models.ensembles.combining import combine

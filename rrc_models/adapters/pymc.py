@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.conversion import to_panel
 from rrc_models.estimation.estimator import compiled
 from rrc_models.kernels import law, solver
 from rrc_models.kernels.losses import LIKELIHOOD, Loss

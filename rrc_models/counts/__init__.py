@@ -1,1 +1,1 @@
-"""The one door: whatever holds counts in memory, to a checked panel."""
+"""Whatever holds counts in memory, converted to a checked panel."""

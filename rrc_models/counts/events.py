@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.door import as_counts
+from rrc_models.counts.conversion import as_counts
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.series_keys import describe, first_rows, series_of
 from rrc_models.counts.values import check_shape

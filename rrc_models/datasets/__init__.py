@@ -5,7 +5,7 @@ from importlib import resources
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.door import as_counts
+from rrc_models.counts.conversion import as_counts
 
 __all__ = ["seatbelts", "wildlife_strikes", "wildlife_strikes_by_state"]
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.panel import Panel
 from rrc_models.ensembles.recursions import SKIP, fit_recursions

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.door import in_memory, to_panel
+from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.estimation.coupled import graph_for
 from rrc_models.estimation.criteria import criterion_basis
 from rrc_models.estimation.estimator import Estimator, compiled, fit_panel

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 import xarray as xr
 
+from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.counts.covariates import align, read_input
-from rrc_models.counts.door import in_memory, to_panel
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.panel import Labels, Panel, Source

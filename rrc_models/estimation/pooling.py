@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.neighbours import Graph, averaged
 from rrc_models.counts.panel import Labels, Panel

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.counts.covariates import align
-from rrc_models.counts.door import in_memory, to_panel
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.ensembles.auto import Period, auto
 from rrc_models.estimation.comparison import joins_series, named

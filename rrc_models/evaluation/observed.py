@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.door import to_panel
+from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.matching import find_observed, in_order_of
 from rrc_models.counts.panel import Labels
 from rrc_models.support import InputError

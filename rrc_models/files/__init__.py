@@ -1,1 +1,1 @@
-"""From a file to a table, which then goes through the door of `counts`."""
+"""From a file to a table, which `counts` then converts."""

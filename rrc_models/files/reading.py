@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.door import as_counts
+from rrc_models.counts.conversion import as_counts
 from rrc_models.files.open_file import Options, listed, open_file
 from rrc_models.files.series_layout import find_wide_table
 from rrc_models.files.series_rows import WideRows

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.columns import find_all, is_list, named
-from rrc_models.counts.door import as_counts
+from rrc_models.counts.conversion import as_counts
 from rrc_models.counts.gaps import regularise, spread
 from rrc_models.counts.series_keys import first_rows, is_constant, series_of
 from rrc_models.counts.values import check_counts

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.door import in_memory, to_panel
+from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.counts.matching import in_order_of, join
 from rrc_models.counts.panel import Labels, Panel
 from rrc_models.forecasting.extrapolation import in_one_warning, warn_of_far_values

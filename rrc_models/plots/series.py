@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 from rrc_models.analysis.diagnostics import autocorrelation
-from rrc_models.counts.door import as_counts, to_panel
+from rrc_models.counts.conversion import as_counts, to_panel
 from rrc_models.counts.matching import in_order_of
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.forecast import forecast

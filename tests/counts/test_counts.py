@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from rrc_models.counts.door import as_counts, to_panel
+from rrc_models.counts.conversion import as_counts, to_panel
 from rrc_models.support.errors import InputError
 
 NAN = np.nan

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rrc_models.counts.door import as_counts, to_panel
+from rrc_models.counts.conversion import as_counts, to_panel
 from rrc_models.counts.matching import join
 from rrc_models.support.errors import InputError
 from rrc_models.timeline.stepping import extend, locate

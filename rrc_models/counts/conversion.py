@@ -1,4 +1,4 @@
-"""The one door: whatever holds a user's counts, to one checked form."""
+"""Whatever holds a user's counts, converted to one checked form."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
