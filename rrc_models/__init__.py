@@ -10,36 +10,38 @@ from typing import TYPE_CHECKING, Any
 
 from rrc_models import datasets, testing
 from rrc_models.adapters.hubverse import to_hubverse
-from rrc_models.analysis.advice import check
+from rrc_models.analysis.check import check
 from rrc_models.analysis.components import components
 from rrc_models.analysis.diagnostics import diagnose
-from rrc_models.analysis.effects import scan_intervention, wald_test
 from rrc_models.analysis.monte_carlo import monte_carlo
 from rrc_models.analysis.summaries import summary
-from rrc_models.analysis.theory import is_ergodic, theoretical_moments
+from rrc_models.analysis.wald_test import wald_test
 from rrc_models.counts.conversion import as_counts
 from rrc_models.counts.events import count_events
 from rrc_models.ensembles.auto import auto
 from rrc_models.ensembles.combining import combine
-from rrc_models.estimation.comparison import best, compare, select_order
+from rrc_models.estimation.compare import best, compare
 from rrc_models.estimation.estimator import Estimator
 from rrc_models.evaluation.accuracy import diebold_mariano
 from rrc_models.evaluation.backtest import backtest
 from rrc_models.evaluation.scores import alarms, exceedance, score
 from rrc_models.files.reading import read_counts, read_covariates
 from rrc_models.forecasting.forecast import forecast
-from rrc_models.forecasting.innovation import fit_innovation
 from rrc_models.forecasting.prediction import predict, update
+from rrc_models.forecasting.simulation import simulate
 from rrc_models.forecasting.totals import totals
+from rrc_models.kinds.recursion.analysis.innovation_law import fit_innovation
+from rrc_models.kinds.recursion.analysis.intervention_scan import scan_intervention
+from rrc_models.kinds.recursion.analysis.order_selection import select_order
+from rrc_models.kinds.recursion.analysis.theory import is_ergodic, theoretical_moments
+from rrc_models.kinds.recursion.spec import ModelSpec, RRINSpec
+from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.laws.matched_law import MatchedLaw
 from rrc_models.laws.rounding import round_first_order, round_second_order
 from rrc_models.results.long_tables import to_long
 from rrc_models.results.storage import load, save
-from rrc_models.simulation.process import simulate
 from rrc_models.spec.cdf_link import CdfLink
 from rrc_models.spec.links import Laplace, Link, Log, ReLU, Softplus
-from rrc_models.spec.model import ModelSpec, RRINSpec
-from rrc_models.spec.structural import StructuralSpec
 from rrc_models.spec.structures import (
     Basic,
     Extended,
@@ -155,8 +157,12 @@ _ON_FIRST_USE = {
 }
 
 # Pickles name the module that held a public name when they were written.
-for _former in ("_errors", "forecasting.auto", "forecasting.matched_law"):
-    sys.modules[f"{__name__}.{_former}"] = sys.modules[__name__]
+_FORMER_MODULES = """_errors _saving analysis.accuracy analysis.advice analysis.effects
+analysis.tables analysis.theory counts.door data.counts data.events data.files data.storage
+data.tables estimation.comparison forecasting.auto forecasting.backtest forecasting.innovation
+forecasting.matched_law forecasting.members forecasting.rounding forecasting.scores
+plots.arviz_bridge simulation.process spec.model spec.structural"""
+sys.modules.update({f"{__name__}.{x}": sys.modules[__name__] for x in _FORMER_MODULES.split()})
 
 
 def __getattr__(name: str) -> Any:

@@ -8,21 +8,21 @@ import numpy as np
 
 from rrc_models.counts.conversion import to_panel
 from rrc_models.estimation.estimator import compiled
-from rrc_models.kernels import law, solver
-from rrc_models.kernels.losses import LIKELIHOOD, Loss
-from rrc_models.kernels.posterior.density import likelihood_terms
-from rrc_models.models.closures import closing
-from rrc_models.models.coupling import coupling_of
-from rrc_models.models.fitted import Fitted
-from rrc_models.models.given import covariate_names, input_columns, read_given
+from rrc_models.kernels import matched_law as law
+from rrc_models.kinds.posterior.kernels.log_density import likelihood_terms
+from rrc_models.kinds.recursion.kernels import solver
+from rrc_models.kinds.recursion.kernels.losses import LIKELIHOOD, Loss
+from rrc_models.kinds.recursion.model import RecursiveModel, as_recursive
+from rrc_models.kinds.recursion.spec import ModelSpec
+from rrc_models.models.closed_times import mask_closed
+from rrc_models.models.exogenous import covariate_names, input_columns, read_exogenous
+from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import gather
-from rrc_models.models.paths import Tracks
-from rrc_models.models.plan import as_plan
-from rrc_models.models.recursion import first_level, spans
+from rrc_models.models.registry import kind_for
 from rrc_models.spec.base import SpaceName
-from rrc_models.spec.model import ModelSpec
 from rrc_models.spec.variance_kernels import variance_kernel
 from rrc_models.support import Floats, InputError
+from rrc_models.support.along_time import first_level, spans
 from rrc_models.support.extras import import_extra
 
 pm = import_extra("pymc", "pymc", "CountSeries")
@@ -34,39 +34,39 @@ __all__ = ["CountSeries"]
 
 
 class _Series:
-    """Counts under a plan. The variable holds those in the likelihood, series by series."""
+    """Counts under a model. The variable holds those in the likelihood, series by series."""
 
-    def __init__(self, fitted: Fitted) -> None:
-        self.fitted, self.plan = fitted, fitted.plan
-        self.sample = self.plan.sample(fitted)
+    def __init__(self, model: RecursiveModel, fitted: FittedData) -> None:
+        self.fitted, self.model = fitted, model
+        self.sample = self.model.sample(fitted)
         self.used, sizes = self.sample.used, self.sample.nobs
         if not sizes.all():
-            raise InputError(f"Every series needs a count after its first {self.plan.skip}.")
+            raise InputError(f"Every series needs a count after its first {self.model.skip}.")
         self.owner, self.firsts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
         square = fitted.labels.series is not None and (self.used == self.used[0]).all()
         self.shape = (len(sizes), int(sizes[0])) if square else (int(sizes.sum()),)
 
     def _inner(self, free: Floats) -> Floats:
-        theta = np.tile(self.plan.held, (len(free), 1))
-        theta[:, self.plan.free] = free
+        theta = np.tile(self.model.held, (len(free), 1))
+        theta[:, self.model.free] = free
         return theta
 
     def terms(self, counts: Floats, free: Floats) -> tuple[Floats, Floats]:
         """Return each count's log probability, and its slopes in its series' free parameters."""
-        plan, theta, batch = self.plan, self._inner(free), self.sample.batch
+        model, theta, batch = self.model, self._inner(free), self.sample.batch
         if (counts != batch.target[self.used]).any():
             values = batch.target.copy()
             values[self.used] = counts
-            batch = plan.sample(replace(self.fitted, values=values)).batch
+            batch = model.sample(replace(self.fitted, values=values)).batch
         logs, slopes = np.zeros(self.used.shape), np.zeros((*self.used.shape, theta.shape[1]))
-        work, scorer = solver.workspace(plan.mean.kernel, batch), law.scorer().address
-        with variance_kernel(plan.mvs) as variance:
+        work, scorer = solver.workspace(model.mean.kernel, batch), law.scorer().address
+        with variance_kernel(model.mvs) as variance:
             loss = Loss(LIKELIHOOD, variance)
-            likelihood_terms(plan.mean.kernel, loss, scorer, batch, work, theta, logs, slopes)
+            likelihood_terms(model.mean.kernel, loss, scorer, batch, work, theta, logs, slopes)
         with np.errstate(all="ignore"):
             slopes[:, :, -1] /= theta[:, -1:]
-        logs, slopes = logs[self.used], slopes[self.used][:, plan.free]
-        possible = plan.allows(theta)[self.owner] & np.isfinite(logs + slopes.sum(axis=1))
+        logs, slopes = logs[self.used], slopes[self.used][:, model.free]
+        possible = model.allows(theta)[self.owner] & np.isfinite(logs + slopes.sum(axis=1))
         return np.where(possible, logs, -np.inf), np.where(possible[:, None], slopes, 0.0)
 
     def random(self, *parameters: Any, rng: np.random.Generator, size: Any = None) -> Any:
@@ -75,10 +75,10 @@ class _Series:
         columns = [np.broadcast_to(x, shape).reshape(-1, len(self.owner)) for x in parameters]
         draws = []
         for free in np.stack(columns, axis=2)[:, self.firsts]:
-            tracks = Tracks.of(self.plan, replace(self.fitted, theta=self._inner(free)))
+            states = self.model.states(replace(self.fitted, theta=self._inner(free)))
             for s, used in enumerate(self.used):
                 first = int(used.argmax())
-                draws.append(tracks.origin(s, first).walk(rng, 1)[0, used[first:], 0])
+                draws.append(self.model.walk(states.origin(s, first), rng, 1)[0, used[first:], 0])
         return np.minimum(np.concatenate(draws), 2.0**62).astype(np.int64).reshape(shape)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
@@ -161,22 +161,24 @@ def CountSeries(
         (series, time) for a panel whose series all have the same such times, and else one vector.
         It has a log probability for each count, and its draws are whole paths.
     """
-    if not isinstance(spec, ModelSpec) or coupling_of(spec):
+    if not isinstance(spec, ModelSpec) or kind_for(spec).coupled_forecast:
         raise InputError(f"CountSeries takes a ModelSpec without Neighbours, not {spec!r}.")
     given = {**(parameters or {}), **by_label}
     free = [label for label in spec.labels if label not in spec.fixed]
     if wrong := sorted(set(given) ^ set(free)):
         fault = "is no free parameter" if wrong[0] in given else "has no value"
         raise InputError(f"{wrong[0]!r} {fault}. Give one for each of {', '.join(free)}.")
-    plan = as_plan(compiled(spec.compile("ml", space=space, skip=skip)))
+    model = as_recursive(compiled(spec.compile("ml", space=space, skip=skip)))
     names = covariate_names(spec)
     panel = to_panel(observed, inputs=input_columns(names, exposure))
     values, labels = panel.values.copy(), panel.labels
-    inputs = gather(spec, labels, read_given(names, covariates, exposure, labels, panel.table))
-    values, inputs = closing(values, inputs, labels.series, before_sale=False)
+    inputs = gather(spec, labels, read_exogenous(names, covariates, exposure, labels, panel.table))
+    values, inputs = mask_closed(values, inputs, labels.series, before_sale=False)
     inputs.require(*spans(~np.isnan(values)).T)
     nobs = np.zeros(len(values), np.int64)
-    series = _Series(Fitted(plan, np.empty(0), values, inputs, first_level(values), labels, nobs))
+    series = _Series(
+        model, FittedData(np.empty(0), values, inputs, first_level(values), labels, nobs)
+    )
     counts = values[series.used].astype(np.int64).reshape(series.shape)
     tensors = [_per_count(label, given[label], series) for label in free]
     own = {"logp": series.logp, "random": series.random, "dtype": "int64"}

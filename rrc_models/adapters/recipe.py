@@ -9,10 +9,10 @@ import xarray as xr
 
 from rrc_models.ensembles.auto import auto
 from rrc_models.estimation.estimator import Estimator
+from rrc_models.forecasting.ensemble_weights import blend
 from rrc_models.forecasting.forecast import forecast
-from rrc_models.forecasting.mixing import blend
 from rrc_models.forecasting.predictive_laws import laws_of
-from rrc_models.models.given import covariate_names
+from rrc_models.models.exogenous import covariate_names
 from rrc_models.results.variables import by_series
 from rrc_models.spec.base import Method, Spec
 from rrc_models.spec.terms import Covariate

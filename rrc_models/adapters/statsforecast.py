@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.adapters.recipe import Columns, NonCounts, Recipe, in_sample
-from rrc_models.estimation.fallback import quietly
+from rrc_models.estimation.fit_warnings import quietly
 from rrc_models.forecasting.prediction import update
-from rrc_models.models.given import covariate_names
+from rrc_models.models.exogenous import covariate_names
 from rrc_models.spec.base import Method
 from rrc_models.support import Arrays, Floats, InputError, probabilities
 from rrc_models.support.extras import import_extra

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
-from rrc_models.forecasting.factors import blended_factors
-from rrc_models.forecasting.mixing import members, weights_ahead
-from rrc_models.models.from_fit import read_fit
+from rrc_models.forecasting.component_factors import blended_factors
+from rrc_models.forecasting.ensemble_weights import members, weights_ahead
+from rrc_models.models.read_fit import read_fit
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series

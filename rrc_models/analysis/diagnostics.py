@@ -7,15 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
-from rrc_models.forecasting.mixing import blend
-from rrc_models.models.kinds import model_in
-from rrc_models.models.plan import Plan
-from rrc_models.models.recursion import spans, used_terms
+from rrc_models.forecasting.ensemble_weights import blend
+from rrc_models.models.registry import model_in
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.stacking import each_model, is_comparison, is_ensemble, working_models
 from rrc_models.results.variables import by_series, require
 from rrc_models.support import Floats, Ints, limits, whole_number
+from rrc_models.support.along_time import spans, used_terms
 
 
 def _average(values: Floats, lost: int = 0) -> Floats:
@@ -105,13 +104,7 @@ def diagnose(result: xr.Dataset, lags: int | None = None) -> xr.Dataset:
         return lazy.map_chunks(again, result)
     if is_comparison(result):
         return each_model(again, result)
-    fitted = 0
-    if (
-        "estimate" in result
-        and not is_ensemble(result)
-        and isinstance(plan := model_in(result), Plan)
-    ):
-        fitted = int(plan.mean.free[plan.mean.lagged].sum())
+    fitted = model_in(result).free_lags if "estimate" in result and not is_ensemble(result) else 0
     whole, result = result, in_sums(result)
     pearson, length = by_series(result, "pearson_residual", "time"), result.sizes["time"]
     if lags is None:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models.estimation.comparison import compare
+from rrc_models.estimation.compare import compare
 from rrc_models.estimation.estimator import Estimator
 from rrc_models.forecasting.native_law import zeta_variance
+from rrc_models.forecasting.simulation import as_mapping, simulate
 from rrc_models.results.status import is_fallback
-from rrc_models.simulation.process import as_mapping, simulate
 from rrc_models.spec.base import Method, Spec
 from rrc_models.support import probabilities
 from rrc_models.support.seeds import Seed

@@ -7,14 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.analysis.diagnostics import diagnose
-from rrc_models.estimation.comparison import badness
-from rrc_models.models.kinds import model_in
-from rrc_models.models.posterior import Posterior
+from rrc_models.estimation.compare import badness
+from rrc_models.models.protocol import Model
+from rrc_models.models.registry import model_in
 from rrc_models.results.stacking import working_models
 from rrc_models.results.status import OK, Flag, is_fallback
 from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.spec.base import Spec, variance_labels
-from rrc_models.spec.structural import CYCLE, setting_labels
 from rrc_models.spec.terms import Seasonal
 from rrc_models.support import Floats, probabilities
 
@@ -25,20 +24,18 @@ _DOUBTS = dict.fromkeys((Flag.UNCONVERGED, Flag.SPIKE, Flag.NO_VARIANCE, Flag.RO
 _DOUBTS |= dict.fromkeys((Flag.DIVERGED, Flag.UNMIXED), "doubtful")
 
 
-def _note(spec: Spec, label: str, status: str, error: float) -> str:
+def _note(model: Model, label: str, status: str, error: float) -> str:
     if is_fallback(np.array(status)):
         return "fallback"
-    if label in spec.fixed:
+    if label in model.spec.fixed:
         return "fixed"
-    if setting_labels(spec) and label in (*setting_labels(spec), *variance_labels(spec)):
-        return "averaged"
-    if label == CYCLE and setting_labels(spec):
-        return "searched for"
+    if label in model.notes:
+        return model.notes[label]
     if Flag.BY_RULE.value in status:
         return "set by a rule"
     if np.isnan(error):
         return "not identified"
-    notes = _VARIANCE_NOTES if label in variance_labels(spec) else {Flag.EDGE: "edge"}
+    notes = _VARIANCE_NOTES if label in variance_labels(model.spec) else {Flag.EDGE: "edge"}
     return next((note for flag, note in (notes | _DOUBTS).items() if flag.value in status), "")
 
 
@@ -53,11 +50,11 @@ def _of_draws(fit: xr.Dataset, labels: list[str], level: float) -> dict[str, Flo
 def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
     from scipy import special
 
-    spec = model_in(fit).spec
-    labels = list(spec.labels)
+    model = model_in(fit)
+    labels = list(model.spec.labels)
     own = fit[["estimate", "std_error"]].reindex(parameter=labels)
     estimate, error = (by_series(own, name, "parameter") for name in ("estimate", "std_error"))
-    of_variance = np.isin(labels, variance_labels(spec))
+    of_variance = np.isin(labels, variance_labels(model.spec))
     z = estimate / np.where((error > 0) & ~of_variance, error, np.nan)
     reach = statistics.NormalDist().inv_cdf((1 + level) / 2) * error
     columns = {
@@ -68,7 +65,7 @@ def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
         "lower": np.maximum(estimate - reach, np.where(of_variance, 0.0, -np.inf)),
         "upper": np.minimum(estimate + reach, np.where(np.array(labels) == "tau", 1.0, np.inf)),
     }
-    if isinstance(model_in(fit), Posterior):
+    if model.has_draws:
         columns = {"estimate": estimate, "std_error": error} | _of_draws(fit, labels, level)
     index: pd.Index = pd.Index(labels, name="parameter")
     if "series" in fit.dims:
@@ -77,7 +74,7 @@ def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
         )
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
     table["note"] = [
-        _note(spec, label, str(status), value)
+        _note(model, label, str(status), value)
         for status, row in zip(by_series(fit, "status"), error, strict=True)
         for label, value in zip(labels, row, strict=True)
     ]
@@ -111,10 +108,10 @@ def _roles(ensemble: xr.Dataset, specs: dict[str, Spec]) -> dict[str, xr.DataArr
 
 def _of_models(table: xr.Dataset) -> pd.DataFrame:
     criterion = table.attrs.get("criterion", "gaussian_bic")
-    specs = {name: model_in(fit).spec for name, fit in working_models(table).items()}
+    fits = working_models(table)
     shown = {name: table[name] for name in ("rank", "weight") if name in table}
     if "weight" in table and "later_weight" in table:
-        shown |= _roles(table, specs)
+        shown |= _roles(table, {name: model_in(fit).spec for name, fit in fits.items()})
     shown[criterion] = table[criterion]
     ranked = badness(table, criterion).where(~is_fallback(table["status"].to_numpy()))
     shown["difference"] = ranked - ranked.min("model")
@@ -122,9 +119,7 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
     if not is_state(table):
         checks = diagnose(table.drop_vars("weight", errors="ignore"))
         shown |= {"mspr": checks["mspr"], "ljung_box_p": checks["ljung_box_p_value"]}
-    used = {x for spec in specs.values() for x in spec.labels if x not in setting_labels(spec)}
-    if CYCLE in used and not (table["estimate"].sel(parameter=CYCLE) > 0).any():
-        used.remove(CYCLE)
+    used = {label for fit in fits.values() for label in model_in(fit).compared_labels(fit)}
     for label in table.get_index("parameter"):
         if label in used:
             name = (

@@ -14,7 +14,7 @@ from rrc_models import Estimator, InputError
 from rrc_models.adapters.hubverse import LEVELS
 from rrc_models.cli import options, output, replay
 from rrc_models.cli.options import VARIANTS, Given
-from rrc_models.estimation.comparison import CRITERIA
+from rrc_models.estimation.compare import CRITERIA
 from rrc_models.forecasting.forecast import QUANTILES
 from rrc_models.spec.base import Spec
 from rrc_models.support import limits, probabilities, whole_number

@@ -18,7 +18,8 @@ from click import option
 import rrc_models as rrc
 from rrc_models import Estimator, InputError
 from rrc_models.files.reading import read_with_inputs
-from rrc_models.models.given import covariate_names, input_columns
+from rrc_models.models.exogenous import covariate_names, input_columns
+from rrc_models.models.registry import methods_for
 from rrc_models.spec.base import Spec
 from rrc_models.spec.terms import Term
 from rrc_models.support.safe_files import readable
@@ -123,7 +124,7 @@ model_options = _together(
         "--specs", help="A Python file with a dict MODELS of specs. This RUNS that Python file."
     ),
     option("--model", help="The name of one model in --specs."),
-    option("--method", type=_Name(["owls", "ols", "poisson", "ml", "bayes"])),
+    option("--method", type=_Name(methods_for())),
     option("--chains", type=int, help="The number of chains of --method bayes."),
     option("--covariance", type=_Name(["sandwich", "model"])),
     option("--space", type=_Name(["stable", "absolute", "nonnegative"])),

@@ -15,29 +15,23 @@ import xarray as xr
 from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.panel import Panel
-from rrc_models.ensembles.recursions import SKIP, fit_recursions
 from rrc_models.ensembles.state_only import in_chunks
-from rrc_models.estimation.estimator import Estimator, fit_panel
-from rrc_models.estimation.fallback import warn_of_fallbacks, warn_of_unseen
-from rrc_models.estimation.methods.filtering import BEYOND_RECURSIONS
-from rrc_models.estimation.pooling import Lessons, lessons_for
-from rrc_models.forecasting.mixing import moved_on, with_weight
-from rrc_models.models.given import (
-    Given,
-    covariate_names,
-    input_columns,
-    read_given,
-    warn_of_unused,
-    with_future,
-)
+from rrc_models.estimation.estimator import Estimator, compiled
+from rrc_models.estimation.fit_panel import after_pooling, fit_panel, read_arguments
+from rrc_models.estimation.fit_warnings import warn_of_fallbacks, warn_of_unseen
+from rrc_models.forecasting.ensemble_weights import reweighted, with_weight
+from rrc_models.kinds.recursion.auto_members import SKIP, fit_recursions
+from rrc_models.kinds.structural.fit import BEYOND_RECURSIONS
+from rrc_models.kinds.structural.spec import StructuralSpec
+from rrc_models.models.exogenous import Exogenous, with_future
+from rrc_models.models.registry import FitOptions
 from rrc_models.results import lazy
-from rrc_models.results.graphs import with_graph
+from rrc_models.results.neighbour_graph import with_graph
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import Flag, is_fallback
 from rrc_models.results.variables import by_series, require
 from rrc_models.spec.base import as_terms
-from rrc_models.spec.structural import StructuralSpec, as_periods
-from rrc_models.spec.terms import Seasonal, Term, Trend
+from rrc_models.spec.terms import Seasonal, Term, Trend, as_periods
 from rrc_models.support import one_of
 from rrc_models.timeline.clock import clock_of, rows_in
 from rrc_models.timeline.seasons import infer_seasons
@@ -66,26 +60,17 @@ def _structural(
 
 
 def _ensemble(
-    spec: StructuralSpec,
+    structural_member: Estimator,
     period: float | None,
     terms: tuple[Term, ...],
-    start: xr.Dataset | None,
-    n_jobs: int | None,
-    progress: bool,
-    lessons: Lessons | None,
+    options: FitOptions,
     panel: Panel,
-    given: Given,
+    exogenous: Exogenous,
 ) -> xr.Dataset:
-    structural = fit_panel(
-        Estimator(spec, "ml", skip=SKIP),
-        panel,
-        given,
-        n_jobs,
-        progress,
-        member=True,
-        lessons=lessons,
-    )
-    fits, prior = fit_recursions(period, terms, panel, given, start, n_jobs, progress)
+    spec, options = structural_member.spec, options._replace(exogenous=exogenous)
+    assert isinstance(spec, StructuralSpec)
+    structural = fit_panel(compiled(structural_member), panel, options)
+    fits, prior = fit_recursions(period, terms, panel, options)
     label = "pooled" if spec.pool else "structural"
     # The recursions know no special days. Where the first of them fell back, it stands alone until
     # a later count comes, unless it only needs more counts than the structural model does.
@@ -103,14 +88,14 @@ def _ensemble(
     short = own == Flag.SHORT.value
     short &= not spec.pool  # Pooled paths must all come from one member.
     later[short] = prior[short]
-    table = with_weight(moved_on(table, 0), later, "later_weight")
+    table = with_weight(reweighted(table, 0), later, "later_weight")
     return table.assign_attrs(seasons=list(spec.seasons))
 
 
 def _on_chunk(
-    fit: Callable[[Panel, Given], xr.Dataset], given: Given, counts: xr.DataArray
+    fit: Callable[[Panel, Exogenous], xr.Dataset], exogenous: Exogenous, counts: xr.DataArray
 ) -> xr.Dataset:
-    return fit(to_panel(counts), given)
+    return fit(to_panel(counts), exogenous)
 
 
 def auto(
@@ -189,10 +174,7 @@ def auto(
         require(start, "an earlier result of auto", "prior_weight")
     terms = as_terms(terms)
     spec = _structural((), terms, holidays=holidays, running_total=running_total)
-    names = covariate_names(spec)
-    panel = to_panel(counts, inputs=input_columns(names, exposure), lazy=True)
-    warn_of_unused(covariates, input_columns(names, exposure))
-    given = read_given(names, covariates, exposure, panel.labels, panel.table)
+    panel, exogenous = read_arguments([spec], counts, covariates, exposure)
     periods = periods_of(period, panel.labels.time)
     if isinstance(period, str):  # A season among the terms has been given, and is not found again.
         periods = tuple(x for x in periods if all(abs(x / y - 1) > 0.02 for y in spec.seasons))
@@ -201,14 +183,16 @@ def auto(
     seasons = _structural(periods, terms).seasons
     spec = spec.replace(seasons=seasons, pool=pool, cycle=period is not None)
     first = rows_in(periods[0], clock_of(panel.labels.time)) if periods else None
-    lessons = lessons_for(spec, panel, given, graph, n_jobs, progress)
-    fit = functools.partial(_ensemble, spec, first, terms, start, n_jobs, progress, lessons)
+    member = spec.compile("ml", skip=SKIP)
+    options = FitOptions(exogenous, n_jobs, progress, graph, start=start, member=True)
+    options = after_pooling(compiled(member), panel, options)
+    fit = functools.partial(_ensemble, member, first, terms, options)
     whole = functools.partial(in_chunks, fit, progress=progress) if keep == "state" else fit
     if panel.is_lazy:
-        ensemble = lazy.map_chunks(functools.partial(_on_chunk, whole, given), panel.array())
-        return with_future(with_graph(ensemble, graph), given)
-    ensemble = with_graph(whole(panel, given), graph)
+        ensemble = lazy.map_chunks(functools.partial(_on_chunk, whole, exogenous), panel.array())
+        return with_future(with_graph(ensemble, graph), exogenous)
+    ensemble = with_graph(whole(panel, exogenous), graph)
     plain, own = (np.atleast_1d(ensemble["status"].isel(model=i).to_numpy()) for i in (0, -1))
     warn_of_fallbacks(np.where(pool | (plain == Flag.SHORT.value), own, plain))
     warn_of_unseen(own)
-    return with_future(ensemble, given)
+    return with_future(ensemble, exogenous)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models.models.kinds import model_in
+from rrc_models.models.registry import model_in
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
 from rrc_models.support import InputError

@@ -6,26 +6,19 @@ from dataclasses import replace
 import xarray as xr
 
 from rrc_models.counts.panel import Panel
-from rrc_models.models.given import Given, pinned
-from rrc_models.models.pooled.pool import COUNTS, MOVEMENT, NEIGHBOURS
+from rrc_models.models.exogenous import Exogenous, fully_labelled
+from rrc_models.models.registry import model_in
 from rrc_models.results.parallel import progress_bar
 
 _CHUNK_VALUES = 400_000
-_DROPPED = [
-    "cond_mean",
-    "cond_variance",
-    "residual",
-    "pearson_residual",
-    "covariance",
-    "parameter_2",
-]
-_SHARED = ("observed", "covariates", "exposure", COUNTS, MOVEMENT, NEIGHBOURS)
+_DROPPED = ["cond_mean", "cond_variance", "residual", "pearson_residual", "covariance"]
 
 
 def _state_of(ensemble: xr.Dataset) -> xr.Dataset:
     """Keep one copy of the counts and the inputs: the last member's, which has them all."""
-    shared = {x: ensemble[x].variable.isel(model=-1).copy() for x in _SHARED if x in ensemble}
-    return ensemble.drop_vars(_DROPPED).assign(shared).assign_attrs(keep="state")
+    names = ("observed", "covariates", "exposure", *model_in(ensemble.isel(model=-1)).signals)
+    shared = {x: ensemble[x].variable.isel(model=-1).copy() for x in names if x in ensemble}
+    return ensemble.drop_vars([*_DROPPED, "parameter_2"]).assign(shared).assign_attrs(keep="state")
 
 
 def _some_series(panel: Panel, rows: slice) -> Panel:
@@ -37,15 +30,18 @@ def _some_series(panel: Panel, rows: slice) -> Panel:
 
 
 def in_chunks(
-    fit: Callable[[Panel, Given], xr.Dataset], panel: Panel, given: Given, progress: bool
+    fit: Callable[[Panel, Exogenous], xr.Dataset],
+    panel: Panel,
+    exogenous: Exogenous,
+    progress: bool,
 ) -> xr.Dataset:
     """Return the state of `fit`, without ever holding more than a chunk's whole result."""
     count, size = len(panel.values), max(_CHUNK_VALUES // max(len(panel.labels.time), 200), 1)
     if count <= size:
-        return _state_of(fit(panel, given))
-    given, firsts = pinned(given, panel.labels), range(0, count, size)
+        return _state_of(fit(panel, exogenous))
+    exogenous, firsts = fully_labelled(exogenous, panel.labels), range(0, count, size)
     parts = [
-        _state_of(fit(_some_series(panel, slice(first, first + size)), given))
+        _state_of(fit(_some_series(panel, slice(first, first + size)), exogenous))
         for first in progress_bar(firsts, len(firsts), "auto", progress)
     ]
     options = {

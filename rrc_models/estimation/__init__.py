@@ -1,1 +1,1 @@
-"""From a spec and counts to a fit: estimators, covariances and criteria."""
+"""From a spec and counts to a fit or a comparison, for any kind of model."""

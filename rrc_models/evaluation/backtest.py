@@ -10,41 +10,34 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.conversion import in_memory, to_panel
+from rrc_models.counts.conversion import in_memory
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels, Source
 from rrc_models.ensembles.auto import Period, auto
-from rrc_models.estimation.comparison import joins_series, named
+from rrc_models.estimation.compare import joins_series, named
 from rrc_models.estimation.estimator import Estimator, compiled
-from rrc_models.estimation.fallback import quietly, warn_of_fallbacks
+from rrc_models.estimation.fit_panel import read_arguments
+from rrc_models.estimation.fit_warnings import quietly, warn_of_fallbacks
 from rrc_models.evaluation.baselines import baseline
 from rrc_models.evaluation.scores import score
-from rrc_models.forecasting.extrapolation import in_one_warning
+from rrc_models.forecasting.covariate_range import in_one_warning
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.prediction import predict, update
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
-from rrc_models.models.closures import certain_zeros, closing, with_zeros
-from rrc_models.models.given import (
-    Given,
-    covariate_names,
-    input_columns,
-    pinned,
-    read_given,
-    warn_of_unused,
-)
-from rrc_models.models.inputs import Inputs, effect_of
-from rrc_models.models.kinds import model_in
+from rrc_models.models.closed_times import certain_zeros, mask_closed, with_zeros
+from rrc_models.models.exogenous import Exogenous, fully_labelled, terms_in
+from rrc_models.models.inputs import Inputs
+from rrc_models.models.registry import model_in
+from rrc_models.models.term_columns import effect_of
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.variables import by_series
 from rrc_models.spec.base import Method, Spec, as_terms
-from rrc_models.spec.model import ModelSpec
-from rrc_models.spec.structural import as_periods
-from rrc_models.spec.terms import Covariate, Intervention, Term
+from rrc_models.spec.terms import Covariate, Intervention, Term, as_periods
 from rrc_models.support import Floats, InputError, Ints, Mask, limits, one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed
 
@@ -52,7 +45,7 @@ _FADED = 0.01  # of an intervention's first effect
 
 
 @dataclass(frozen=True)
-class _Protocol:
+class _Schedule:
     """`sizes` are the numbers of counts known at the origins; `horizons` are the leads scored."""
 
     counts: xr.DataArray
@@ -60,7 +53,7 @@ class _Protocol:
     horizons: list[int]
     refit_every: int
     window: int | None
-    inputs: Given
+    inputs: Exogenous
     seed: int
     draws: int | None
     progress: bool
@@ -78,16 +71,16 @@ def _steps(result: xr.Dataset, rows: Any) -> dict[str, Floats]:
 
 
 def _roll(
-    fit_at: Callable[..., xr.Dataset], protocol: _Protocol, name: str
+    fit_at: Callable[..., xr.Dataset], schedule: _Schedule, name: str
 ) -> tuple[dict[str, Floats], Any]:
     """Return `_steps` for every origin and horizon in turn, and the first fit's status."""
-    counts, inputs, horizons = protocol.counts, protocol.inputs, protocol.horizons
-    every, sizes = protocol.refit_every, protocol.sizes
+    counts, inputs, horizons = schedule.counts, schedule.inputs, schedule.horizons
+    every, sizes = schedule.refit_every, schedule.sizes
     found: list[dict[str, Floats]] = []
     groups = [sizes[i : i + every] for i in range(0, len(sizes), every)]
-    for group in progress_bar(groups, len(groups), f"backtest {name}", protocol.progress):
+    for group in progress_bar(groups, len(groups), f"backtest {name}", schedule.progress):
         known = counts.isel(
-            time=slice(0 if protocol.window is None else group[0] - protocol.window, group[0])
+            time=slice(0 if schedule.window is None else group[0] - schedule.window, group[0])
         )
         fit = fit_at(known, **inputs)
         if not found:
@@ -96,10 +89,10 @@ def _roll(
             prediction = predict(fit, counts.isel(time=slice(group[0], group[-1] + 1)), **inputs)
             found.append(_steps(prediction, slice(None, None, sizes.step)))
             continue
-        for size in progress_bar(group, len(group), f"backtest {name}", protocol.progress):
+        for size in progress_bar(group, len(group), f"backtest {name}", schedule.progress):
             since = counts.isel(time=slice(group[0], size))
             moved = update(fit, since, **inputs) if size > group[0] else fit
-            options: dict[str, Any] = {"seed": protocol.seed, "draws": protocol.draws}
+            options: dict[str, Any] = {"seed": schedule.seed, "draws": schedule.draws}
             ahead = forecast(moved, horizons[-1], (), progress=False, **options, **inputs)
             found.append(_steps(ahead, np.array(horizons) - 1))
     return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, first
@@ -122,14 +115,8 @@ def _fitter(
     labels: Labels,
 ) -> Callable[..., xr.Dataset]:
     if model is auto or (isinstance(model, str) and model == "auto"):
-        options: dict[str, Any] = {
-            **automatic,
-            "neighbours": neighbours,
-            "n_jobs": n_jobs,
-            "progress": False,
-        }
-        options["terms"] = _as_covariates(options["terms"])
-        return functools.partial(auto, **options)
+        own: dict[str, Any] = automatic | {"terms": _as_covariates(automatic["terms"])}
+        return functools.partial(auto, **own, neighbours=neighbours, n_jobs=n_jobs, progress=False)
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
     estimator = model.compile(method) if isinstance(model, Spec) else model
@@ -137,16 +124,16 @@ def _fitter(
 
     def fit(counts: xr.DataArray, **options: Any) -> xr.Dataset:
         window = labels.time.get_indexer(counts.get_index("time"))
-        own = _for_window(estimator, {label: x[window] for label, x in effects.items()})
-        options |= {"neighbours": neighbours} if compiled(own).signals else {}
-        return own.fit(counts, n_jobs=n_jobs, progress=False, **options)
+        local = _for_window(estimator, {label: x[window] for label, x in effects.items()})
+        options |= {"neighbours": neighbours} if compiled(local).signals else {}
+        return local.fit(counts, n_jobs=n_jobs, progress=False, **options)
 
     return fit
 
 
-def _effects(specs: Iterable[Spec], labels: Labels) -> dict[str, Floats]:
+def _effects(declared: Iterable[Spec | Term], labels: Labels) -> dict[str, Floats]:
     """Return each intervention's column on the whole time axis, where its time is meant."""
-    terms = (term for spec in specs for term in spec.terms if isinstance(term, Intervention))
+    terms = (term for term in terms_in(*declared) if isinstance(term, Intervention))
     weeks = labels.time_attrs.get("weeks", "iso")
     return {term.labels[0]: effect_of(term, labels.time, weeks) for term in terms}
 
@@ -172,10 +159,10 @@ def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
     return attrs.evolve(estimator, spec=spec, priors=priors)
 
 
-def _with_effects(given: Given, specs: Iterable[Spec], labels: Labels) -> Given:
+def _with_effects(given: Exogenous, declared: Iterable[Spec | Term], labels: Labels) -> Exogenous:
     """Label covariates, interventions and exposure by time, so that every window finds its own."""
-    given = pinned(given, labels)
-    for label, column in _effects(specs, labels).items():
+    given = fully_labelled(given, labels)
+    for label, column in _effects(declared, labels).items():
         given["covariates"][label] = Source(column[None], labels.time, single=True)
     return given
 
@@ -265,15 +252,12 @@ def backtest(
         if isinstance(x, Spec | Estimator)
     }
     signed = any(spec.signed for spec in specs.values())
-    declared = [*specs.values(), *([ModelSpec(terms=terms)] if terms else [])]
-    names = covariate_names(*declared)
-    panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
+    declared = [*specs.values(), *terms]
+    used = declared if len(specs) < len(given) else list(specs.values())  # The terms are auto's.
+    panel, inputs = read_arguments(declared, counts, covariates, exposure, used)
     if pool or neighbours is not None or any(map(joins_series, given.values())):
         panel = in_memory(panel)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
-    used = names if len(specs) < len(given) else covariate_names(*specs.values())  # terms: auto's
-    warn_of_unused(covariates, input_columns(used, exposure))
-    inputs = read_given(names, covariates, exposure, labels, panel.table)
     automatic = {"period": period, "holidays": holidays, "terms": terms, "pool": pool}
     automatic["running_total"] = running_total
     fitters = {
@@ -299,7 +283,7 @@ def backtest(
     limits.check_size(
         "The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial."
     )
-    protocol = _Protocol(
+    schedule = _Schedule(
         array,
         sizes,
         horizons,
@@ -311,10 +295,10 @@ def backtest(
         progress,
     )
     hours = inputs["exposure"] and align("exposure", inputs["exposure"], labels)
-    when_open, opening = closing(values, Inputs(labels.time, exposure=hours), labels.series)
+    when_open, opening = mask_closed(values, Inputs(labels.time, exposure=hours), labels.series)
     targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
     with quietly(), in_one_warning(but=_effects(declared, labels)):
-        rolled = {name: _roll(fitter, protocol, name) for name, fitter in fitters.items()}
+        rolled = {name: _roll(fitter, schedule, name) for name, fitter in fitters.items()}
     if len(values):
         warn_of_fallbacks(
             np.vstack([x["status"].to_numpy().reshape(-1, len(values)) for _, x in rolled.values()])
@@ -340,7 +324,7 @@ def backtest(
         law = families.get(name, SIGNED if signed else MATCHED).name
         prediction = build({"observed": values[:, targets], **arrays}, flat, law=law)
         scored[name] = prediction.drop_dims("component").merge(
-            score(prediction, level=level, seed=protocol.seed), compat="override"
+            score(prediction, level=level, seed=schedule.seed), compat="override"
         )
     result = stack_models(scored).drop_vars(["time", "law"])
     variables = {

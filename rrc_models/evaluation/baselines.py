@@ -4,12 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.support import Floats, Ints
+from rrc_models.support.along_time import carried
 from rrc_models.timeline.clock import clock_of, row_numbers, rows_in
-
-
-def _carried_forward(values: Floats) -> Floats:
-    places = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
-    return np.take_along_axis(values, np.maximum.accumulate(places, axis=1), axis=1)
 
 
 def _last_alike(place: Ints, lead: int) -> Ints:
@@ -38,14 +34,14 @@ def baseline(
     time = pd.RangeIndex(values.shape[1]) if time is None else time
     period = round(rows_in(period, clock_of(time)))
     place = row_numbers(period, time) % period
-    carried = _carried_forward(values)
-    filled, known = np.nan_to_num(carried), np.array(sizes)
+    last = carried(values)
+    filled, known = np.nan_to_num(last), np.array(sizes)
     mean, variance = np.empty((2, len(values), len(known), len(horizons)))
     for j, h in enumerate(horizons):
         earlier = _last_alike(place, h)
         source = earlier[known - 1 + h]
         mean[:, :, j] = filled[:, np.where(source >= 0, source, known - 1)]
-        errors = np.where(earlier >= 0, values - carried[:, earlier], np.nan) ** 2
+        errors = np.where(earlier >= 0, values - last[:, earlier], np.nan) ** 2
         count = (~np.isnan(errors)).cumsum(axis=1)[:, known - 1]
         total = np.nancumsum(errors, axis=1)[:, known - 1]
         # One more error, of a Poisson count's size, keeps the variance above zero.

@@ -9,7 +9,7 @@ import xarray as xr
 
 from rrc_models.counts.panel import Labels
 from rrc_models.evaluation.observed import by_time, with_observed
-from rrc_models.forecasting.mixing import blend
+from rrc_models.forecasting.ensemble_weights import blend
 from rrc_models.forecasting.prediction import LawName, predict
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import Laws

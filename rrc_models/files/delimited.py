@@ -111,8 +111,8 @@ def _blocks(data: bytes, width: int) -> Iterator[bytes]:
     while True:
         end = data.find(b"\n", end) + 1 or len(data)
         if data.find(b'"', start, end) >= 0 and data.count(b'"', start, end) % 2:
-            closing = data.find(b'"', end, end + 2**16)
-            end = end if closing < 0 else data.find(b"\n", closing) + 1 or len(data)
+            mask_closed = data.find(b'"', end, end + 2**16)
+            end = end if mask_closed < 0 else data.find(b"\n", mask_closed) + 1 or len(data)
         yield data[start:end]
         if end == len(data):
             return

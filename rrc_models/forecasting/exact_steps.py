@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrc_models.forecasting.stand_ins import reined, unbounded
+from rrc_models.forecasting.member_substitution import extrapolating, with_strays_replaced
 from rrc_models.laws.mixture import COMPONENTS, Laws
 from rrc_models.laws.two_moment_laws import Family
 from rrc_models.models.fitted import Fitted
@@ -21,8 +21,10 @@ def exact_laws(members: list[Fitted], weight: Floats, horizon: int) -> Floats:
         parts.append(np.where(share > 0, laws, 0.0))
     exact = np.concatenate(parts, axis=3)
     if exact.shape[3] == len(members) and (weight[0] != weight[1]).any():
-        loose = np.stack([unbounded(x)[:, -horizon, None] for x in members], axis=2)
-        exact[1:, :, :1] = reined(exact[1:, :, :1], loose & (weight[0, :, None] > 0), weight[1])
+        loose = np.stack([extrapolating(x)[:, -horizon, None] for x in members], axis=2)
+        exact[1:, :, :1] = with_strays_replaced(
+            exact[1:, :, :1], loose & (weight[0, :, None] > 0), weight[1]
+        )
     return exact
 
 

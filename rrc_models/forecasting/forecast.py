@@ -9,27 +9,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.forecasting.coupled_steps import coupled_forecast
+from rrc_models.forecasting.component_factors import mixed_factors, part_names
+from rrc_models.forecasting.covariate_range import in_one_warning, warn_of_far_values
+from rrc_models.forecasting.ensemble_weights import members, mixed_labels, weights_ahead
 from rrc_models.forecasting.exact_steps import exact_laws, fill_in
-from rrc_models.forecasting.extrapolation import in_one_warning, warn_of_far_values
-from rrc_models.forecasting.factors import mixed_factors, part_names
-from rrc_models.forecasting.mixing import members, mixed_labels, weights_ahead
-from rrc_models.forecasting.native_law import Native, native_parts, zeta_variance
+from rrc_models.forecasting.explosion_warning import warn_of_explosions
+from rrc_models.forecasting.native_law import (
+    NativeLaw,
+    from_probabilities,
+    native_law_in,
+    zeta_variance,
+)
 from rrc_models.forecasting.prediction import LawName
-from rrc_models.forecasting.runaway import warn_of_runaways
-from rrc_models.forecasting.simulated_steps import Request, blank, simulated_steps
+from rrc_models.forecasting.simulated_steps import ForecastRequest, blank, simulated_steps
 from rrc_models.laws.mixture import Laws
-from rrc_models.models.closures import certain_zeros
-from rrc_models.models.coupling import SIGNAL
+from rrc_models.models.closed_times import certain_zeros
+from rrc_models.models.exogenous import Exogenous
 from rrc_models.models.fitted import Fitted, closed_in
-from rrc_models.models.from_fit import given_after, read_fit
-from rrc_models.models.given import Given
+from rrc_models.models.read_fit import exogenous_after, read_fit
+from rrc_models.models.registry import is_coupled, kind_of
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import by_series, require
-from rrc_models.simulation.process import from_probabilities
 from rrc_models.support import Arrays, Floats, InputError, probabilities, whole_number
 from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_paths, check_size
 from rrc_models.support.seeds import Seed, root_seed
@@ -106,43 +109,43 @@ def forecast(
     levels = probabilities("quantile", quantiles)
     kept = 0 if isinstance(paths, bool | np.bool_) else whole_number("paths", paths, 0, MAX_DRAWS)
     if draws is None:  # A coupled panel holds the paths of all its series at once.
-        coupled = fit.sizes.get("series", 1) if SIGNAL in fit else 1
-        draws = max(min(DRAWS, _MOST_COUPLED // coupled), 200, kept)
+        together = fit.sizes.get("series", 1) if is_coupled(fit) else 1
+        draws = max(min(DRAWS, _MOST_COUPLED // together), 200, kept)
     draws = whole_number("draws", draws, max(kept, 1), MAX_DRAWS)
     check_paths(horizon, draws, "Use fewer draws or a shorter horizon.")
-    request = Request(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
-    given = given_after(fit, covariates, exposure)
-    run = functools.partial(_forecast, request, given, law, n_jobs, progress)
-    fit = fit.compute() if SIGNAL in fit else fit
+    request = ForecastRequest(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
+    exogenous = exogenous_after(fit, covariates, exposure)
+    run = functools.partial(_forecast, request, exogenous, law, n_jobs, progress)
+    fit = fit.compute() if is_coupled(fit) else fit
     with in_one_warning():
         result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
     return result.isel(draw=slice(kept)) if kept else result
 
 
 def _forecast(
-    request: Request,
-    given: Given,
+    request: ForecastRequest,
+    exogenous: Exogenous,
     law: LawName,
     n_jobs: int | None,
     progress: bool,
     fit: xr.Dataset,
 ) -> xr.Dataset:
     if is_comparison(fit):
-        again = functools.partial(_forecast, request, given, law, n_jobs, progress)
+        again = functools.partial(_forecast, request, exogenous, law, n_jobs, progress)
         with in_one_warning():
             return each_model(again, fit)
-    native = native_parts(fit, law) if law != "matched" else None
+    native = native_law_in(fit, law) if law != "matched" else None
     labels, h, count = mixed_labels(fit), request.horizon, fit.sizes.get("series", 1)
     size = count * h * (request.draws if request.paths else 40)
     check_size("The forecast", size, "Forecast fewer series at a time.")
     time, keys = extend(labels.time, h), labels.keys(count)
     fits = members(fit)[0]
-    models = _reaching(fits, time, given)
+    models = _extended_members(fits, time, exogenous)
     weight = weights_ahead(fit, models[0].values[:, -h - 1])
     carrying = [x for x, share in zip(models, weight[1].T, strict=True) if share.any() or not count]
     for model in carrying:
         warn_of_far_values(model, len(labels.time))
-    coupled = [x for x in models if SIGNAL in x.model.signals]
+    coupled = [own for x in models if (own := kind_of(x.model).coupled_forecast)]
     if coupled and (len(models) > 1 or native is not None):
         raise InputError("A model with Neighbours is forecast alone, under the matched law.")
     request = replace(request, joint=any(x.model.joint for x in carrying))
@@ -151,16 +154,18 @@ def _forecast(
 
     def work(rows: slice) -> Arrays:
         own = [model.take(rows) for model in models]
-        return _block(own, weight[:, rows], keys[rows], request, native and native.take(rows))
+        return _forecast_series(
+            own, weight[:, rows], keys[rows], request, native and native.take(rows)
+        )
 
     cost = max(h * request.draws // 40, len(labels.time) * len(models) // 4)
     arrays = (
-        coupled_forecast(coupled[0], request)
+        coupled[0](models[0], request)
         if coupled
         else map_series(work, count, cost, "forecast", n_jobs, progress)
     )
     if not request.cumulative:
-        warn_of_runaways(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
+        warn_of_explosions(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
     arrays["history"] = by_series(fits[0], "observed", "time")[:, -_HISTORY:].astype(float)
     indexes = {
         "quantile": pd.Index(request.levels),
@@ -172,22 +177,26 @@ def _forecast(
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
 
 
-def _reaching(fits: list[xr.Dataset], time: pd.Index, given: Given) -> list[Fitted]:
+def _extended_members(fits: list[xr.Dataset], time: pd.Index, exogenous: Exogenous) -> list[Fitted]:
     """Return the members followed by the times ahead, with one copy of the counts among them."""
     shared: dict[tuple[str, ...], Fitted] = {}
     models = []
     for own in map(read_fit, fits):
         names = (*own.inputs.covariates, *own.inputs.signals)
         if names not in shared:
-            shared[names] = own.reaching(time, given)
+            shared[names] = own.extended_to(time, exogenous)
         models.append(
             replace(own, **{x: getattr(shared[names], x) for x in ("values", "inputs", "labels")})
         )
     return models
 
 
-def _block(
-    models: list[Fitted], weight: Floats, keys: list[str], request: Request, native: Native | None
+def _forecast_series(
+    models: list[Fitted],
+    weight: Floats,
+    keys: list[str],
+    request: ForecastRequest,
+    native: NativeLaw | None,
 ) -> Arrays:
     """Find the exact laws, simulate where some are lacking, and write the exact ones on top."""
     exact = exact_laws(models, weight, request.horizon)

@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from rrc_models.kernels.paths import kappa_values
+from rrc_models.kernels.rounding import kappa_values
 from rrc_models.kernels.variance import MIXTURE
 from rrc_models.laws.mixture import Laws
-from rrc_models.models.kinds import model_in
+from rrc_models.models.protocol import Shocks
+from rrc_models.models.registry import model_in
 from rrc_models.results.variables import by_series
 from rrc_models.spec.base import structure_of
 from rrc_models.spec.variance_kernels import conditional_variance, dispersion_rows, variance_kernel
@@ -43,7 +44,7 @@ def lattices(mvs: Any, mu: Floats, tau: float) -> tuple[Floats, Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Native:
+class NativeLaw:
     """The law of zeta, (series, value), with each series' tau and the variance structure."""
 
     pmf: Floats
@@ -77,7 +78,7 @@ class Native:
         return laws
 
 
-def native_parts(result: xr.Dataset, law: str) -> Native | None:
+def native_law_in(result: xr.Dataset, law: str) -> NativeLaw | None:
     """Return the native law's parts if the result has them; `law="native"` insists."""
     one_of("law", law, ("matched", "native"))
     if "innovation_pmf" not in result or "model" in result.dims:
@@ -90,8 +91,13 @@ def native_parts(result: xr.Dataset, law: str) -> Native | None:
     tau = (
         result if "tau" in result.data_vars else result.sel(parameter="tau").rename(estimate="tau")
     )
-    return Native(
+    return NativeLaw(
         by_series(result, "innovation_pmf", "zeta"),
         by_series(tau, "tau"),
         structure_of(model_in(result).spec),
     )
+
+
+def from_probabilities(pmf: Floats) -> Shocks:
+    """Return a sampler of the law with these probabilities of 0, 1, 2, ..."""
+    return lambda rng, shape: rng.choice(len(pmf), shape, p=pmf / pmf.sum()).astype(float)

@@ -9,26 +9,25 @@ import xarray as xr
 from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.counts.matching import in_order_of, join
 from rrc_models.counts.panel import Labels, Panel
-from rrc_models.forecasting.extrapolation import in_one_warning, warn_of_far_values
-from rrc_models.forecasting.mixing import (
-    carriers,
-    handed_over,
+from rrc_models.forecasting.covariate_range import in_one_warning, warn_of_far_values
+from rrc_models.forecasting.ensemble_weights import (
     later_weights,
     members,
     mixed_labels,
     mixture_variables,
-    moved_on,
+    multistep_weights,
+    reweighted,
     with_weight,
+    without_fallbacks,
 )
-from rrc_models.forecasting.native_law import native_parts
-from rrc_models.forecasting.stand_ins import reined, unbounded
-from rrc_models.models.closures import reported
+from rrc_models.forecasting.member_substitution import extrapolating, with_strays_replaced
+from rrc_models.forecasting.native_law import native_law_in
+from rrc_models.models.closed_times import with_closed_times
+from rrc_models.models.exogenous import Exogenous, input_columns, with_future
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.from_fit import covariates_in, given_after, needs_panel, read_fit
-from rrc_models.models.given import Given, input_columns, with_future
 from rrc_models.models.inputs import input_variables
-from rrc_models.models.kinds import model_of
-from rrc_models.models.recursion import spans
+from rrc_models.models.read_fit import covariates_in, exogenous_after, needs_panel, read_fit
+from rrc_models.models.registry import model_of
 from rrc_models.results import lazy
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
@@ -41,11 +40,12 @@ from rrc_models.results.stacking import (
 )
 from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.support import Arrays, Floats
+from rrc_models.support.along_time import spans
 
 LawName = Literal["matched", "native"]
 
 
-def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tuple[Panel, Given]:
+def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tuple[Panel, Exogenous]:
     """Return later counts under the fit's series and at the times that follow it, with inputs."""
     require(fit, "a fit", "estimate", "spec")
     labels, columns = Labels.of(fit), input_columns(covariates_in(fit), exposure)
@@ -53,17 +53,17 @@ def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tupl
     panel = to_panel(counts, signed=signed, inputs=columns, like=labels, lazy="series" in fit.dims)
     values = in_order_of(labels, panel, "The later counts")
     later = Panel(values, labels.at(join(labels.time, panel)), table=panel.table)
-    return later, given_after(fit, covariates, exposure, panel.table)
+    return later, exogenous_after(fit, covariates, exposure, panel.table)
 
 
 def _extended(
-    fitted: Fitted, later: Panel, given: Given, warn: bool = True
+    fitted: Fitted, later: Panel, exogenous: Exogenous, warn: bool = True
 ) -> tuple[Fitted, Arrays]:
     """Return the fit with the later counts, and its `one_step` laws at their times."""
     values, time = later.values, later.labels.time
     to_panel(values, signed=fitted.model.spec.signed)  # Another model may allow more.
-    longer, n = fitted.followed_by(values, time, given, bridge=True), len(fitted.labels.time)
-    if longer.inputs.given:
+    longer, n = fitted.followed_by(values, time, exogenous, bridge=True), len(fitted.labels.time)
+    if longer.inputs.columns:
         start, stop = spans(~np.isnan(longer.values)).T
         longer.inputs.require(
             start, stop if fitted.labels.series is not None else stop * 0 + n + len(time)
@@ -77,7 +77,7 @@ def _extended(
 
 def _with_counts(values: Floats, laws: Arrays, longer: Fitted) -> Arrays:
     arrays = time_variables(values, laws["cond_mean"], laws["cond_variance"]) | laws
-    return reported(arrays, values, longer.inputs.closed)
+    return with_closed_times(arrays, values, longer.inputs.closed)
 
 
 def _all_counts(fit: xr.Dataset, later: Panel) -> Floats:
@@ -87,23 +87,23 @@ def _all_counts(fit: xr.Dataset, later: Panel) -> Floats:
 def _carrying(fit: xr.Dataset) -> list[bool]:
     """Return which models answer for the effect of a covariate: not those that are reined in."""
     if is_ensemble(fit):
-        return [bool(share.any()) for share in carriers(fit).T]
+        return [bool(share.any()) for share in multistep_weights(fit).T]
     return [True] * (len(working_models(fit)) if "model" in fit.dims else 1)
 
 
-def _moments(ensemble: xr.Dataset, later: Panel, given: Given) -> Floats:
+def _moments(ensemble: xr.Dataset, later: Panel, exogenous: Exogenous) -> Floats:
     """Return (2, series, time, member): the members' means and variances at the later times."""
     moments, loose, n = [], [], later.values.shape[1]
     closed = np.zeros(later.values.shape, dtype=bool)
     for one, warn in zip(members(ensemble)[0], _carrying(ensemble), strict=True):
-        longer, laws = _extended(read_fit(one), later, given, warn)
+        longer, laws = _extended(read_fit(one), later, exogenous, warn)
         moments.append((laws["cond_mean"], laws["cond_variance"]))
-        loose.append(unbounded(longer)[:, -n:])
+        loose.append(extrapolating(longer)[:, -n:])
         if longer.inputs.closed is not None:
             closed |= longer.inputs.closed[:, -n:]
     found = np.stack(moments, axis=3)
     if "later_weight" in ensemble:
-        found = reined(found, np.stack(loose, axis=2), carriers(ensemble))
+        found = with_strays_replaced(found, np.stack(loose, axis=2), multistep_weights(ensemble))
     return np.where(closed[..., None], 0.0, found)
 
 
@@ -147,26 +147,26 @@ def predict(
     >>> rrc.predict(fit, strikes[600:]).sizes["time"]
     54
     """
-    later, given = _later(fit, later_counts, covariates, exposure)
+    later, exogenous = _later(fit, later_counts, covariates, exposure)
     if needs_panel(fit):
         fit, later = fit.compute(), in_memory(later)
     if lazy.is_lazy(fit) or later.is_lazy:
-        return _lazily(predict, fit, later, law=law, **given)
+        return _lazily(predict, fit, later, law=law, **exogenous)
     with in_one_warning():
-        return _predict(later, given, law, fit)
+        return _predict(later, exogenous, law, fit)
 
 
-def _predict(later: Panel, given: Given, law: LawName, fit: xr.Dataset) -> xr.Dataset:
+def _predict(later: Panel, exogenous: Exogenous, law: LawName, fit: xr.Dataset) -> xr.Dataset:
     if is_comparison(fit):
-        return each_model(functools.partial(_predict, later, given, law), fit)
-    native = native_parts(fit, law)
+        return each_model(functools.partial(_predict, later, exogenous, law), fit)
+    native = native_law_in(fit, law)
     values, time = later.values.copy(), later.labels.time
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
-        moments = _moments(fit, later, given)
+        moments = _moments(fit, later, exogenous)
         weight = later_weights(fit, values, *moments)
         return build(mixture_variables(fit, weight, values, *moments), labels)
-    longer, laws = _extended(read_fit(fit), later, given)
+    longer, laws = _extended(read_fit(fit), later, exogenous)
     if native is None:
         return build(_with_counts(values, laws, longer), labels)
     mean, variance = laws["cond_mean"], laws["cond_variance"]
@@ -187,29 +187,31 @@ def update(
     criteria stay those of the first sample, and the weights of `auto` follow the new counts. To
     estimate again quickly, use `fit(..., start=fit)`.
     """
-    later, given = _later(fit, later_counts, covariates, exposure)
+    later, exogenous = _later(fit, later_counts, covariates, exposure)
     if needs_panel(fit):
         fit, later = fit.compute(), in_memory(later)
     if lazy.is_lazy(fit) or later.is_lazy:
-        return _lazily(update, fit, later, **given)
+        return _lazily(update, fit, later, **exogenous)
     with in_one_warning():
-        return with_future((_moved_state if is_state(fit) else _moved)(fit, later, given), given)
+        return with_future(
+            (_moved_state if is_state(fit) else _moved)(fit, later, exogenous), exogenous
+        )
 
 
-def _moved(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
+def _moved(fit: xr.Dataset, later: Panel, exogenous: Exogenous) -> xr.Dataset:
     if "model" not in fit.dims:
-        return fit.drop_dims("time").assign(_time_part(fit, later, given, True).data_vars)
+        return fit.drop_dims("time").assign(_time_part(fit, later, exogenous, True).data_vars)
     models, n = zip(working_models(fit).items(), _carrying(fit), strict=True), fit.sizes["time"]
-    grown = {x: _time_part(one, later, given, warn) for (x, one), warn in models}
+    grown = {x: _time_part(one, later, exogenous, warn) for (x, one), warn in models}
     timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
-    moved = moved_on(fit.drop_dims("time").assign(timed.data_vars), n)
+    moved = reweighted(fit.drop_dims("time").assign(timed.data_vars), n)
     # A time without a Pearson residual is missing or closed.
     first = next(iter(grown.values()))
-    return handed_over(moved, by_series(first, "pearson_residual", "time")[:, n:])
+    return without_fallbacks(moved, by_series(first, "pearson_residual", "time")[:, n:])
 
 
-def _time_part(fit: xr.Dataset, later: Panel, given: Given, warn: bool) -> xr.Dataset:
-    longer, laws = _extended(read_fit(fit), later, given, warn)
+def _time_part(fit: xr.Dataset, later: Panel, exogenous: Exogenous, warn: bool) -> xr.Dataset:
+    longer, laws = _extended(read_fit(fit), later, exogenous, warn)
     for name, x in laws.items():
         earlier = by_series(fit, name, *("time", "component")[: x.ndim - 1])
         laws[name] = np.hstack([earlier, x])
@@ -218,16 +220,18 @@ def _time_part(fit: xr.Dataset, later: Panel, given: Given, warn: bool) -> xr.Da
     return build(arrays, longer.labels, indexes, shared)
 
 
-def _moved_state(fit: xr.Dataset, later: Panel, given: Given) -> xr.Dataset:
+def _moved_state(fit: xr.Dataset, later: Panel, exogenous: Exogenous) -> xr.Dataset:
     fits = list(working_models(fit).values()) if "model" in fit.dims else [fit]
     widest = max(
         map(read_fit, fits), key=lambda x: (len(x.inputs.signals), len(x.inputs.covariates))
     )
     adapts = is_ensemble(fit) and "prior_weight" in fit
-    longer = _extended(widest, later, given, warn=not adapts)[0]
+    longer = _extended(widest, later, exogenous, warn=not adapts)[0]
     if adapts:
-        weight = later_weights(fit, later.values, *_moments(fit, later, given))
-        fit = handed_over(with_weight(fit, weight[:, -1]), longer.values[:, fit.sizes["time"] :])
+        weight = later_weights(fit, later.values, *_moments(fit, later, exogenous))
+        fit = without_fallbacks(
+            with_weight(fit, weight[:, -1]), longer.values[:, fit.sizes["time"] :]
+        )
     shared, indexes = input_variables(longer.inputs, longer.labels)
     timed = build({"observed": _all_counts(fits[0], later)}, longer.labels, indexes, shared)
     return fit.drop_dims("time").assign(

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from rrc_models.forecasting.native_law import native_parts
+from rrc_models.forecasting.native_law import native_law_in
 from rrc_models.laws.mixture import COMPONENTS, Laws
 from rrc_models.laws.two_moment_laws import FAMILIES
-from rrc_models.models.kinds import model_in
+from rrc_models.models.registry import model_in
 from rrc_models.results.variables import by_series, require
 
 
@@ -38,7 +38,7 @@ def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
         laws = Laws(*parts)
     else:
         law = law or ("native" if own == "native" else "matched")
-        native = native_parts(result, law)
+        native = native_law_in(result, law)
         if native is not None and law == "native":
             return native.laws(mean)
         laws = Laws.plain(mean, by_series(result, "cond_variance", "time"))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrc_models.laws.mixture import COMPONENTS, Laws, pooled
-from rrc_models.models.closures import with_zeros
-from rrc_models.models.model import Sampler, Shocks
+from rrc_models.models.closed_times import with_zeros
+from rrc_models.models.protocol import Sampler, Shocks
 from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.support.seeds import series_generator
@@ -22,7 +22,7 @@ _TAILS = 0.01  # of the variance, added to each count above 0 so that every grou
 
 
 @dataclass(frozen=True)
-class Request:
+class ForecastRequest:
     """The checked options of `forecast`."""
 
     horizon: int
@@ -73,7 +73,7 @@ def _overlapping(ordered: Floats) -> Floats:
     return np.stack([np.broadcast_to(sizes / sizes.sum(), centre.shape), centre, spread])
 
 
-def blank(count: int, width: int, request: Request) -> Arrays:
+def blank(count: int, width: int, request: ForecastRequest) -> Arrays:
     """Return a forecast's variables as zeros, with room for laws of `width` components."""
     h, width = request.horizon, max(width, len(GROUPS))
     shapes = {"cond_mean": [h], "cond_variance": [h], "quantiles": [h, len(request.levels)]}
@@ -110,7 +110,7 @@ def simulated_steps(
     s: int,
     weight: Floats,
     key: str,
-    request: Request,
+    request: ForecastRequest,
     shocks: Shocks | None,
     first: Laws | None = None,
     closed: Mask | None = None,

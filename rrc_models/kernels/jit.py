@@ -12,16 +12,16 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
-from rrc_models.kernels import deferred, interpreted
+from rrc_models.kernels import numba_pipeline, without_jit
 from rrc_models.support import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # numba checks only the file of the function that it loads, not the files of those it calls.
 # A digest of all kernels in each cache file's name makes any edit invalidate them all.
-_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-).hexdigest()[:8]
+_ROOT = Path(__file__).parents[1]
+_FILES = sorted([*_ROOT.glob("kernels/*.py"), *_ROOT.glob("kinds/*/kernels/*.py")])
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest()[:8]
 
 # Every option is given, because numba lets a function inherit the others from its first caller.
 _PRIVATE: dict[str, object] = {
@@ -32,9 +32,9 @@ _PRIVATE: dict[str, object] = {
     "forceinline": False,
     "fastmath": False,
     "_nrt": True,
-    **deferred.options(is_entry=False),
+    **numba_pipeline.options(is_entry=False),
 }
-_ENTRY = deferred.options(is_entry=True)  # Only this pipeline can link the inner functions.
+_ENTRY = numba_pipeline.options(is_entry=True)  # Only this pipeline can link the inner functions.
 _POINTER = numba.types.CPointer(numba.float64)
 
 
@@ -64,7 +64,7 @@ def _private(function: F, *attributes: str, **options: object) -> F:
 def entry(function: F) -> F:
     """Compile a kernel that Python calls."""
     if numba.config.DISABLE_JIT:
-        return cast(F, interpreted.entry(function))
+        return cast(F, without_jit.entry(function))
     return cast(F, _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **_ENTRY))
 
 
@@ -101,7 +101,7 @@ def summing(function: F) -> F:
 def addressable(function: Callable[..., None]) -> Any:
     """Compile now a function that kernels reach through `call`; its address is `.address`."""
     if numba.config.DISABLE_JIT:
-        return interpreted.addressable(function)
+        return without_jit.addressable(function)
     signature = numba.void(numba.int64, numba.int64, numba.float64, _POINTER, _POINTER)
     return _cached(lambda **options: numba.cfunc(signature, **options), function, **_ENTRY)
 
@@ -120,7 +120,7 @@ def _call(context: Any, address: Any, n: Any, stride: Any, x: Any, source: Any, 
 # call(address, n, stride, x, source, out) runs a C function on rows of n values, `stride` apart.
 # An address is data, so a cached kernel can call a user's Python or a kernel compiled later.
 call: Callable[[int, int, int, float, Floats, Floats], None] = (
-    interpreted.call if numba.config.DISABLE_JIT else intrinsic(_call)
+    without_jit.call if numba.config.DISABLE_JIT else intrinsic(_call)
 )
 
 
@@ -132,7 +132,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]
-        if not (dispatcher.py_func.__module__ or "").startswith(__package__):
+        if not (dispatcher.py_func.__module__ or "").startswith(_ROOT.name):
             return
         if gc.isenabled():
             self.paused_for = dispatcher

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rrc_models.kernels.jit import entry
-from rrc_models.kernels.law import POISSON_BAND, log_probability
+from rrc_models.kernels.matched_law import POISSON_BAND, log_probability
 from rrc_models.support import Floats
 
 _MOST_STEPS = 20_000

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rrc_models.kernels.paths import round_values
+from rrc_models.kernels.rounding import round_values
 from rrc_models.support import InputError
 from rrc_models.support.seeds import Seed, generator
 

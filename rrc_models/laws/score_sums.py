@@ -16,7 +16,7 @@ from rrc_models.support import Floats
 
 _DIRECT = 128
 _NODES = 25
-_BLOCK = 2048
+_LAWS_AT_ONCE = 2048
 
 
 @functools.cache
@@ -57,7 +57,7 @@ def _edge(laws: Laws, y: Floats, upper: bool) -> Floats:
         reach[wide] *= 2
 
 
-def _block(laws: Laws, y: Floats) -> Floats:
+def _sums(laws: Laws, y: Floats) -> Floats:
     totals = np.zeros((2, len(y)))
     low = _edge(laws, y, False)
     sizes = 2.0 ** np.ceil(np.log2(np.maximum(_edge(laws, y, True) - low + 1, 4)))
@@ -94,7 +94,7 @@ def score_sums(laws: Laws, y: Floats) -> Floats:
     """Return (2, law): the sums over k of (F(k) - 1[y <= k])^2 and of p(k)^2; NaN where y is."""
     out = np.full((2, len(y)), np.nan)
     known = np.flatnonzero(np.isfinite(y + sum(laws.moments())))
-    for first in range(0, len(known), _BLOCK):
-        rows = known[first : first + _BLOCK]
-        out[:, rows] = _block(laws.take(rows), y[rows])
+    for first in range(0, len(known), _LAWS_AT_ONCE):
+        rows = known[first : first + _LAWS_AT_ONCE]
+        out[:, rows] = _sums(laws.take(rows), y[rows])
     return out

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rrc_models.kernels import law
+from rrc_models.kernels import matched_law as law
 from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Floats
 

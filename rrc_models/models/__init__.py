@@ -1,1 +1,1 @@
-"""A spec with parameters, run on counts: one file for each kind of model."""
+"""What all kinds of model share: their protocol, their registry, and their inputs."""

@@ -1,64 +1,25 @@
 """A model with its parameters and its counts, as the arrays that later steps work on."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from rrc_models.counts.neighbours import Graph
-from rrc_models.counts.panel import Labels
 from rrc_models.laws.mixture import COMPONENTS, pooled
-from rrc_models.models.closures import certain_zeros, closing, with_zeros
-from rrc_models.models.given import Given
-from rrc_models.models.inputs import Inputs, gather
-from rrc_models.models.model import Model
-from rrc_models.models.plan import Plan, as_plan
-from rrc_models.support import Arrays, Floats, InputError, Ints, Mask
+from rrc_models.models.closed_times import certain_zeros, mask_closed, with_zeros
+from rrc_models.models.exogenous import Exogenous
+from rrc_models.models.fitted_data import FittedData
+from rrc_models.models.inputs import gather
+from rrc_models.models.protocol import Model
+from rrc_models.support import Arrays, Floats, InputError, Mask
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Fitted(FittedData):
     """One model with its parameters and its counts, for any number of series."""
 
-    model: Model
-    theta: Floats  # the model's own inner parameters
-    values: Floats  # NaN at closed times too
-    inputs: Inputs
-    level: Floats
-    labels: Labels
-    nobs: Ints  # of the sample that was fitted, which `update` does not change
-    graph: Graph | None = None  # among all the series, whatever `take` selects
-    whole: bool = False  # whether it has all their neighbours
-    draws: Floats | None = None  # (series, draw, inner parameter) of a posterior
-    memo: dict[str, Any] = field(default_factory=dict, init=False)  # the model's own
-
-    @property
-    def plan(self) -> Plan:
-        return as_plan(self.model)
-
-    def take(self, rows: slice | Ints) -> Self:
-        """Return some of the series. Their labels are not selected."""
-        return replace(
-            self,
-            theta=self.theta[rows],
-            values=self.values[rows],
-            inputs=self.inputs.take(rows),
-            level=self.level[rows],
-            nobs=self.nobs[rows],
-            draws=None if self.draws is None else self.draws[rows],
-        )
-
-    def until(self, stop: int) -> Self:
-        """Return the times before a position. Their labels are not selected."""
-        return replace(
-            self, values=self.values[:, :stop], inputs=self.inputs.take(times=slice(stop))
-        )
-
-    def under(self, theta: Floats) -> Self:
-        """Return one series under many parameters, as if each were a series."""
-        values, level = (np.repeat(x, len(theta), axis=0) for x in (self.values, self.level))
-        return replace(self, theta=theta, values=values, level=level, draws=None)
+    model: Model = field(kw_only=True)
 
     def moments(self) -> tuple[Floats, Floats]:
         """Return the conditional means and variances at all times."""
@@ -74,32 +35,32 @@ class Fitted:
         return dict(zip(("cond_mean", "cond_variance"), moments, strict=True)) | parts
 
     def followed_by(
-        self, values: Floats, time: pd.Index, given: Given, bridge: bool = False
+        self, values: Floats, time: pd.Index, exogenous: Exogenous, bridge: bool = False
     ) -> Self:
         """Return the fit with later counts, which may all be missing, and their inputs.
 
         With `bridge`, a time without a count needs no inputs.
         """
-        exposure = given["exposure"]
+        exposure = exogenous["exposure"]
         if (exposure is None) != (self.inputs.exposure is None):
             raise InputError(
                 f"The fit has an exposure, so pass exposure= from time {time[0]} to {time[-1]}."
                 if exposure is None
                 else "The model was fitted without exposure=, so it takes none now."
             )
-        later = gather(self.model.spec, self.labels.at(time), given)
+        later = gather(self.model.spec, self.labels.at(time), exogenous)
         before, n = self.inputs.as_stated(), self.values.shape[1]
         counts = np.hstack([with_zeros(self.values, self.inputs.closed), values])
         inputs = before.then(later).bridged(counts) if bridge else before.then(later)
-        joined, inputs = closing(counts, inputs, self.labels.series)
+        joined, inputs = mask_closed(counts, inputs, self.labels.series)
         if self.model.signals and not np.isnan(values).all():
             signals = self.model.later_signals(self, joined[:, n:])
             inputs = replace(inputs, signals=before.then(replace(later, signals=signals)).signals)
         return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))
 
-    def reaching(self, time: pd.Index, given: Given) -> Self:
+    def extended_to(self, time: pd.Index, exogenous: Exogenous) -> Self:
         """Return the fit followed by times that have inputs, but no counts."""
-        longer = self.followed_by(np.full((len(self.values), len(time)), np.nan), time, given)
+        longer = self.followed_by(np.full((len(self.values), len(time)), np.nan), time, exogenous)
         start = np.isnan(longer.values).argmin(axis=1)
         longer.inputs.require(start, np.full(len(start), longer.values.shape[1]))
         return longer

@@ -11,20 +11,16 @@ from numpy.typing import NDArray
 
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels
-from rrc_models.models.coupling import coupling_columns
-from rrc_models.models.given import Given, covariate_names
-from rrc_models.spec.base import Spec, mean_labels
+from rrc_models.models.exogenous import Exogenous, covariate_names
+from rrc_models.spec.base import Spec
 from rrc_models.spec.links import Log
-from rrc_models.spec.terms import Intervention, Neighbours, Seasonal, Trend, waves
 from rrc_models.support import Floats, InputError, Ints, Mask
-from rrc_models.support.rows import carried
-from rrc_models.timeline.clock import row_numbers
-from rrc_models.timeline.stepping import locate
+from rrc_models.support.along_time import carried
 
-Kind = TypeVar("Kind", bound=np.generic)
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
-def of_series(values: NDArray[Kind], rows: slice | Ints) -> NDArray[Kind]:
+def of_series(values: NDArray[Scalar], rows: slice | Ints) -> NDArray[Scalar]:
     """Select series from an array whose first axis has length 1 if they all share it."""
     return values if len(values) == 1 else values[rows]
 
@@ -34,7 +30,7 @@ class Inputs:
     """Covariates and exposure on a time axis. Each is (1, time), or (series, time).
 
     `by_series` names those of "covariates" and "exposure" of which each series has its own.
-    `signals` are made of other series' counts, and so are unknown ahead. If models/closures.py
+    `signals` are made of other series' counts, and so are unknown ahead. If `mask_closed`
     finds some times `closed`, `stated` has the values as the user gave them.
     """
 
@@ -48,7 +44,7 @@ class Inputs:
     stated: "Inputs | None" = None
 
     @property
-    def given(self) -> list[Floats]:
+    def columns(self) -> list[Floats]:
         """The covariates and the exposure."""
         return [*self.covariates.values(), *([] if self.exposure is None else [self.exposure])]
 
@@ -125,10 +121,10 @@ class Inputs:
                 raise InputError(f"{name} {found} at time {self.time[t]}. Give one for every time.")
 
 
-def gather(spec: Spec, labels: Labels, given: Given) -> Inputs:
+def gather(spec: Spec, labels: Labels, exogenous: Exogenous) -> Inputs:
     """Return the given covariates and exposure, as far as the spec uses them, at `labels`."""
-    time, exposure = labels.time, given["exposure"]
-    absent = [name for name in covariate_names(spec) if name not in given["covariates"]]
+    time, exposure = labels.time, exogenous["exposure"]
+    absent = [name for name in covariate_names(spec) if name not in exogenous["covariates"]]
     if absent:
         raise InputError(
             f"The model needs the covariates {', '.join(map(repr, absent))} from time {time[0]} to "
@@ -137,7 +133,7 @@ def gather(spec: Spec, labels: Labels, given: Given) -> Inputs:
         )
     if exposure is not None and not isinstance(spec.link, Log):
         raise InputError(f"exposure= multiplies the mean, so it needs link=Log(), not {spec.link}.")
-    used = {name: given["covariates"][name] for name in covariate_names(spec)}
+    used = {name: exogenous["covariates"][name] for name in covariate_names(spec)}
     own = {"covariates": used.values(), "exposure": filter(None, [exposure])}
     return Inputs(
         time,
@@ -146,57 +142,6 @@ def gather(spec: Spec, labels: Labels, given: Given) -> Inputs:
         frozenset(kind for kind, sources in own.items() if not all(x.single for x in sources)),
         labels.time_attrs.get("weeks", "iso"),
     )
-
-
-def effect_of(term: Intervention, time: pd.Index, weeks: str) -> Floats:
-    """Return an intervention's column."""
-    since = np.arange(len(time), dtype=float) - locate(time, term.at, weeks)
-    return np.where(since >= 0, term.decay ** np.maximum(since, 0), 0.0)
-
-
-def design(spec: Spec, inputs: Inputs, start: Ints) -> Floats:
-    """Return the terms' columns as (1 or series, column, time); t is 0 at each series' start."""
-    n = len(inputs.time)
-    if not spec.terms:
-        return np.empty((1, 0, n))
-    steps = np.arange(n, dtype=float)[None]
-    first = (start[:1] if (start == start[:1]).all() else start)[:, None]
-    own = steps - first
-    columns: list[Floats] = []
-    for term in spec.terms:
-        if isinstance(term, Seasonal):
-            rows = row_numbers(term.period, inputs.time)
-            turn = 2 * np.pi * ((rows - rows[first]) % term.period) / term.period
-            columns += [getattr(np, wave)(k * turn) for wave, k in waves(term)]
-        elif isinstance(term, Trend):
-            columns.append(own)
-        elif isinstance(term, Intervention):
-            columns.append(effect_of(term, inputs.time, inputs.weeks)[None])
-        elif isinstance(term, Neighbours):
-            columns += coupling_columns(spec, inputs.signals, n)
-        else:
-            columns.append(inputs.covariates[term.name])
-    return np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=1))
-
-
-def check_design(spec: Spec, columns: Floats) -> None:
-    """Name the free terms, given as (column, time), that the sample cannot tell apart."""
-    labels = ["c", *mean_labels(spec)[len(mean_labels(spec)) - len(columns) :]]
-    free = [i for i, label in enumerate(labels) if label not in spec.fixed]
-    matrix = np.vstack([np.ones(columns.shape[1]), columns])[free]
-    if len(free) < 2 or matrix.shape[1] <= len(free):
-        return
-    norms = np.linalg.norm(matrix, axis=1)
-    if not norms.all():
-        raise InputError(
-            f"The term {labels[free[norms.argmin()]]} is zero at every time in the sums, so its "
-            "effect cannot be estimated. Drop it, or hold it with fixed=."
-        )
-    _, sizes, directions = np.linalg.svd(np.linalg.qr((matrix / norms[:, None]).T, mode="r"))
-    involved = (np.abs(directions[sizes < 1e-7]) > 1e-4).any(axis=0)
-    if involved.any():
-        names = ", ".join(labels[free[i]] for i in np.flatnonzero(involved))
-        raise InputError(f"The terms {names} are collinear in this sample. Drop one of them.")
 
 
 def input_variables(

@@ -8,14 +8,12 @@ from matplotlib.axes import Axes
 
 from rrc_models.analysis.components import components
 from rrc_models.forecasting.forecast import forecast
-from rrc_models.models.structural.layout import FOUND
-from rrc_models.models.structural.model import TOTAL
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
-from rrc_models.results.variables import require
+from rrc_models.results.variables import FOUND_CYCLE, RUNNING_TOTAL, require
 
 _CYCLES = 30  # A season that repeats more often than this shows only its last cycles.
-_IF_FOUND = (FOUND, TOTAL)  # These parts are drawn only where they differ from 1 by some percent.
+_IF_FOUND = (FOUND_CYCLE, RUNNING_TOTAL)  # drawn only where they differ from 1 by some percent
 
 
 def _differs(factor: Any) -> bool:

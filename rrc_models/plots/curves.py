@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from rrc_models.models.kinds import model_in
+from rrc_models.models.registry import model_in
 from rrc_models.plots import canvas
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require

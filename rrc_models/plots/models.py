@@ -7,15 +7,13 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from rrc_models.estimation.comparison import badness
-from rrc_models.estimation.posterior.loo import LOO
+from rrc_models.estimation.compare import LOO, badness
 from rrc_models.evaluation.scores import SCORES
-from rrc_models.models.kinds import model_in
+from rrc_models.models.registry import model_in
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import require
-from rrc_models.spec.structural import setting_labels
 from rrc_models.support import InputError, one_of
 
 _MOST_COLUMNS = 5
@@ -64,10 +62,9 @@ def plot_compare(table: xr.Dataset, ax: Any = None, *, criterion: str | None = N
     names = [canvas.literal(name, 26) for name in table.get_index("model")]
     estimates = table["estimate"].dropna("parameter", how="all")
     labels = [] if isinstance(ax, Axes) else list(estimates.get_index("parameter"))
-    settings = {
-        x for fit in working_models(table).values() for x in setting_labels(model_in(fit).spec)
-    }
-    labels = [label for label in labels if label not in settings]
+    fits = working_models(table).values()
+    compared = {label for fit in fits for label in model_in(fit).compared_labels(fit)}
+    labels = [label for label in labels if label in compared]
     count = 1 + len(labels)
     rows = -(-count // _MOST_COLUMNS)
     columns = -(-count // rows)

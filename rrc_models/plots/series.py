@@ -12,10 +12,10 @@ from rrc_models.analysis.diagnostics import autocorrelation
 from rrc_models.counts.conversion import as_counts, to_panel
 from rrc_models.counts.matching import in_order_of
 from rrc_models.counts.panel import Labels
+from rrc_models.forecasting.ensemble_weights import blend
 from rrc_models.forecasting.forecast import forecast
-from rrc_models.forecasting.mixing import blend
 from rrc_models.forecasting.predictive_laws import laws_of
-from rrc_models.models.coupling import SIGNAL
+from rrc_models.models.registry import is_coupled
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
 from rrc_models.results.stacking import is_comparison, working_models
@@ -134,7 +134,7 @@ def _fan(ax: Axes, x: Any, quantiles: xr.DataArray) -> list[tuple[Any, str]]:
 def _forecast_grid(
     result: xr.Dataset, history: Any, ax: Any, horizon: int, last: int | None, most: int
 ) -> Any:
-    if "estimate" in result and SIGNAL in result:  # Its series cannot go on alone.
+    if "estimate" in result and is_coupled(result):  # Its series cannot go on alone.
         result, history = forecast(result, horizon), result if history is None else history
     if history is not None:
         history = to_panel(_first_model(history), signed=True, like=Labels.of(result)).array()

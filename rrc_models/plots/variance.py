@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from rrc_models.analysis.diagnostics import in_sums
-from rrc_models.models.kinds import model_in
+from rrc_models.models.registry import model_in
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
 from rrc_models.results.stacking import working_models

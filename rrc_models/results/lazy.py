@@ -53,8 +53,10 @@ def _in_memory(x: Any) -> Any:
         return functools.partial(x.func, *map(_in_memory, x.args), **_in_memory(x.keywords))
     if isinstance(x, dict):
         return {key: _in_memory(value) for key, value in x.items()}
-    if isinstance(x, Source) and hasattr(x.values, "dask"):
-        return x._replace(values=x.values.compute())
+    if isinstance(x, Source):
+        return x._replace(values=x.values.compute()) if hasattr(x.values, "dask") else x
+    if hasattr(type(x), "_fields"):  # a named tuple of options
+        return type(x)(*map(_in_memory, x))
     return x.compute() if isinstance(x, xr.Dataset) else x
 
 

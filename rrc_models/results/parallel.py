@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rrc_models.support import whole_number
 
 T = TypeVar("T")
-BLOCK_VALUES = 50_000
+_VALUES_A_TASK = 50_000
 
 # Set within a worker and within a progress bar, so that inner work starts neither again.
 in_worker = contextvars.ContextVar("in_worker", default=False)
@@ -55,7 +55,7 @@ def map_series(
     number of threads, and they are short, so that Ctrl-C is answered at once.
     """
     threads = 1 if workers(n_jobs) == 1 or in_worker.get() else workers(n_jobs)
-    size = min(max(BLOCK_VALUES // max(cost, 1), 1), 512)
+    size = min(max(_VALUES_A_TASK // max(cost, 1), 1), 512)
     if count <= size:
         return work(slice(0, count))
     blocks = [slice(first, min(first + size, count)) for first in range(0, count, size)]

@@ -6,6 +6,10 @@ import xarray as xr
 
 from rrc_models.support import InputError
 
+# Two of the factors of a mean, which are 1 unless a model has found such a thing.
+FOUND_CYCLE = "cycle"  # what repeats outside the declared seasons
+RUNNING_TOTAL = "running_total"  # by which a total exceeds its step
+
 
 def is_state(result: xr.Dataset) -> bool:
     """Whether a fit holds only what forecasts need."""

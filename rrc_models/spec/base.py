@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import attrs
 
-from rrc_models.spec.links import Link
+from rrc_models.spec.latex import display_formula
+from rrc_models.spec.links import Identity, Link
 from rrc_models.spec.structures import VarianceStructure
 from rrc_models.spec.terms import Term
 from rrc_models.spec.values import FrozenValues, Part
@@ -17,7 +18,7 @@ from rrc_models.support.seeds import Seed
 if TYPE_CHECKING:
     from rrc_models.estimation.estimator import Estimator
 
-Method = Literal["owls", "ols", "poisson", "ml", "bayes"]
+Method = Literal["owls", "ols", "poisson", "ml", "bayes"] | str  # Each kind names its own.
 Covariance = Literal["sandwich", "model"]
 SpaceName = Literal["stable", "absolute", "nonnegative"]
 NONE_FIXED: Mapping[str, float] = FrozenValues({})
@@ -38,17 +39,19 @@ class Spec(Part):
     """A declared model of any kind."""
 
     __slots__ = ()
-    signed: ClassVar[bool]
+    signed: ClassVar[bool] = False  # whether its values may be negative
 
-    if TYPE_CHECKING:
-        # fmt: off
-        @property
-        def link(self) -> Link: ...
-        @property
-        def terms(self) -> tuple[Term, ...]: ...
-        @property
-        def fixed(self) -> Mapping[str, float]: ...
-        # fmt: on
+    @property
+    def link(self) -> Link:
+        return Identity()
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return ()
+
+    @property
+    def fixed(self) -> Mapping[str, float]:
+        return NONE_FIXED
 
     @property
     def _mean_labels(self) -> tuple[str, ...]:
@@ -56,7 +59,7 @@ class Spec(Part):
 
     @property
     def _variance_labels(self) -> tuple[str, ...]:
-        raise NotImplementedError
+        return ()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -146,10 +149,12 @@ class Spec(Part):
             raise InputError(f"This JSON holds a {type(spec).__name__}, not a {cls.__name__}.")
         return spec
 
-    def _repr_latex_(self) -> str:
-        from rrc_models.spec.equations import equations
+    def _equations(self) -> list[str]:
+        return []
 
-        return equations(self)
+    def _repr_latex_(self) -> str | None:
+        lines = self._equations()
+        return display_formula(lines, self.terms, self.fixed) if lines else None
 
 
 def mean_labels(spec: Spec) -> tuple[str, ...]:

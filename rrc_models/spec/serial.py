@@ -20,9 +20,7 @@ import numpy as np
 from rrc_models.spec import links, structures, terms
 from rrc_models.spec.base import Spec
 from rrc_models.spec.cdf_link import CdfLink, describe_distribution, rebuilding
-from rrc_models.spec.model import ModelSpec, RRINSpec
 from rrc_models.spec.priors import Priors
-from rrc_models.spec.structural import StructuralSpec
 from rrc_models.spec.values import on_array
 from rrc_models.support import InputError
 
@@ -30,7 +28,6 @@ GROUP = "rrc_models.parts"
 _BUILT_IN: dict[str, Any] = {
     part.__name__: part
     for part in (
-        *(ModelSpec, RRINSpec, StructuralSpec),
         *(links.Laplace, links.Softplus, links.ReLU, links.Log, CdfLink),
         *(structures.Basic, structures.Extended, structures.Power, structures.Mixture),
         *(structures.Poisson, structures.NegativeBinomial),
@@ -39,6 +36,12 @@ _BUILT_IN: dict[str, Any] = {
 }
 _LOCAL: dict[tuple[str, str], object] = {}
 _PROBE = (1.13 ** np.arange(-50, 150)).astype(np.float64)
+
+
+def declare(spec: type[Spec]) -> None:
+    """Let the JSON name a class of specs."""
+    if _BUILT_IN.setdefault(spec.__name__, spec) is not spec:
+        raise InputError(f"Another spec or part is called {spec.__name__}. Rename this one.")
 
 
 @functools.cache

@@ -5,6 +5,7 @@ A term enters before the link, so its effect also feeds back through phi and psi
 
 import datetime
 import numbers
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import attrs
@@ -163,3 +164,13 @@ class Neighbours(Part):
 
 
 Term = Seasonal | Trend | Covariate | Intervention | Neighbours
+
+
+def as_periods(value: Iterable[float] | float | None, name: str = "A season") -> tuple[float, ...]:
+    """Return the lengths of seasons, each once and in the order given."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    given: Any = value if several and getattr(value, "shape", None) != () else [value]
+    periods = dict.fromkeys(real(name, x, 1, 1e12) for x in (() if value is None else given))
+    if len(periods) > limits.MAX_SEASONS:
+        raise InputError(f"{len(periods)} seasons are past the limit of {limits.MAX_SEASONS}.")
+    return tuple(int(x) if x.is_integer() else x for x in periods if x >= 2)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import rrc_models as rrc
 from tests.adapters.libraries import library
-from tests.estimation.posterior.grid import COUNTS, assert_agrees, negative_binomial
+from tests.kinds.posterior.grid import COUNTS, assert_agrees, negative_binomial
 from tests.reference import slopes
 
 pm = library("pymc")

@@ -8,7 +8,7 @@ import pandas as pd
 
 import rrc_models as rrc
 from tests.benchmarks.suite import LEVELS, counts_of, pinball, tasks
-from tests.estimation.test_coupled import PAIRS, SHARED, SPEC, plain_panel
+from tests.kinds.coupled.test_coupled import PAIRS, SHARED, SPEC, plain_panel
 from tests.reference import data_folder
 from tests.reporting import publish
 

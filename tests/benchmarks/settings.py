@@ -18,11 +18,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rrc_models.kernels.structural.constants import Constants
-from rrc_models.kernels.structural.lanes import WIDTH
-from rrc_models.kernels.structural.record import LEADS
-from rrc_models.models.structural.bank import Bank, launches
-from rrc_models.models.structural.settings import COLUMNS, Tuning
+from rrc_models.kinds.structural.filter_bank import Bank, launches
+from rrc_models.kinds.structural.kernels.constants import Constants
+from rrc_models.kinds.structural.kernels.setting_weights import LEADS
+from rrc_models.kinds.structural.kernels.vector_lanes import WIDTH
+from rrc_models.kinds.structural.settings import COLUMNS, Tuning
 from tests.benchmarks import training
 from tests.reference import data_folder
 from tests.reporting import publish
@@ -314,4 +314,4 @@ if __name__ == "__main__":
     show(best.constants)
     print(*(f"loss {x['loss'] @ x['share']:.4f}" for x in (before, after)), sep=" to ")
     if os.environ.get("RRC_WRITE_DOCS") == "1":
-        write(best, resources.files("rrc_models.models.structural"))
+        write(best, resources.files("rrc_models.kinds.structural"))

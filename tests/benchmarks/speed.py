@@ -11,7 +11,7 @@ from statsforecast.models import AutoARIMA
 from statsmodels.tsa.arima.model import ARIMA
 
 import rrc_models as rrc
-from rrc_models.models.from_fit import read_fit
+from rrc_models.models.read_fit import read_fit
 from tests.benchmarks.timing import in_turns, machine, panel, seconds
 from tests.reference import data_folder
 from tests.reporting import publish
@@ -42,9 +42,9 @@ def hhh4_seconds(counts):
 def pass_seconds(estimator, counts):
     """One run of the compiled mean recursion, without derivatives."""
     fitted = read_fit(estimator.fit(np.tile(counts, (200, 1))))
-    batch, theta = fitted.plan.sample(fitted).batch, fitted.theta[:, :3]
-    theta = fitted.plan.mean.centred(theta, batch.levels[:, 2])
-    return seconds(lambda: fitted.plan.mean.run(batch, theta), 21) / 200
+    batch, theta = fitted.model.sample(fitted).batch, fitted.theta[:, :3]
+    theta = fitted.model.mean.centred(theta, batch.levels[:, 2])
+    return seconds(lambda: fitted.model.mean.run(batch, theta), 21) / 200
 
 
 def main():

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 import rrc_models as rrc
+from rrc_models.kinds.structural.cycles import cycle_length
+from rrc_models.kinds.structural.running_totals import look_like_totals, steps_of
+from rrc_models.kinds.structural.state_layout import Layout, lay_out
 from rrc_models.models.inputs import Inputs
-from rrc_models.models.structural.cycles import cycle_length
-from rrc_models.models.structural.layout import Layout, lay_out
-from rrc_models.models.structural.running_totals import look_like_totals, steps_of
 from rrc_models.timeline.seasons import infer_seasons
 from tests.benchmarks import known_laws, suite
 from tests.benchmarks.known_laws import KINDS, world

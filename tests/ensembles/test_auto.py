@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
-from rrc_models.forecasting.mixing import blend
+from rrc_models.forecasting.ensemble_weights import blend
 from tests import reference
 from tests.benchmarks.peers import against_peers
 

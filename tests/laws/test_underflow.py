@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
-from rrc_models.kernels.weights import adapt
+from rrc_models.kernels.ensemble_weights import adapt
 from rrc_models.laws.two_moment_laws import SIGNED
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

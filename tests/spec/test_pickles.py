@@ -5,8 +5,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import rrc_models as rrc
 
 
@@ -25,16 +23,13 @@ def test_a_structural_spec_without_the_newer_fields_opens():
     ]
 
 
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [
-        ("_errors", "InputError"),
-        ("forecasting.auto", "auto"),
-        ("forecasting.matched_law", "MatchedLaw"),
-        ("spec.cdf_link", "CdfLink"),
-    ],
-)
-def test_a_new_process_finds_public_names_in_their_released_modules(module, name):
-    pickled = f"crrc_models.{module}\n{name}\n.".encode()
-    code = f"import pickle; print(pickle.loads({pickled}).__name__)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == name
+def test_a_new_process_finds_public_names_in_their_released_modules():
+    """modules.txt has a line for each public name and each module that a release had it in."""
+    code = """if True:
+        import pickle, sys
+        for module, name in map(str.split, open(sys.argv[1])):
+            found = pickle.loads(f"c{module}\\n{name}\\n.".encode())
+            print(found is getattr(sys.modules["rrc_models"], name))"""
+    listed = Path(__file__).parent / "saved" / "modules.txt"
+    found = subprocess.check_output([sys.executable, "-c", code, listed], text=True).split()
+    assert found == ["True"] * len(listed.read_text().splitlines())

@@ -1,1 +1,0 @@
-"""Point estimates. `estimation/block.py` calls those that have `estimate(plan, job)`."""

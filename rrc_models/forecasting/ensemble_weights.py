@@ -1,0 +1,181 @@
+"""Ensembles: comparisons with a `weight` for each model, whose law is the weighted mixture."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.counts.panel import Labels
+from rrc_models.forecasting.member_substitution import (
+    extrapolating_in,
+    weights_after_fallback,
+    with_strays_replaced,
+)
+from rrc_models.kernels.ensemble_weights import adapt
+from rrc_models.laws.mixture import pooled
+from rrc_models.laws.two_moment_laws import MATCHED
+from rrc_models.models.closed_times import with_closed_times
+from rrc_models.models.registry import model_in
+from rrc_models.results.building import build, time_variables
+from rrc_models.results.parallel import map_series
+from rrc_models.results.stacking import is_ensemble, working_models
+from rrc_models.results.variables import by_series
+from rrc_models.support import Floats, InputError, Mask
+from rrc_models.support.along_time import used_terms
+
+_UNFORESEEN = 1  # The first count has no past, so it cannot tell the members apart.
+
+
+def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
+    """Return the fits that make up a result, and their weights as (series, member)."""
+    if not is_ensemble(result):
+        return [result], np.ones((result.sizes.get("series", 1), 1))
+    working = working_models(result)
+    weight = by_series(result[[name]].sel(model=list(working)), name, "model")
+    if not ((weight >= 0).all() and (weight.sum(axis=1) > 0).all()):
+        raise InputError("An ensemble's weights must not be negative, and some must be positive.")
+    weight = np.broadcast_to(weight, (result.sizes.get("series", 1), len(working)))
+    return list(working.values()), np.ascontiguousarray(weight / weight.sum(axis=1, keepdims=True))
+
+
+def multistep_weights(result: xr.Dataset) -> Floats:
+    """Return (series, member): the weights for the counts after the next."""
+    apart = is_ensemble(result) and "later_weight" in result
+    apart = apart and bool((result["later_weight"].sum("model") > 0).all())  # or they were left out
+    return members(result, "later_weight" if apart else "weight")[1]
+
+
+def weights_ahead(result: xr.Dataset, last_counts: Floats) -> Floats:
+    """Return (2, series, member): the weights for the next count, and for those after it.
+
+    After a missing count even the first step lies further ahead.
+    """
+    first, later = members(result)[1], multistep_weights(result)
+    return np.stack([np.where(np.isnan(last_counts)[:, None], later, first), later])
+
+
+def with_weight(ensemble: xr.Dataset, weight: Floats, name: str = "weight") -> xr.Dataset:
+    """Return an ensemble with weights that are given as (series, member)."""
+    if "series" in ensemble.dims:
+        return ensemble.assign({name: (("model", "series"), weight.T)})
+    return ensemble.assign({name: ("model", weight[0])})
+
+
+def without_fallbacks(ensemble: xr.Dataset, later_counts: Floats) -> xr.Dataset:
+    """Return an ensemble in which no series with a later count rests on a fallback."""
+    if not is_ensemble(ensemble) or (weight := weights_after_fallback(ensemble)) is None:
+        return ensemble
+    moves = ~np.isnan(weight) & ~np.isnan(later_counts).all(axis=1, keepdims=True)
+    for name in ("weight", "prior_weight", "later_weight"):
+        own = np.where(moves, weight, by_series(ensemble, name, "model"))
+        ensemble = with_weight(ensemble, own, name)
+    return ensemble
+
+
+def _closed(mean: Floats) -> Mask:
+    """Return the times at which the members, on the last axis, are all certain of a 0."""
+    return np.asarray(~mean.any(axis=-1))
+
+
+def _counted(observed: Floats, mean: Floats) -> Floats:
+    return np.where(_closed(mean), np.nan, observed)
+
+
+def weights_by_time(
+    ensemble: xr.Dataset,
+    first: Floats,
+    observed: Floats,
+    mean: Floats,
+    variance: Floats,
+    skip: int = 0,
+) -> Floats:
+    """Return (series, time + 1, member): the weights before each count, and after the last.
+
+    They start at `first`, and move only if the ensemble has a `prior_weight`. Each series'
+    first `skip` counts do not move them.
+    """
+    weight = np.repeat(first[:, None], mean.shape[1] + 1, axis=1)
+    if "prior_weight" in ensemble:
+        rate, share = (float(ensemble.attrs[x]) for x in ("learning_rate", "prior_share"))
+        observed = _counted(observed, mean)
+        if skip:
+            observed[~used_terms(observed, skip)] = np.nan
+        log_p = MATCHED.log_pmf(observed[..., None], mean, variance)
+        adapt(log_p, members(ensemble, "prior_weight")[1], rate, share, weight)
+    return weight
+
+
+def later_weights(ensemble: xr.Dataset, observed: Floats, mean: Floats, variance: Floats) -> Floats:
+    """Return `weights_by_time` over later counts. A fallback serves only for the first of them."""
+    weight = weights_by_time(ensemble, members(ensemble)[1], observed, mean, variance)
+    if (heir := weights_after_fallback(ensemble)) is not None:
+        begun = np.logical_or.accumulate(~np.isnan(_counted(observed, mean)), axis=1)
+        np.copyto(weight[:, 1:], heir[:, None], where=begun[..., None] & ~np.isnan(heir[:, None]))
+    return weight
+
+
+def _over_sample(ensemble: xr.Dataset, times: slice) -> tuple[Floats, Floats, Floats]:
+    fits = list(working_models(ensemble).values())
+
+    def stacked(name: str) -> Floats:
+        return np.stack([by_series(fit, name, "time")[:, times] for fit in fits], axis=2)
+
+    mean, variance = stacked("cond_mean"), stacked("cond_variance")
+    if "covariates" in ensemble:
+        if "later_weight" in ensemble:
+            loose = np.stack([extrapolating_in(fit)[:, times] for fit in fits], axis=2)
+            mean, variance = with_strays_replaced(
+                np.stack([mean, variance]), loose, multistep_weights(ensemble)
+            )
+        # Only the members that take a covariate see that an item is not on sale yet.
+        closed = ((mean == 0) & np.isnan(stacked("pearson_residual"))).any(axis=2)
+        mean[closed] = variance[closed] = 0.0
+    return by_series(fits[0], "observed", "time")[:, times], mean, variance
+
+
+def reweighted(ensemble: xr.Dataset, position: int) -> xr.Dataset:
+    """Return an ensemble whose `weight` has also seen the counts from `position` on."""
+    if "prior_weight" not in ensemble or not is_ensemble(ensemble):
+        return ensemble
+
+    def work(rows: slice) -> dict[str, Floats]:
+        part = ensemble.isel(series=rows, missing_dims="ignore")
+        later = _over_sample(part, slice(position, None))
+        skip = 0 if position else _UNFORESEEN
+        return {"weight": weights_by_time(part, members(part)[1], *later, skip)[:, -1]}
+
+    count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
+    return with_weight(ensemble, map_series(work, count, cost, "weights", progress=False)["weight"])
+
+
+def mixture_variables(
+    ensemble: xr.Dataset, weight: Floats, observed: Floats, mean: Floats, variance: Floats
+) -> dict[str, Floats]:
+    """Return the time variables of a mixture, and its components, given `weights_by_time`."""
+    weight = weight[:, :-1]
+    arrays = time_variables(observed, *pooled(weight, mean, variance))
+    if "exposure" in ensemble or "covariates" in ensemble:
+        arrays = with_closed_times(arrays, observed, _closed(mean))
+    return arrays | {
+        "component_weight": weight,
+        "component_mean": mean,
+        "component_variance": variance,
+    }
+
+
+def mixed_labels(result: xr.Dataset) -> Labels:
+    """Return the labels for what follows from a fit or an ensemble, with its law's family."""
+    labels = Labels.of(result)
+    first = next(iter(working_models(result).values())) if is_ensemble(result) else result
+    return replace(labels, scalars={**labels.scalars, "law": model_in(first).family.name})
+
+
+def blend(ensemble: xr.Dataset) -> xr.Dataset:
+    """Return an ensemble's one-step predictions over its own sample. Other results pass through."""
+    if not is_ensemble(ensemble):
+        return ensemble
+    first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
+    sample = _over_sample(ensemble, slice(None))
+    weight = weights_by_time(ensemble, first, *sample, _UNFORESEEN)
+    arrays = mixture_variables(ensemble, weight, *sample)
+    return build(arrays, mixed_labels(ensemble))

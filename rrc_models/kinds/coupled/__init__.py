@@ -1,0 +1,1 @@
+"""Recursions that need a whole panel: coupled to their neighbours, or with shared parameters."""

@@ -1,0 +1,202 @@
+"""The model of a `StructuralSpec(pool=True)`: each series' filter, helped by the panel."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rrc_models.kinds.pooled import error_regression as regression
+from rrc_models.kinds.pooled.group_signals import scale_of, signals_of
+from rrc_models.kinds.pooled.joint_paths import shuffled
+from rrc_models.kinds.pooled.parameters import COUNTS, MOVEMENT, NEIGHBOURS, Pool, variance_unit
+from rrc_models.kinds.structural.filtering import Filter, PanelPrior, Pass, Trace
+from rrc_models.kinds.structural.kernels.setting_weights import LEADS
+from rrc_models.kinds.structural.model import Structural
+from rrc_models.kinds.structural.settings import fingerprint
+from rrc_models.kinds.structural.spec import StructuralSpec
+from rrc_models.kinds.structural.state_layout import is_calendar
+from rrc_models.models.fitted_data import FittedData
+from rrc_models.models.inputs import Inputs
+from rrc_models.models.protocol import Options, Sampler, Shocks
+from rrc_models.models.term_columns import design
+from rrc_models.spec.variance_kernels import base_variance
+from rrc_models.support import Arrays, Floats, Mask
+from rrc_models.support.along_time import lagged, last_places, launched, recent_mean
+from rrc_models.timeline.clock import clock_of
+from rrc_models.timeline.seasons import phase
+
+_FEW = 10  # counts
+
+
+def _calendar(logs: Arrays) -> Arrays:
+    return {name: x for name, x in logs.items() if is_calendar(name)}
+
+
+class _Times:
+    """Inputs as the key of a cache, for which only their times matter."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = Inputs(inputs.time, weeks=inputs.weeks)
+
+    def __hash__(self) -> int:
+        return len(self.inputs.time)
+
+    def __eq__(self, other: Any) -> bool:
+        return bool(
+            self.inputs.time.identical(other.inputs.time)
+            and self.inputs.weeks == other.inputs.weeks
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _filtered(spec: StructuralSpec, counts: bytes, times: _Times) -> Arrays:
+    """Filter a group's counts once, for all blocks of series."""
+    values = np.frombuffer(counts)[None]
+    found = Filter(spec).run(values, times.inputs, ~np.isnan(values), explain=True)
+    return _calendar(found.logs) | {"mean": found.mean}
+
+
+class Pooled(Structural):
+    """Without its `pool` it can only set up the `problem` from which that is learnt."""
+
+    joint = True
+
+    def __init__(self, spec: StructuralSpec, options: Options) -> None:
+        super().__init__(spec, options)
+        pool = options.get("pool")
+        self.pool = Pool(None, 1.0, 1.0, False) if pool is None else Pool.from_json(pool)
+        self.signals = (COUNTS, MOVEMENT, *[NEIGHBOURS] * self.pool.neighbours)
+        # Weights that were learnt for another table of settings say nothing of this one.
+        self._prior = np.array(self.pool.prior) if self.pool.table == fingerprint() else None
+
+    def later_signals(self, fitted: FittedData, values: Floats) -> Arrays:
+        """The pool is made of the series that the fit still has."""
+        n, sample = fitted.values.shape[1], self.sample(fitted)
+        longer = np.pad(sample, ((0, 0), (0, values.shape[1])))
+        steps = self.steps(np.hstack([fitted.values, values]), longer)
+        later, scale = launched(steps)[:, n:], scale_of(steps[:, :n], sample)
+        return signals_of(later, scale, self.pool, fitted.labels, fitted.graph)
+
+    def of_groups(self, inputs: Inputs) -> Arrays:
+        """Return the logs of the calendar's parts in each series' group, and the group's `mean`."""
+        spec, times = self.spec.replace(terms=(), fixed={}), _Times(inputs)
+        counts = (
+            inputs.signals[COUNTS]
+            if len(inputs.signals[COUNTS])
+            else np.ones((1, len(inputs.time)))
+        )
+        found = [_filtered(spec, row.tobytes(), times) for row in counts]
+        return {
+            name: np.vstack([x[name] for x in found])[: len(inputs.signals[COUNTS])]
+            for name in found[0]
+        }
+
+    def problem(
+        self, values: Floats, inputs: Inputs, sample: Mask, means: Floats, logs: Arrays
+    ) -> regression.RegressionData:
+        """Return the regression's view of series whose filter has given these means and parts."""
+        zero, longest = np.zeros(values.shape), max(self.spec.seasons, default=0)
+        gap = sum(_calendar(self.of_groups(inputs)).values(), zero) - sum(
+            _calendar(logs).values(), zero
+        )
+        gap -= np.nan_to_num(lagged(recent_mean(gap, 1 - 1 / max(longest, 7)), 1))
+        angle = 2 * np.pi * phase(clock_of(inputs.time), longest) if longest else None
+        return regression.RegressionData(
+            values, scale_of(values, sample), means, dict(inputs.signals), angle, gap.clip(-2, 2)
+        )
+
+    def is_young(self, values: Floats, inputs: Inputs, sample: Mask) -> Mask:
+        """Return which series are too short for their own seasons, and shorter than their group."""
+        age = (sample & ~np.isnan(launched(values))).sum(axis=1)
+        end = np.where(sample.any(axis=1), last_places(sample)[:, -1], values.shape[1])
+        group = (
+            ~np.isnan(inputs.signals[COUNTS]) & (np.arange(values.shape[1]) <= end[:, None])
+        ).sum(axis=1)
+        return np.asarray(
+            (age < max(2 * max(self.spec.seasons, default=0), _FEW)) & (2 * age <= group)
+        )
+
+    def borrowers(self, values: Floats, inputs: Inputs, level: Floats) -> Mask:
+        seen = ~np.isnan(values)
+        only_zeros = seen.any(axis=1) & ~(values > 0).any(axis=1)
+        return np.asarray(self.is_young(values, inputs, seen) & (level > 0) & ~only_zeros)
+
+    def run_filter(
+        self,
+        values: Floats,
+        inputs: Inputs,
+        sample: Mask,
+        level: Floats,
+        cycles: Floats,
+        explain: bool = False,
+        trace: Trace | None = None,
+    ) -> Pass:
+        sample = sample & ~np.isnan(values)
+        groups, young = self.of_groups(inputs), self.is_young(values, inputs, sample)[:, None]
+        logs = {name: x * young for name, x in _calendar(groups).items()}
+        column = sum(logs.values(), np.zeros(values.shape))
+        terms = design(self.spec, inputs, np.zeros(1, np.int64))
+        for j, (label,) in enumerate(term.labels for term in self.spec.terms):
+            if label in self.pool.effects:
+                logs[f"effect_{label}"] = self.pool.effects[label] * terms[:, j]
+        seen = ~np.isnan(values)
+        unseen = seen.cumsum(axis=1) == seen  # No count came before.
+        borrowed = (
+            level[:, None]
+            * groups["mean"]
+            / self.pool.mass
+            * (1.0 if inputs.exposure is None else inputs.exposure)
+        )
+
+        def correct(means: Floats, parts: Arrays, live: Mask) -> None:
+            problem = self.problem(values, inputs, sample, means, parts)
+            np.copyto(
+                means,
+                regression.corrected(problem, np.array(self.pool.coefficients)),
+                where=(live & ~young)[:, None],
+            )
+            np.copyto(means[:, 0], borrowed, where=unseen & (borrowed > 0))
+
+        panel_prior = PanelPrior(
+            logs, column, np.where(young[:, 0], 0.01, 1.0), self._prior, correct
+        )
+        found = self.filter.run(values, inputs, sample, True, panel_prior, cycles, trace)
+        for j, term in enumerate(self.spec.terms):
+            found.effects[:, 0, j] += self.pool.effects.get(term.labels[0], 0.0)
+        variance = self._pooled_variance(values, scale_of(values, sample), found)
+        wide = found.mean + self.pool.level_variance * found.mean**2
+        return replace(found, variance=np.where(unseen, np.maximum(wide, variance), variance))
+
+    def _pooled_variance(self, values: Floats, scale: Floats, found: Pass) -> Floats:
+        """Pull each dispersion toward that of series of its size, as far as they are alike."""
+        if "sigma2" not in self.spec.labels or "sigma2" in self.spec.fixed:
+            return found.variance
+        seen = ~np.isnan(launched(values))
+        lead = np.arange(values.shape[1]) - lagged(last_places(seen), 1)
+        position = np.log2(np.maximum(lead, 1))
+        base, slope, between = (
+            np.interp(position, np.arange(LEADS), x) for x in np.array(self.pool.dispersion).T
+        )
+        noise = 0.1 + 4 * np.sqrt(np.clip(lead, 1, 64)) / np.maximum(seen.cumsum(axis=1) - seen, 1)
+        share = np.minimum(noise / (between + 1e-9), noise / (noise + 0.2))
+        scale = np.where(scale > 0, scale, found.mean)
+        usual = variance_unit(found.mean) * np.exp(base + slope * np.log(scale + 0.5))
+        variance = found.variance * (usual / found.variance).clip(0.1, 10) ** share
+        return np.asarray(
+            np.maximum(
+                variance,
+                np.minimum(found.variance, 1.05 * base_variance(self.spec.mvs, found.mean)),
+            )
+        )
+
+    def step_sampler(self, fitted: FittedData, horizon: int) -> Sampler:
+        alone, found = super().step_sampler(fitted, horizon), self.pass_over(fitted)
+        values = launched(self.steps(fitted.values, self.sample(fitted))[:, :-horizon])
+
+        def draw(s: int, rng: Any, count: int, shocks: Shocks | None) -> tuple[Floats, Floats]:
+            paths, moments = alone(s, rng, count, shocks)
+            counts = shuffled(paths[0], values[s], found.by_lead[s, :, :-horizon], rng)
+            return np.stack([counts, counts, np.zeros_like(counts)]), moments
+
+        return draw

@@ -1,0 +1,1 @@
+"""The method `"bayes"`: priors, NUTS, and laws that average over the draws."""

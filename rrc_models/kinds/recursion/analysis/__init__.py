@@ -1,0 +1,1 @@
+"""What only a recursion offers: theory, the bootstrap, the law of zeta, and searches."""

@@ -1,0 +1,1 @@
+"""What the methods of estimation share: starts, the search, covariances and criteria."""

@@ -1,0 +1,1 @@
+"""The compiled loops of a recursion: its mean, its losses, their solver, and its paths."""

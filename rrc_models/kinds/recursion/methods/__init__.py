@@ -1,0 +1,1 @@
+"""The methods that find point estimates, a file each."""

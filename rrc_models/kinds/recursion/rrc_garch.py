@@ -1,0 +1,62 @@
+"""RRC-GARCH and INGARCH: models of counts whose variance follows from the mean."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from rrc_models.kinds.recursion.ergodicity import feedback, unconstrained
+from rrc_models.kinds.recursion.kernels import paths as kernels
+from rrc_models.kinds.recursion.mean_recursion import Sample
+from rrc_models.kinds.recursion.model import RecursiveModel
+from rrc_models.kinds.recursion.paths import Origin
+from rrc_models.spec.structures import NegativeBinomial
+from rrc_models.spec.variance_kernels import conditional_variance, variance_kernel
+from rrc_models.support import Floats, InputError, Mask
+
+
+class RrcGarch(RecursiveModel):
+    """The model of a `ModelSpec`. Its last two inner parameters are always tau and sigma2."""
+
+    absent: ClassVar[dict[str, float]] = {"tau": 0.5, "sigma2": 0.0}
+
+    def variance(self, sample: Sample, mu: Floats, theta: Floats) -> Floats:
+        return conditional_variance(self.mvs, mu, theta[:, -2:])
+
+    def is_ergodic(self, theta: Floats) -> Mask:
+        """Condition 3 is checked as printed. Condition 4, tau < 1, keeps the variance finite.
+
+        At tau = 1, which the paper leaves open, that holds if sigma2 times the `feedback` of
+        the coefficients' positive parts is below 1.
+        """
+        recursion = self.mean
+        if not self.judges_ergodicity:
+            return np.zeros(len(theta), dtype=bool)
+        holds = unconstrained(recursion, "positive part").contains(theta)
+        quadratic = np.flatnonzero(
+            holds & ((theta[:, -2] >= 1) | isinstance(self.mvs, NegativeBinomial))
+        )
+        step = max(2**22 // recursion.kernel.pad**2, 1)
+        for first in range(0, len(quadratic), step):
+            rows = quadratic[first : first + step]
+            positive = np.maximum(theta[rows, recursion.lagged], 0.0)
+            holds[rows] = theta[rows, -1] * feedback(recursion, positive) < 1
+        return holds
+
+    def allows(self, theta: Floats) -> Mask:
+        fine = (theta[:, -2] > 0) & (theta[:, -2] <= 1) & (theta[:, -1] >= 0)
+        return np.asarray(self.region.contains(theta) & fine)
+
+    def fill_paths(
+        self, rng: np.random.Generator, origin: Origin, shocks: Floats, out: Floats
+    ) -> None:
+        with variance_kernel(self.mvs) as variance:
+            kernels.walk(rng, self.mean.kernel, variance, *origin, shocks, out)
+        if shocks.size and np.isnan(out[0]).any():
+            mu = out[1][np.isnan(out[0])][0]
+            raise InputError(
+                f"{self.mvs!r} has no literal process: at mu = {mu:g} its dispersion is above "
+                "mu^2 + R(mu), so counts could turn negative. Simulate with law='matched'."
+            )
+
+    def at_rest(self, theta: Floats, level: float) -> list[float]:
+        return [level if self.mean.is_log else max(level, 0.0)] * 2

@@ -1,0 +1,165 @@
+"""One pass of the structural filter over some series, with their terms and what a pool lends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrc_models.kinds.structural.filter_bank import Bank, Filtered, launches
+from rrc_models.kinds.structural.kernels.surprises import NOTES
+from rrc_models.kinds.structural.kernels.vector_lanes import table
+from rrc_models.kinds.structural.settings import shipped
+from rrc_models.kinds.structural.spec import StructuralSpec
+from rrc_models.kinds.structural.state_layout import BORROWED, Layout, is_calendar, lay_out
+from rrc_models.models.inputs import Inputs
+from rrc_models.models.term_columns import design
+from rrc_models.support import Arrays, Floats, Mask
+
+SPECIAL_FACTOR = 1.5  # A day that differs by more, up or down, is a peak or a closure.
+_MOST_UNITS = 100.0  # A later covariate is cut at so many of its units.
+# A covariate's unit is at least this share of its size. With the prior of an effect, that gives
+# one that hardly moved, such as a price, an elasticity with a standard deviation of 2.
+_LEAST_UNIT = 0.35
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The arrays' first axis is the series. Those without time hold what the last count left."""
+
+    by_lead: Floats  # (lead, time): the means of `run_filter`
+    mean: Floats
+    variance: Floats
+    logs: Arrays  # of the parts' factors by time, if they were asked for
+    holidays: dict[str, Mask]  # the steps of each that occurs
+    weight: Floats  # (lead, setting)
+    gain: Floats  # (3, setting): how an error usually moves the level, the swing and the slope
+    effects: Floats  # (2, term, setting): means, and variances that are NaN if it never varied
+    special: Floats  # `Workspace.special`
+    tau: Floats
+    log_sigma2: Floats  # (lead,)
+
+
+@dataclass(frozen=True)
+class PanelPrior:
+    """What other series lend to these. Arrays are (1 or series, time)."""
+
+    logs: Arrays  # parts of the log mean, which each series' own parts then add to
+    column: Floats  # a series learns a multiple of this too, and so can undo those parts
+    freedom: Floats  # (series,): how far its own seasons may differ, as a share of their variance
+    prior: Floats | None  # the logs of the settings' first weights
+    correct: Callable[[Floats, Arrays, Mask], None]  # changes launched means, given their parts
+
+
+class Trace:
+    """What the filter noted of one series, for telling what it found."""
+
+    layout: Layout
+    notes: Floats  # (time, note, setting): `Candidates.notes` after each count
+    state: Floats  # (row, setting): the means after the last
+
+
+def _in_units(columns: Floats, sample: Mask) -> tuple[Floats, Floats]:
+    """Return terms (series, term, time) in their units, and those: their range in the sample.
+
+    They are measured from zero, or from the end of the range that is nearest to it. A term that
+    never varied there has a unit of at least 1, which is returned as a negative number.
+    """
+    seen = np.where(sample[:, None], columns, np.nan)
+    first = np.take_along_axis(columns, np.isnan(columns).argmin(axis=2)[..., None], axis=2)
+    low, high = (f.reduce(seen, axis=2, keepdims=True) for f in (np.fmin, np.fmax))
+    origin = np.where(np.isnan(low), np.nan_to_num(first), np.clip(0, low, high))
+    unit = np.maximum(np.where(high > low, high - low, 1.0), _LEAST_UNIT * np.abs(origin))
+    scaled = ((columns - origin) / unit).clip(-_MOST_UNITS, _MOST_UNITS)
+    return scaled, np.where(high > low, unit, -unit)
+
+
+def _added(logs: Arrays, more: Arrays) -> Arrays:
+    return logs | {name: logs.get(name, 0.0) + x for name, x in more.items()}
+
+
+class Filter:
+    """A spec's bank of filters, as a function of counts and inputs."""
+
+    def __init__(self, spec: StructuralSpec) -> None:
+        self.spec, self.bank = spec, Bank(spec, shipped())
+
+    def run(
+        self,
+        values: Floats,
+        inputs: Inputs,
+        sample: Mask,
+        explain: bool = False,
+        panel_prior: PanelPrior | None = None,
+        cycles: Floats | None = None,
+        trace: Trace | None = None,
+    ) -> Pass:
+        """Run over counts (series, time). The terms take their units from the `sample`.
+
+        `cycles` has each series' cycle, or 0. A `trace` is filled in, for one series.
+        """
+        values, (count, n) = np.require(values, float, ["C", "W"]), values.shape
+        terms, units, given = self._terms(inputs, sample)
+        if panel_prior is not None:
+            column = np.broadcast_to(panel_prior.column, values.shape)[:, None]
+            terms, given = np.concatenate([terms, column], axis=1), _added(given, panel_prior.logs)
+        offset = sum(given.values(), np.zeros(values.shape))
+        known = np.isfinite(offset + terms.sum(axis=1))
+        terms, offset = np.nan_to_num(terms), np.where(known, offset, 0.0)
+
+        cycles, found = np.zeros(count) if cycles is None else cycles, None
+        freedom = np.ones(count) if panel_prior is None else panel_prior.freedom
+        notes = None if trace is None else table(n * NOTES)
+        for cycle in np.unique(cycles) if count else [0.0]:
+            rows = cycles == cycle
+            layout = lay_out(self.spec, inputs, panel_prior is not None, cycle)
+            work = self.bank.workspace(
+                layout, terms.shape[1], panel_prior.prior if panel_prior else None
+            )
+            own = values[rows], terms[rows], offset[rows], freedom[rows]
+            some = self.bank.filter(work, *own, len(layout.parts) * explain, notes)
+            if trace is not None and notes is not None:
+                trace.layout, trace.state = layout, work.mean.astype(float)
+                trace.notes = notes.reshape(n, NOTES, -1).astype(float)
+            if rows.all():
+                found = some
+                break
+            found = found or Filtered(*(np.empty((count, *x.shape[1:])) for x in some))
+            for whole, part in zip(found, some, strict=True):
+                whole[rows] = part
+        assert found is not None
+        seen = ~np.isnan(values)
+        first = sample & (seen.cumsum(axis=1) == 1) & (values > 0)
+        np.copyto(found.mean[:, 0], values, where=first)  # It sets the level, as a start does.
+
+        logs: Arrays = {}
+        if explain:
+            logs = dict(zip(layout.parts, np.moveaxis(found.parts, 2, 0), strict=True))
+            logs = _added(logs, given)
+        if panel_prior is not None:
+            more = logs.pop(BORROWED) / np.where(
+                panel_prior.column != 0, panel_prior.column, np.inf
+            )
+            logs = _added(
+                logs, {k: more * x for k, x in panel_prior.logs.items() if is_calendar(k)}
+            )
+            panel_prior.correct(found.mean, logs, np.arange(n) > launches(values)[:, None])
+        variances, tau, log_sigma2 = self.bank.spread(values, found)
+
+        effects = found.effects[:, :, : len(self.spec.terms)]
+        effects[:, 0] /= np.abs(units)
+        effects[:, 1] /= np.where(units > 0, units, np.nan) ** 2
+        known &= np.arange(n) >= np.isnan(values).argmin(axis=1)[:, None]
+        mean, variance = (np.where(known, x[:, 0], np.nan) for x in (found.mean, variances))
+        learnt = found.weight, found.gain, effects, found.special, tau, log_sigma2
+        return Pass(found.mean, mean, variance, logs, layout.holidays, *learnt)
+
+    def _terms(self, inputs: Inputs, sample: Mask) -> tuple[Floats, Floats, Arrays]:
+        """Return `_in_units` of the terms, and the logs of the factors that are known."""
+        columns, given = design(self.spec, inputs, np.zeros(1, np.int64)), {}
+        terms, units = _in_units(columns, sample)
+        for j, (label,) in enumerate(term.labels for term in self.spec.terms):
+            if label in self.spec.fixed:
+                given[f"effect_{label}"], terms[:, j] = self.spec.fixed[label] * columns[:, j], 0.0
+        if inputs.exposure is not None:
+            given["exposure"] = np.log(np.where(inputs.exposure > 0, inputs.exposure, np.nan))
+        return terms, units, given

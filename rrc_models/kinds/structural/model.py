@@ -1,0 +1,168 @@
+"""The structural model: its filter, its laws ahead, its paths and its factors."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.kinds.structural import running_totals
+from rrc_models.kinds.structural.filtering import Filter, Pass, Trace
+from rrc_models.kinds.structural.paths import draw_paths
+from rrc_models.kinds.structural.spec import CYCLE, StructuralSpec, setting_labels
+from rrc_models.kinds.structural.state_layout import SHARED, season_name
+from rrc_models.models.fitted_data import FittedData
+from rrc_models.models.inputs import Inputs
+from rrc_models.models.protocol import Model, Options, Sampler, Shocks
+from rrc_models.results.variables import RUNNING_TOTAL
+from rrc_models.spec.base import variance_labels
+from rrc_models.support import Arrays, Floats, Ints, Mask
+from rrc_models.support.along_time import used_terms
+
+
+def _cycle_average(values: Floats, period: float) -> Floats:
+    """Return the average over the whole cycle around each time, or over the nearest one."""
+    n = values.shape[1]
+    width = min(round(period), n)
+    first = np.clip(np.arange(n) - width // 2, 0, n - width)
+    sums = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.asarray((sums[:, first + width] - sums[:, first]) / width)
+
+
+class Structural(Model):
+    """The `Model` of a `StructuralSpec`. Its state follows from the counts, so every use of a fit
+    filters them again. Of its `estimate` only the cycle's length is more than a report."""
+
+    spec: StructuralSpec
+    adaptive = True
+
+    def __init__(self, spec: StructuralSpec, options: Options) -> None:
+        super().__init__(spec, options)
+        self.filter = Filter(spec)
+        self.notes = dict.fromkeys((*setting_labels(spec), *variance_labels(spec)), "averaged")
+        self.notes |= {CYCLE: "searched for"} if spec.cycle else {}
+
+    def compared_labels(self, fit: xr.Dataset) -> Iterable[str]:
+        no_cycle = self.spec.cycle and not (fit["estimate"].sel(parameter=CYCLE) > 0).any()
+        return set(self.spec.labels) - {*setting_labels(self.spec), *[CYCLE] * no_cycle}
+
+    def borrowers(self, values: Floats, inputs: Inputs, level: Floats) -> Mask:
+        """Return which series are forecast from the others. Only a pool has such."""
+        return np.zeros(len(values), dtype=bool)
+
+    def sample_of(self, values: Floats, nobs: Ints | float = np.inf) -> Mask:
+        """Return which counts were fitted, before any `update`.
+
+        A fit does not record where a sample without a count in the sums ended, so that is empty.
+        """
+        summed = used_terms(values, self.skip).cumsum(axis=1)
+        fitted = np.minimum(summed[:, -1], nobs)[:, None]
+        return np.asarray((summed <= fitted) & (fitted > 0) & ~np.isnan(values))
+
+    def sample(self, fitted: FittedData) -> Mask:
+        return self.sample_of(fitted.values, fitted.nobs)
+
+    def totals(self, values: Floats, sample: Mask) -> Mask:
+        """Return which series are running totals."""
+        if self.spec.running_total == "infer":
+            return running_totals.look_like_totals(values, sample)
+        return np.full(len(values), self.spec.running_total)
+
+    def steps(self, values: Floats, sample: Mask) -> Floats:
+        """Return what the filter sees: the counts, or the steps of those that are totals."""
+        return running_totals.steps_of(values, self.totals(values, sample))
+
+    def moments(self, values: Floats, sample: Mask, found: Pass) -> tuple[Floats, Floats]:
+        """Return the counts' means and variances from a pass over their `steps`."""
+        totals = self.totals(values, sample)
+        return running_totals.summed(values, totals, found.mean, found.variance)
+
+    def run_filter(
+        self,
+        values: Floats,
+        inputs: Inputs,
+        sample: Mask,
+        level: Floats,
+        cycles: Floats,
+        explain: bool = False,
+        trace: Trace | None = None,
+    ) -> Pass:
+        """Filter `steps`. Only a pool has a use for the `level`."""
+        return self.filter.run(values, inputs, sample, explain, None, cycles, trace)
+
+    def cycles(self, fitted: FittedData) -> Floats:
+        """Return the length of each series' cycle, or 0."""
+        if not self.spec.cycle:
+            return np.zeros(len(fitted.values))
+        return fitted.theta[:, self.spec.labels.index(CYCLE)]
+
+    def pass_over(
+        self, fitted: FittedData, explain: bool = True, trace: Trace | None = None
+    ) -> Pass:
+        """Return the filter's pass, which the steps of one forecast share."""
+        if trace or "pass" not in fitted.memo or (explain and not fitted.memo["pass"].logs):
+            sample = self.sample(fitted)
+            steps, cycles = self.steps(fitted.values, sample), self.cycles(fitted)
+            fitted.memo["pass"] = self.run_filter(
+                steps, fitted.inputs, sample, fitted.level, cycles, explain, trace
+            )
+        found: Pass = fitted.memo["pass"]
+        return found
+
+    def run(self, fitted: FittedData) -> tuple[Floats, Floats]:
+        found = self.pass_over(fitted, explain=False)
+        return self.moments(fitted.values, self.sample(fitted), found)
+
+    def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:
+        """No matched law keeps above the last total, so running totals need paths."""
+        found = self.pass_over(fitted)
+        mean, variance = (x[:, -horizon:, None] for x in (found.mean, found.variance))
+        laws = np.stack([np.ones_like(mean), mean, variance])
+        laws[:, self.totals(fitted.values, self.sample(fitted))] = np.nan
+        return laws
+
+    def step_sampler(self, fitted: FittedData, horizon: int) -> Sampler:
+        """Return the `sampler` of the `steps`."""
+        found = self.pass_over(fitted)
+
+        def draw(s: int, rng: Any, count: int, _: Shocks | None) -> tuple[Floats, Floats]:
+            paths = draw_paths(found, self.filter.bank.responses, s, horizon, rng, count)
+            return paths, np.stack([found.mean[s], found.variance[s]])[:, -horizon:]
+
+        return draw
+
+    def sampler(self, fitted: FittedData, horizon: int) -> Sampler:
+        totals = self.totals(fitted.values, self.sample(fitted))
+        if not totals.any():
+            return self.step_sampler(fitted, horizon)
+        # The steps since a total's last count are unknown too.
+        unknown = np.isnan(fitted.values)[:, ::-1].argmin(axis=1)
+        unknown = np.where(totals, unknown.clip(horizon), horizon)
+        samplers = {x: self.step_sampler(fitted, x) for x in set(unknown.tolist())}
+
+        def draw(s: int, rng: Any, count: int, shocks: Shocks | None) -> tuple[Floats, Floats]:
+            paths, moments = samplers[unknown[s]](s, rng, count, shocks)
+            if totals[s]:
+                last = np.nan_to_num(fitted.values[s, -unknown[s] - 1])
+                paths, moments = running_totals.added_up(paths, moments, last)
+            return paths[:, -horizon:], moments[:, -horizon:]
+
+        return draw
+
+    def factors(self, fitted: FittedData) -> Arrays:
+        """A season's factors average 1, and a holiday's hold what all holidays share."""
+        found = self.pass_over(fitted)
+        logs, holidays = dict(found.logs), found.holidays
+        shared = logs.pop(SHARED, 0.0) / np.maximum(sum(holidays.values()), 1)
+        for name, steps in holidays.items():
+            logs[name] = logs[name] + shared * steps
+        if not self.spec.trend:
+            del logs["trend"]
+        factors = {name: np.broadcast_to(np.exp(x), found.mean.shape) for name, x in logs.items()}
+        for period in self.spec.seasons:
+            own = factors[season_name(period)]
+            factors[season_name(period)] = own / _cycle_average(own, period)
+        factors = {"level": found.mean / np.prod(list(factors.values()), axis=0), **factors}
+        if self.spec.running_total:  # The other parts describe its steps.
+            factors[RUNNING_TOTAL] = self.run(fitted)[0] / found.mean
+        return factors

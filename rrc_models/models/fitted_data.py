@@ -1,0 +1,50 @@
+"""Parameters and counts, as the arrays on which a model runs."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from rrc_models.counts.neighbours import Graph
+from rrc_models.counts.panel import Labels
+from rrc_models.models.inputs import Inputs
+from rrc_models.support import Floats, Ints
+
+
+@dataclass(frozen=True)
+class FittedData:
+    """The first axis of each array is the series."""
+
+    theta: Floats  # the model's own inner parameters
+    values: Floats  # NaN at closed times too
+    inputs: Inputs
+    level: Floats
+    labels: Labels
+    nobs: Ints  # of the sample that was fitted, which `update` does not change
+    graph: Graph | None = None  # among all the series, whatever `take` selects
+    has_neighbours: bool = False  # whether none of their neighbours was left out
+    draws: Floats | None = None  # (series, draw, inner parameter) of a posterior
+    memo: dict[str, Any] = field(default_factory=dict, init=False)  # the model's own
+
+    def take(self, rows: slice | Ints) -> Self:
+        """Return some of the series. Their labels are not selected."""
+        return replace(
+            self,
+            theta=self.theta[rows],
+            values=self.values[rows],
+            inputs=self.inputs.take(rows),
+            level=self.level[rows],
+            nobs=self.nobs[rows],
+            draws=None if self.draws is None else self.draws[rows],
+        )
+
+    def until(self, stop: int) -> Self:
+        """Return the times before a position. Their labels are not selected."""
+        return replace(
+            self, values=self.values[:, :stop], inputs=self.inputs.take(times=slice(stop))
+        )
+
+    def with_parameters(self, theta: Floats) -> Self:
+        """Return one series under many parameters, as if each were a series."""
+        values, level = (np.repeat(x, len(theta), axis=0) for x in (self.values, self.level))
+        return replace(self, theta=theta, values=values, level=level, draws=None)

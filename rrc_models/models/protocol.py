@@ -1,0 +1,78 @@
+"""What the general steps know of a model, whatever its kind."""
+
+import abc
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.laws.two_moment_laws import MATCHED, Family
+from rrc_models.models.fitted_data import FittedData
+from rrc_models.spec import serial
+from rrc_models.spec.base import Spec
+from rrc_models.support import Arrays, Floats
+
+Options = Mapping[str, Any]  # those of `compile`, and what a fit has added to them
+Shocks = Callable[[np.random.Generator, tuple[int, int]], Floats]
+Sampler = Callable[[int, np.random.Generator, int, Shocks | None], tuple[Floats, Floats]]
+"""Draws a number of paths of series s, as (3, step, path): the counts, and their means and
+variances given the path so far. It also returns (2, step): each step's mean and variance."""
+
+
+class Model(abc.ABC):
+    """A spec with its options. A kind writes `run` and `sampler`; the rest has defaults."""
+
+    family: Family = MATCHED
+    least_terms = 2  # the counts that a fit needs after the first `skip`
+    free_lags = 0  # the degrees of freedom that its fit takes from a test of autocorrelation
+    adaptive = False  # whether it goes on learning from later counts, as a filter does
+    has_draws = False  # whether its fit is a posterior
+    judges_ergodicity = False  # whether a fit's `ergodic` is a verdict
+    joint = False  # whether path i of one series belongs with path i of the others
+    signals: tuple[str, ...] = ()  # the names in `Inputs.signals` that it reads
+
+    def __init__(self, spec: Spec, options: Options, usual_skip: int = 1) -> None:
+        self.spec, self.options = spec, options
+        self.skip: int = usual_skip if options.get("skip") is None else options["skip"]
+        self.notes: dict[str, str] = {}  # by label: how `summary` says that an estimate was found
+
+    @functools.cached_property
+    def text(self) -> str:
+        """The `spec` coordinate of its results."""
+        return serial.dumps(self.spec, self.options)
+
+    @abc.abstractmethod
+    def run(self, fitted: FittedData) -> tuple[Floats, Floats]:
+        """Return the one-step means and variances at all times, each from earlier counts alone."""
+
+    @abc.abstractmethod
+    def sampler(self, fitted: FittedData, horizon: int) -> Sampler:
+        """Return what draws paths over the last `horizon` times, which have no counts."""
+
+    def inner(self, estimate: Floats) -> Floats:
+        """Return the parameters `theta` that the other methods use, from a fit's `estimate`."""
+        return estimate
+
+    def mixtures(self, fitted: FittedData, first: int) -> Floats | None:
+        """Return the one-step laws from position `first` on, as `laws_ahead` does, if their means
+        and variances do not tell them."""
+        return None
+
+    def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:
+        """Return (3, series, step, component): the weights, means and variances of the mixtures
+        at the last `horizon` times. NaN marks a law that needs paths."""
+        return np.full((3, len(fitted.values), horizon, 1), np.nan)
+
+    def factors(self, fitted: FittedData) -> Arrays:
+        """Return by name the factors whose product with a level is the mean, if it is so made."""
+        return {}
+
+    def later_signals(self, fitted: FittedData, values: Floats) -> Arrays:
+        """Return its signals at the times of the counts that follow a whole fit."""
+        return {}
+
+    def compared_labels(self, fit: xr.Dataset) -> Iterable[str]:
+        """Return the labels of the estimates that are shown beside those of other models."""
+        return self.spec.labels

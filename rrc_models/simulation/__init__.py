@@ -1,1 +1,0 @@
-"""The paper's process, and draws of parameters."""
