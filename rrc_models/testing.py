@@ -50,9 +50,8 @@ def check_mvs(mvs: VarianceStructure) -> None:
         d, where = on_array(mvs.dispersion, mu, tau), f"tau = {tau}, mu"
         _hold(mvs, np.isfinite(d), where, mu, "D must be finite")
         _hold(mvs, d >= 0, where, mu, "D must not be negative")
-        _hold(
-            mvs, d[:1] == 0, where, mu, "the variance must vanish with the mean, so D(0) must be 0"
-        )
+        rule = "the variance must vanish with the mean, so D(0) must be 0"
+        _hold(mvs, d[:1] == 0, where, mu, rule)
         limit = (mu**2 + rounding_variance(mu)) * (1 + 1e-9)
         _hold(mvs, d <= limit, where, mu, "D above mu^2 + R(mu) would make counts negative")
         again = on_array(mvs.dispersion, mu[::-1], tau)[::-1]

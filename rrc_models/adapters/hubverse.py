@@ -1,6 +1,5 @@
 """Forecasts as the model output that FluSight and other hubs of the hubverse accept."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -15,6 +14,7 @@ from rrc_models.forecasting.forecast import QUANTILES
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.results.variables import by_series, require
 from rrc_models.support import Floats, InputError, Ints, limits, one_of, probabilities, show_some
+from rrc_models.support.errors import warn
 from rrc_models.timeline.grid import is_dated
 from rrc_models.timeline.stepping import as_moment, extend
 
@@ -92,10 +92,10 @@ def _locations(forecast: xr.Dataset, location: Any) -> list[str]:
     else:
         raise InputError(f"location must be a key of the series or a mapping, not {location!r}.")
     if codes.dtype.kind in "iuf":
-        warnings.warn(
+        warn(
             "The location codes are numbers, so '01' has become '1'. If the hub writes leading "
             "zeros, read the codes as text, with dtype=str.",
-            stacklevel=3,
+            UserWarning,
         )
     texts = list(map(str, series_labels(codes.astype(object).append(pd.Index([""])))[:-1]))
     if "" in texts or len(set(texts)) < len(texts):

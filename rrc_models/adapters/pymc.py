@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rrc_models.counts.conversion import to_panel
+from rrc_models.counts.conversion import in_memory
 from rrc_models.estimation.estimator import compiled
 from rrc_models.kernels import matched_law as law
 from rrc_models.kinds.posterior.kernels.log_density import likelihood_terms
@@ -15,7 +15,7 @@ from rrc_models.kinds.recursion.kernels.losses import LIKELIHOOD, Loss
 from rrc_models.kinds.recursion.model import RecursiveModel, as_recursive
 from rrc_models.kinds.recursion.spec import ModelSpec
 from rrc_models.models.closed_times import mask_closed
-from rrc_models.models.exogenous import covariate_names, input_columns, read_exogenous
+from rrc_models.models.exogenous import read_arguments
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import gather
 from rrc_models.models.registry import kind_for
@@ -169,16 +169,14 @@ def CountSeries(
         fault = "is no free parameter" if wrong[0] in given else "has no value"
         raise InputError(f"{wrong[0]!r} {fault}. Give one for each of {', '.join(free)}.")
     model = as_recursive(compiled(spec.compile("ml", space=space, skip=skip)))
-    names = covariate_names(spec)
-    panel = to_panel(observed, inputs=input_columns(names, exposure))
-    values, labels = panel.values.copy(), panel.labels
-    inputs = gather(spec, labels, read_exogenous(names, covariates, exposure, labels, panel.table))
+    panel, exogenous = read_arguments([spec], observed, covariates, exposure)
+    values, labels = in_memory(panel).values.copy(), panel.labels
+    inputs = gather(spec, labels, exogenous)
     values, inputs = mask_closed(values, inputs, labels.series, before_sale=False)
     inputs.require(*spans(~np.isnan(values)).T)
     nobs = np.zeros(len(values), np.int64)
-    series = _Series(
-        model, FittedData(np.empty(0), values, inputs, first_level(values), labels, nobs)
-    )
+    fitted = FittedData(np.empty(0), values, inputs, first_level(values), labels, nobs)
+    series = _Series(model, fitted)
     counts = values[series.used].astype(np.int64).reshape(series.shape)
     tensors = [_per_count(label, given[label], series) for label in free]
     own = {"logp": series.logp, "random": series.random, "dtype": "int64"}

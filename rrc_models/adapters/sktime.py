@@ -110,10 +110,8 @@ class CountForecaster(_base.BaseForecaster):  # type: ignore[misc,name-defined]
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return settings for sktime's checks, whose data are no counts."""
-        return [
-            {"model": model, "non_counts": "round"}
-            for model in (None, ModelSpec(order=(1, 0)), StructuralSpec())
-        ]
+        models = None, ModelSpec(order=(1, 0)), StructuralSpec()
+        return [{"model": model, "non_counts": "round"} for model in models]
 
     def _recipe(self) -> Recipe:
         automatic = {"period": self.period, "holidays": self.holidays, "pool": self.pool}

@@ -78,10 +78,9 @@ def _of_residuals(result: xr.Dataset) -> list[str]:
     used = in_sums(result)
     terms = model_in(result).spec.terms if "status" in result and "model" not in result.dims else ()
     waves = [term.period for term in terms if isinstance(term, Seasonal)]
-    found += patterns_left(
-        used["pearson_residual"].to_numpy(), used.get_index("time"), _LEVEL, waves
-    )
-    squares, mean = used["pearson_residual"].to_numpy() ** 2, used["cond_mean"].to_numpy()
+    pearson = used["pearson_residual"].to_numpy()
+    found += patterns_left(pearson, used.get_index("time"), _LEVEL, waves)
+    squares, mean = pearson**2, used["cond_mean"].to_numpy()
     squares, mean = squares[~np.isnan(squares)], mean[~np.isnan(squares)]
     if len(squares) < 20:
         return found
@@ -146,9 +145,7 @@ def check(result: xr.Dataset) -> Findings:
     status = str(result["status"].item())
     if status.startswith(("failed", "fallback")):
         return Findings([f"There are no estimates ({status}). Try more counts or a simpler model."])
-    found = _of_counts(result) + [
-        advice for flag, advice in _ADVICE.items() if flag.value in status
-    ]
+    found = _of_counts(result) + [text for flag, text in _ADVICE.items() if flag.value in status]
     if divergences := int(result.get("divergences", 0)):
         harm = "may be biased" if Flag.DIVERGED.value in status else "is probably sound even so"
         found.append(

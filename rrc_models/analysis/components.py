@@ -34,9 +34,8 @@ def _of_forecast(result: xr.Dataset) -> tuple[Arrays, Arrays]:
     observed = np.full(table.shape[:2], np.nan)
     observed[:, : past.shape[1]] = by_series(result, "history", "history_time")
     factors = dict(zip(result.get_index("factor_name"), np.moveaxis(table, 2, 0), strict=True))
-    return {name: x for name, x in factors.items() if not np.isnan(x).all() or not x.size}, {
-        "observed": observed
-    }
+    present = {name: x for name, x in factors.items() if not np.isnan(x).all() or not x.size}
+    return present, {"observed": observed}
 
 
 def components(result: xr.Dataset) -> xr.Dataset:

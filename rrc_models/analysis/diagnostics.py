@@ -12,7 +12,7 @@ from rrc_models.models.registry import model_in
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.stacking import each_model, is_comparison, is_ensemble, working_models
-from rrc_models.results.variables import by_series, require
+from rrc_models.results.variables import by_series, like_series, require
 from rrc_models.support import Floats, Ints, limits, whole_number
 from rrc_models.support.along_time import spans, used_terms
 
@@ -72,9 +72,7 @@ def in_sums(result: xr.Dataset) -> xr.Dataset:
     result = blend(result)
     counted = "pearson_residual" if "pearson_residual" in result else "observed"  # NaN if closed
     used = used_terms(by_series(result, counted, "time").astype(float), skip)
-    mask = xr.Variable(
-        *((("series", "time"), used) if "series" in result.dims else ("time", used[0]))
-    )
+    mask = like_series(result, used, "time")
     names = [x for x in ("observed", "residual", "pearson_residual") if x in result]
     return result.assign({name: result[name].where(mask) for name in names})
 

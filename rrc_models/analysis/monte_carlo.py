@@ -68,34 +68,22 @@ def monte_carlo(
     """
     z = statistics.NormalDist().inv_cdf((1 + float(probabilities("level", level)[0])) / 2)
     inputs = {"covariates": covariates, "exposure": exposure}
-    counts = simulate(
-        spec,
-        parameters,
-        n,
-        series=runs,
-        innovation=innovation,
-        law=law,
-        burn_in=burn_in,
-        seed=seed,
-        **inputs,
-    )["observed"]
+    how = {"innovation": innovation, "law": law, "burn_in": burn_in, "seed": seed}
+    counts = simulate(spec, parameters, n, series=runs, **how, **inputs)["observed"]
     alone = models is None or isinstance(models, Spec | Estimator)
-    table = compare(
-        {"model": models or spec} if alone else models, counts, method, **inputs, **options
-    )
+    models = {"model": models or spec} if alone else models
+    table = compare(models, counts, method, **inputs, **options)
     table = table.drop_dims(["time", "parameter_2"]).drop_vars("initial_level").rename(series="run")
     true = {**spec.fixed, **as_mapping(parameters)}
     if innovation is not None and "sigma2" in spec.labels and "sigma2" not in true:
         frozen = hasattr(innovation, "rvs")
         true["sigma2"] = innovation.var() if frozen else zeta_variance(np.asarray(innovation))
     # A coefficient that the true model lacks is zero.
-    values = [
-        true.get(x, np.nan if x in ("tau", "sigma2") else 0.0) for x in table.get_index("parameter")
-    ]
+    true = {"tau": np.nan, "sigma2": np.nan} | true
+    values = [true.get(label, 0.0) for label in table.get_index("parameter")]
     truth = xr.DataArray(np.array(values, dtype=float), dims="parameter")
-    estimate = table["estimate"].where(
-        ~table["status"].copy(data=is_fallback(table["status"].to_numpy()))
-    )
+    fallen = table["status"].copy(data=is_fallback(table["status"].to_numpy()))
+    estimate = table["estimate"].where(~fallen)
     reach = z * table["std_error"]
     study = table.assign(
         truth=truth,

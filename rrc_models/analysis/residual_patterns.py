@@ -31,11 +31,8 @@ def _strongest_period(values: Floats) -> float:
     size = 8 * len(values)
     power = np.abs(np.fft.rfft(np.nan_to_num(values - np.nanmean(values)), size))
     period = size / (24 + int(power[24:].argmax()))
-    return (
-        round(period)
-        if abs(period - round(period)) < period**2 / len(values) / 4
-        else round(period, 1)
-    )
+    is_whole = abs(period - round(period)) < period**2 / len(values) / 4
+    return round(period) if is_whole else round(period, 1)
 
 
 def _season_p_value(residual: Floats, clock: Clock, seen: Mask, period: float) -> float:

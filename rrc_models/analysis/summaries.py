@@ -69,9 +69,8 @@ def _of_fit(fit: xr.Dataset, level: float) -> pd.DataFrame:
         columns = {"estimate": estimate, "std_error": error} | _of_draws(fit, labels, level)
     index: pd.Index = pd.Index(labels, name="parameter")
     if "series" in fit.dims:
-        index = pd.MultiIndex.from_product(
-            [fit.get_index("series"), index], names=["series", "parameter"]
-        )
+        levels = [fit.get_index("series"), index]
+        index = pd.MultiIndex.from_product(levels, names=["series", "parameter"])
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
     table["note"] = [
         _note(model, label, str(status), value)
@@ -91,13 +90,8 @@ def _roles(ensemble: xr.Dataset, specs: dict[str, Spec]) -> dict[str, xr.DataArr
     """Say which horizons each member carries, and which seasons it has."""
     first, later = ensemble["weight"] >= _NOTABLE, ensemble["later_weight"] >= _NOTABLE
     words = np.array(["", "step 1", "steps 2 and later", "all steps"], dtype=object)
-    periods = (
-        [
-            *getattr(x, "seasons", ()),
-            *(term.period for term in x.terms if isinstance(term, Seasonal)),
-        ]
-        for x in specs.values()
-    )
+    waves = ([t.period for t in x.terms if isinstance(t, Seasonal)] for x in specs.values())
+    periods = ([*getattr(x, "seasons", ()), *y] for x, y in zip(specs.values(), waves, strict=True))
     seasons = np.array([", ".join(map(str, own)) for own in periods], dtype=object)
     return {
         "later_weight": ensemble["later_weight"],
@@ -122,16 +116,13 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
     used = {label for fit in fits.values() for label in model_in(fit).compared_labels(fit)}
     for label in table.get_index("parameter"):
         if label in used:
-            name = (
-                f"{label} (estimate)" if label in {*shown, "status", "model", "series"} else label
-            )
+            taken = label in {*shown, "status", "model", "series"}
+            name = f"{label} (estimate)" if taken else label
             shown[name] = table["estimate"].sel(parameter=label, drop=True)
     shown["status"] = table["status"]
     dims = [dim for dim in ("series", "model") if dim in table.dims]
-    aligned = {
-        name: x.reset_coords(drop=True).reindex(model=table["model"].values)
-        for name, x in shown.items()
-    }
+    order = table["model"].values
+    aligned = {name: x.reset_coords(drop=True).reindex(model=order) for name, x in shown.items()}
     frame = xr.Dataset(aligned).to_dataframe(dims)[list(shown)]
     frame["status"] = frame["status"].map(_brief)
     if "weight" in frame:

@@ -1,6 +1,5 @@
 """The Wald test of several parameters at once."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from rrc_models.results.building import build
 from rrc_models.results.status import Flag
 from rrc_models.results.variables import by_series, require
 from rrc_models.spec.terms import Term
-from rrc_models.support import FitWarning, InputError
+from rrc_models.support import InputError, warn
 from rrc_models.support.matrices import matrix_power
 
 
@@ -61,8 +60,7 @@ def wald_test(fit: xr.Dataset, parameters: Any, values: Any = 0.0) -> xr.Dataset
     inverse, singular = matrix_power(covariance, np.ones(len(labels), dtype=bool))
     statistic = np.where(singular.any(axis=1), np.nan, np.einsum("si,sij,sj->s", gap, inverse, gap))
     if singular.any() or any(Flag.EDGE.value in str(x) for x in by_series(fit, "status")):
-        message = "The Wald test is doubtful or NaN: a fit is on an edge or not identified."
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn("The Wald test is doubtful or NaN: a fit is on an edge or not identified.")
     arrays = {
         "statistic": statistic,
         "df": np.full(len(gap), len(labels)),

@@ -5,7 +5,7 @@ one that adapts. docs/forecasting.md has the members and the reasons.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -15,15 +15,15 @@ import xarray as xr
 from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.panel import Panel
-from rrc_models.ensembles.state_only import in_chunks
+from rrc_models.ensembles.state_only import PanelFit, in_chunks
 from rrc_models.estimation.estimator import Estimator, compiled
-from rrc_models.estimation.fit_panel import after_pooling, fit_panel, read_arguments
+from rrc_models.estimation.fit_panel import after_pooling, fit_panel
 from rrc_models.estimation.fit_warnings import warn_of_fallbacks, warn_of_unseen
 from rrc_models.forecasting.ensemble_weights import reweighted, with_weight
 from rrc_models.kinds.recursion.auto_members import SKIP, fit_recursions
 from rrc_models.kinds.structural.fit import BEYOND_RECURSIONS
 from rrc_models.kinds.structural.spec import StructuralSpec
-from rrc_models.models.exogenous import Exogenous, with_future
+from rrc_models.models.exogenous import Exogenous, read_arguments, with_future
 from rrc_models.models.registry import FitOptions
 from rrc_models.results import lazy
 from rrc_models.results.neighbour_graph import with_graph
@@ -92,9 +92,7 @@ def _ensemble(
     return table.assign_attrs(seasons=list(spec.seasons))
 
 
-def _on_chunk(
-    fit: Callable[[Panel, Exogenous], xr.Dataset], exogenous: Exogenous, counts: xr.DataArray
-) -> xr.Dataset:
+def _on_chunk(fit: PanelFit, exogenous: Exogenous, counts: xr.DataArray) -> xr.Dataset:
     return fit(to_panel(counts), exogenous)
 
 

@@ -10,6 +10,7 @@ from rrc_models.models.exogenous import Exogenous, fully_labelled
 from rrc_models.models.registry import model_in
 from rrc_models.results.parallel import progress_bar
 
+PanelFit = Callable[[Panel, Exogenous], xr.Dataset]
 _CHUNK_VALUES = 400_000
 _DROPPED = ["cond_mean", "cond_variance", "residual", "pearson_residual", "covariance"]
 
@@ -29,12 +30,7 @@ def _some_series(panel: Panel, rows: slice) -> Panel:
     return replace(panel, values=panel.values[rows], labels=labels)
 
 
-def in_chunks(
-    fit: Callable[[Panel, Exogenous], xr.Dataset],
-    panel: Panel,
-    exogenous: Exogenous,
-    progress: bool,
-) -> xr.Dataset:
+def in_chunks(fit: PanelFit, panel: Panel, exogenous: Exogenous, progress: bool) -> xr.Dataset:
     """Return the state of `fit`, without ever holding more than a chunk's whole result."""
     count, size = len(panel.values), max(_CHUNK_VALUES // max(len(panel.labels.time), 200), 1)
     if count <= size:
@@ -44,10 +40,5 @@ def in_chunks(
         _state_of(fit(_some_series(panel, slice(first, first + size)), exogenous))
         for first in progress_bar(firsts, len(firsts), "auto", progress)
     ]
-    options = {
-        "data_vars": "minimal",
-        "coords": "minimal",
-        "compat": "override",
-        "join": "override",
-    }
+    options = dict(data_vars="minimal", coords="minimal", compat="override", join="override")
     return xr.concat(parts, "series", **options)  # type: ignore[call-overload,no-any-return]

@@ -10,9 +10,9 @@ import xarray as xr
 
 from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.estimation.estimator import Estimator, compiled
-from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for, read_arguments
+from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for
 from rrc_models.estimation.fit_warnings import warn_of_fallbacks
-from rrc_models.models.exogenous import with_future
+from rrc_models.models.exogenous import read_arguments, with_future
 from rrc_models.models.protocol import Model
 from rrc_models.models.registry import FitOptions, kind_for, kind_of, model_in
 from rrc_models.results import lazy
@@ -21,8 +21,7 @@ from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import is_fallback
 from rrc_models.spec.base import Covariance, Method, SpaceName, Spec
-from rrc_models.support import Floats, InputError, one_of
-from rrc_models.support.along_time import used_terms
+from rrc_models.support import InputError, one_of
 from rrc_models.support.extras import MissingExtra
 
 LOO = "elpd_loo"
@@ -52,9 +51,7 @@ def joins_series(model: Any) -> bool:
 
 def _failure(spec: Spec, error: Exception, like: xr.Dataset) -> xr.Dataset:
     """Return the row of a model that could not be fitted; `stack_models` fills in the rest."""
-    status = like["status"].copy(
-        data=np.full(like["status"].shape, f"failed: {error}", dtype=object)
-    )
+    status = xr.full_like(like["status"], f"failed: {error}", dtype=object)
     row = xr.Dataset({"status": status, "observed": like["observed"]}, attrs=like.attrs)
     return row.assign_coords(spec=np.array(spec.to_json(), dtype=object))
 
@@ -86,10 +83,6 @@ def _criterion(asked: str | None, models: list[Model]) -> str:
             f"{criterion} cannot rank {' with '.join(sorted(bases))}. Use gaussian_{criterion}."
         )
     return criterion
-
-
-def _can_fit(model: Model, values: Floats) -> bool:
-    return bool(used_terms(values, model.skip).sum() >= model.least_terms)
 
 
 def compare(
@@ -164,11 +157,11 @@ def compare(
 
     if skip is None:  # A model too long for the series must not take the others' sample with it.
         row = panel.values[:1] if labels.series is None else np.zeros((1, len(labels.time)))
-        skip = max((x.skip for x in compiled_models if _can_fit(x, row)), default=None)
+        skip = max((x.skip for x in compiled_models if x.can_fit(row)), default=None)
     fits, options = {}, FitOptions(exogenous, n_jobs, progress, graph)
     for name, estimator in progress_bar(estimators.items(), len(estimators), "compare", progress):
         try:
-            joins = labels.series is not None or _can_fit(compiled(estimator), panel.values)
+            joins = labels.series is not None or compiled(estimator).can_fit(panel.values)
             own = compiled(attrs.evolve(estimator, skip=skip) if joins else estimator)
             if any(spec.signed for spec in specs.values()):
                 to_panel(panel.array(), signed=own.spec.signed)

@@ -9,9 +9,9 @@ import xarray as xr
 
 from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.counts.covariates import read_input
-from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for, read_arguments
+from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for
 from rrc_models.estimation.fit_warnings import warn_of_fallbacks, warn_of_unseen
-from rrc_models.models.exogenous import with_future
+from rrc_models.models.exogenous import read_arguments, with_future
 from rrc_models.models.protocol import Model
 from rrc_models.models.registry import KINDS, FitOptions, kind_for, kind_of, methods_for, model_of
 from rrc_models.results import lazy
@@ -153,19 +153,17 @@ class Estimator(Part):
         panel = in_memory(panel) if kind.whole_panel else panel
         options = FitOptions(exogenous, n_jobs, progress, graph, weights, start)
         options = after_pooling(compiled(self), panel, options)
-        if panel.is_lazy and kind.pool:
-            fit = lazy.map_chunks(
-                lambda x: fit_panel(compiled(self), to_panel(x), options), panel.array()
-            )
-            return with_future(with_graph(fit, graph), exogenous)
         if panel.is_lazy:
-            again = functools.partial(self.fit, weights=weights, start=start, n_jobs=n_jobs)
-            return lazy.map_chunks(functools.partial(again, **exogenous), panel.array())
+            fit = lazy.map_chunks(functools.partial(self._fit_chunk, options), panel.array())
+            return with_future(with_graph(fit, graph), exogenous)
         fit = with_graph(fit_panel(compiled(self), panel, options), graph)
         if panel.labels.series is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
         warn_of_unseen(fit["status"].to_numpy())
         return with_future(fit, exogenous)
+
+    def _fit_chunk(self, options: FitOptions, counts: xr.DataArray) -> xr.Dataset:
+        return fit_panel(compiled(self), to_panel(counts, signed=self.spec.signed), options)
 
 
 def compiled(estimator: Estimator) -> Model:

@@ -1,42 +1,22 @@
-"""The steps of every fit: read the arguments, run the kind's own fit, and build the dataset."""
+"""The steps of every fit: prepare the inputs, run the kind's own fit, and build the dataset."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.neighbours import Graph, read_neighbours
 from rrc_models.counts.panel import Labels, Panel
 from rrc_models.models.closed_times import mask_closed, with_closed_times
-from rrc_models.models.exogenous import (
-    Exogenous,
-    covariate_names,
-    input_columns,
-    read_exogenous,
-    warn_of_unused,
-)
 from rrc_models.models.inputs import Inputs, gather, input_variables
 from rrc_models.models.protocol import Model
 from rrc_models.models.registry import FitOptions, FitOutput, kind_for, kind_of
 from rrc_models.results.building import build
 from rrc_models.spec import serial
 from rrc_models.spec.base import Spec
-from rrc_models.spec.terms import Term
 from rrc_models.support import Floats, InputError
-from rrc_models.support.along_time import used_terms
-
-
-def read_arguments(
-    declared: Sequence[Spec | Term], counts: Any, covariates: Any, exposure: Any, used: Any = None
-) -> tuple[Panel, Exogenous]:
-    """Return the counts, and what is declared to go with them, of which some may not be `used`."""
-    names, signed = covariate_names(*declared), any(getattr(x, "signed", 0) for x in declared)
-    panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
-    warn_of_unused(covariates, input_columns(covariate_names(*used or declared), exposure))
-    return panel, read_exogenous(names, covariates, exposure, panel.labels, panel.table)
 
 
 def graph_for(specs: Iterable[Spec], neighbours: Any, labels: Labels) -> Graph | None:
@@ -57,32 +37,24 @@ def after_pooling(model: Model, panel: Panel, options: FitOptions) -> FitOptions
 def fit_panel(model: Model, panel: Panel, options: FitOptions) -> xr.Dataset:
     """Fit counts that are in memory. A filter and a member need no inputs without a count."""
     kind, counts, labels = kind_of(model), panel.values, panel.labels
-    inputs, lenient = (
-        gather(model.spec, labels, options.exogenous),
-        options.member or model.adaptive,
-    )
+    inputs = gather(model.spec, labels, options.exogenous)
+    lenient = options.member or model.adaptive
     inputs = inputs.bridged(counts) if lenient else inputs
     values, inputs = mask_closed(counts, inputs, labels.series, before_sale=lenient)
-    if not options.member and labels.series is None:
-        _check_length(model, values)
-    if options.weights is not None and "weights" not in kind.arguments:
-        raise InputError(
-            'weights= is for a ModelSpec or an RRINSpec with method="ols", and cannot be used with '
-            "neighbours or shared parameters."
-        )
-    return fit_dataset(
-        model, kind.fit(model, values, inputs, labels, options), counts, inputs, labels
-    )
-
-
-def _check_length(model: Model, values: Floats) -> None:
-    skip, least = model.skip, model.least_terms
-    if used_terms(values, skip).sum() < least:
+    if not options.member and labels.series is None and not model.can_fit(values):
+        skip, least = model.skip, model.least_terms
         raise InputError(
             f"Too few values: the series has {np.count_nonzero(~np.isnan(values))} counts, and "
             f"this model needs at least {skip + least} ({skip} to start and {least} in the sums). "
             "Give more counts, or use a lower order."
         )
+    if options.weights is not None and "weights" not in kind.arguments:
+        raise InputError(
+            'weights= is for a ModelSpec or an RRINSpec with method="ols", and cannot be used with '
+            "neighbours or shared parameters."
+        )
+    found = kind.fit(model, values, inputs, labels, options)
+    return fit_dataset(model, found, counts, inputs, labels)
 
 
 def fit_dataset(
@@ -93,6 +65,5 @@ def fit_dataset(
     shared, covariate = input_variables(replace(inputs, signals=found.signals), labels)
     indexes = dict.fromkeys(("parameter", "parameter_2"), model.spec.labels)
     text = serial.dumps(model.spec, {**model.options, **found.options}) if found.options else None
-    return build(
-        arrays, labels, {**indexes, **covariate, **found.indexes}, shared, spec=text or model.text
-    )
+    indexes |= {**covariate, **found.indexes}
+    return build(arrays, labels, indexes, shared, spec=text or model.text)

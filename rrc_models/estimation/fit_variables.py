@@ -8,14 +8,11 @@ from rrc_models.results.status import Flags
 from rrc_models.support import Arrays, Floats, Ints, limits
 from rrc_models.support.along_time import first_level, used_terms
 
+Pair = tuple[Floats, Floats]
+
 
 def variables_of_fit(
-    model: Model,
-    values: Floats,
-    moments: tuple[Floats, Floats],
-    estimates: tuple[Floats, Floats],
-    flags: Flags,
-    penalised: int = 0,
+    model: Model, values: Floats, moments: Pair, estimates: Pair, flags: Flags, penalised: int = 0
 ) -> Arrays:
     """Take the one-step means and variances, and the estimates with their variances.
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import contextvars
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from rrc_models.results.parallel import in_worker
 from rrc_models.results.status import Flag, is_fallback
-from rrc_models.support import FitWarning
+from rrc_models.support import warn
 
 _quiet = contextvars.ContextVar("quiet", default=False)
 
@@ -33,12 +32,10 @@ def warn_of_fallbacks(status: Any) -> None:
     fallen = is_fallback(status)
     if fallen.any() and not (_quiet.get() or in_worker.get()):
         causes = Counter(str(text).partition(": ")[2] for text in status[fallen])
-        warnings.warn(
+        warn(
             f"{fallen.sum()} of {fallen.size} series fell back to a constant mean ("
             + "; ".join(f"{cause}: {count}" for cause, count in causes.most_common())
-            + "). See `status`.",
-            FitWarning,
-            stacklevel=3,
+            + "). See `status`."
         )
 
 
@@ -47,5 +44,4 @@ def warn_of_unseen(status: Any) -> None:
     for flag in (Flag.SEASON_UNSEEN, Flag.HOLIDAY_UNSEEN):
         count = sum(flag.value in str(text) for text in status.flat)
         if count and not (_quiet.get() or in_worker.get()):
-            message = f"In {count} of {status.size} series {flag.value}. See `status`."
-            warnings.warn(message, FitWarning, stacklevel=3)
+            warn(f"In {count} of {status.size} series {flag.value}. See `status`.")

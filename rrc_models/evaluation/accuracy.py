@@ -68,6 +68,5 @@ def diebold_mariano(
         dask="parallelized",
         dask_gufunc_kwargs={"allow_rechunk": True},
     )
-    return xr.Dataset(
-        {"difference": mean, "statistic": statistic, "p_value": p_value}, attrs=backtest.attrs
-    )
+    variables = {"difference": mean, "statistic": statistic, "p_value": p_value}
+    return xr.Dataset(variables, attrs=backtest.attrs)

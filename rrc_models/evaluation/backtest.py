@@ -16,7 +16,6 @@ from rrc_models.counts.panel import Labels, Source
 from rrc_models.ensembles.auto import Period, auto
 from rrc_models.estimation.compare import joins_series, named
 from rrc_models.estimation.estimator import Estimator, compiled
-from rrc_models.estimation.fit_panel import read_arguments
 from rrc_models.estimation.fit_warnings import quietly, warn_of_fallbacks
 from rrc_models.evaluation.baselines import baseline
 from rrc_models.evaluation.scores import score
@@ -27,7 +26,7 @@ from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
 from rrc_models.models.closed_times import certain_zeros, mask_closed, with_zeros
-from rrc_models.models.exogenous import Exogenous, fully_labelled, terms_in
+from rrc_models.models.exogenous import Exogenous, fully_labelled, read_arguments, terms_in
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import model_in
 from rrc_models.models.term_columns import effect_of
@@ -64,10 +63,8 @@ def _steps(result: xr.Dataset, rows: Any) -> dict[str, Floats]:
     laws, n = laws_of(result), result.sizes["time"]
     parts = (x.reshape(-1, n, x.shape[1]) for x in (laws.weight, laws.mean, laws.variance))
     moments = {name: by_series(result, name, "time") for name in ("cond_mean", "cond_variance")}
-    return {
-        name: x[:, rows]
-        for name, x in (moments | dict(zip(COMPONENTS, parts, strict=True))).items()
-    }
+    variables = moments | dict(zip(COMPONENTS, parts, strict=True))
+    return {name: x[:, rows] for name, x in variables.items()}
 
 
 def _roll(
@@ -79,9 +76,8 @@ def _roll(
     found: list[dict[str, Floats]] = []
     groups = [sizes[i : i + every] for i in range(0, len(sizes), every)]
     for group in progress_bar(groups, len(groups), f"backtest {name}", schedule.progress):
-        known = counts.isel(
-            time=slice(0 if schedule.window is None else group[0] - schedule.window, group[0])
-        )
+        start = 0 if schedule.window is None else group[0] - schedule.window
+        known = counts.isel(time=slice(start, group[0]))
         fit = fit_at(known, **inputs)
         if not found:
             first = fit[["status"]]
@@ -107,16 +103,11 @@ def _closed_at(steps: dict[str, Floats], closed: Mask | None, targets: Ints) -> 
 
 
 def _fitter(
-    model: Any,
-    method: Method,
-    automatic: dict[str, Any],
-    neighbours: Any,
-    n_jobs: int | None,
-    labels: Labels,
+    model: Any, method: Method, automatic: dict[str, Any], labels: Labels
 ) -> Callable[..., xr.Dataset]:
     if model is auto or (isinstance(model, str) and model == "auto"):
         own: dict[str, Any] = automatic | {"terms": _as_covariates(automatic["terms"])}
-        return functools.partial(auto, **own, neighbours=neighbours, n_jobs=n_jobs, progress=False)
+        return functools.partial(auto, **own, progress=False)
     if not isinstance(model, Spec | Estimator):
         raise InputError(f"A model must be a spec, an estimator or rrc.auto, not {model!r}.")
     estimator = model.compile(method) if isinstance(model, Spec) else model
@@ -125,8 +116,8 @@ def _fitter(
     def fit(counts: xr.DataArray, **options: Any) -> xr.Dataset:
         window = labels.time.get_indexer(counts.get_index("time"))
         local = _for_window(estimator, {label: x[window] for label, x in effects.items()})
-        options |= {"neighbours": neighbours} if compiled(local).signals else {}
-        return local.fit(counts, n_jobs=n_jobs, progress=False, **options)
+        options |= {"neighbours": automatic["neighbours"]} if compiled(local).signals else {}
+        return local.fit(counts, n_jobs=automatic["n_jobs"], progress=False, **options)
 
     return fit
 
@@ -151,9 +142,8 @@ def _for_window(estimator: Estimator, effects: dict[str, Floats]) -> Estimator:
     if not effects:
         return estimator
     terms = _as_covariates(spec.terms)
-    unseen = {
-        label: 0.0 for label, x in effects.items() if x[skip:].size and np.ptp(x[skip:]) < _FADED
-    }
+    ranges = {label: np.ptp(x[skip:]) for label, x in effects.items() if x[skip:].size}
+    unseen = {label: 0.0 for label, size in ranges.items() if size < _FADED}
     spec = spec.replace(terms=terms, fixed=unseen | dict(spec.fixed))
     priors = {label: law for label, law in estimator.priors.items() if label not in unseen}
     return attrs.evolve(estimator, spec=spec, priors=priors)
@@ -246,23 +236,17 @@ def backtest(
     arguments = dict(locals())
     one_of("window", window, ("expanding", "rolling"))
     given = named({"model": models} if isinstance(models, Spec | Estimator) else models)
-    specs = {
-        name: x.spec if isinstance(x, Estimator) else x
-        for name, x in given.items()
-        if isinstance(x, Spec | Estimator)
-    }
-    signed = any(spec.signed for spec in specs.values())
-    declared = [*specs.values(), *terms]
-    used = declared if len(specs) < len(given) else list(specs.values())  # The terms are auto's.
+    specs = [x for x in (getattr(x, "spec", x) for x in given.values()) if isinstance(x, Spec)]
+    signed = any(spec.signed for spec in specs)
+    declared = [*specs, *terms]
+    used = declared if len(specs) < len(given) else specs  # The terms are auto's.
     panel, inputs = read_arguments(declared, counts, covariates, exposure, used)
     if pool or neighbours is not None or any(map(joins_series, given.values())):
         panel = in_memory(panel)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
     automatic = {"period": period, "holidays": holidays, "terms": terms, "pool": pool}
-    automatic["running_total"] = running_total
-    fitters = {
-        name: _fitter(x, method, automatic, neighbours, n_jobs, labels) for name, x in given.items()
-    }
+    automatic |= {"running_total": running_total, "neighbours": neighbours, "n_jobs": n_jobs}
+    fitters = {name: _fitter(model, method, automatic, labels) for name, model in given.items()}
     if panel.is_lazy:
         del arguments["counts"], arguments["models"]
         arguments |= {"seed": root_seed(seed), **inputs}
@@ -280,63 +264,40 @@ def backtest(
         )
     sizes = range(first, n - horizons[-1] + 1, whole_number("step", step, 1, n))
     values = panel.values
-    limits.check_size(
-        "The backtest", len(values) * len(sizes) * len(horizons) * 60, "Raise step or initial."
-    )
-    schedule = _Schedule(
-        array,
-        sizes,
-        horizons,
-        len(sizes) if refit_every is None else whole_number("refit_every", refit_every, 1, 10**9),
-        first if window == "rolling" else None,
-        _with_effects(inputs, declared, labels),
-        root_seed(seed),
-        draws,
-        progress,
-    )
+    size = len(values) * len(sizes) * len(horizons) * 60
+    limits.check_size("The backtest", size, "Raise step or initial.")
+    every = len(sizes) if refit_every is None else refit_every
+    every = whole_number("refit_every", every, 1, 10**9)
+    known, width = _with_effects(inputs, declared, labels), first if window == "rolling" else None
+    seed = root_seed(seed)
+    schedule = _Schedule(array, sizes, horizons, every, width, known, seed, draws, progress)
     hours = inputs["exposure"] and align("exposure", inputs["exposure"], labels)
     when_open, opening = mask_closed(values, Inputs(labels.time, exposure=hours), labels.series)
     targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
     with quietly(), in_one_warning(but=_effects(declared, labels)):
         rolled = {name: _roll(fitter, schedule, name) for name, fitter in fitters.items()}
     if len(values):
-        warn_of_fallbacks(
-            np.vstack([x["status"].to_numpy().reshape(-1, len(values)) for _, x in rolled.values()])
-        )
+        statuses = [x["status"].to_numpy().reshape(-1, len(values)) for _, x in rolled.values()]
+        warn_of_fallbacks(np.vstack(statuses))
     steps = {name: arrays for name, (arrays, _) in rolled.items()}
     families = {name: model_in(first).family for name, (_, first) in rolled.items()}
     if baselines:
         told = [] if period is None or isinstance(period, str) else [*as_periods(period), 1]
         seasons = {"naive": 1} | ({"seasonal_naive": round(told[0])} if told else {})
-        steps |= {
-            x: _closed_at(
-                baseline(when_open, sizes, horizons, m, signed, labels.time),
-                opening.closed,
-                targets,
-            )
-            for x, m in seasons.items()
-            if x not in steps
-        }
+        for name in (x for x in seasons if x not in steps):
+            naive = baseline(when_open, sizes, horizons, seasons[name], signed, labels.time)
+            steps[name] = _closed_at(naive, opening.closed, targets)
 
     flat = labels.at(pd.RangeIndex(len(targets)))
     scored = {}
     for name, arrays in steps.items():
         law = families.get(name, SIGNED if signed else MATCHED).name
         prediction = build({"observed": values[:, targets], **arrays}, flat, law=law)
-        scored[name] = prediction.drop_dims("component").merge(
-            score(prediction, level=level, seed=schedule.seed), compat="override"
-        )
+        scores = score(prediction, level=level, seed=schedule.seed)
+        scored[name] = prediction.drop_dims("component").merge(scores, compat="override")
     result = stack_models(scored).drop_vars(["time", "law"])
-    variables = {
-        name: (
-            (*x.dims[:-1], "origin", "horizon"),
-            x.to_numpy().reshape(*x.shape[:-1], len(sizes), len(horizons)),
-        )
-        for name, x in result.data_vars.items()
-    }
-    coords = {
-        **result.coords,
-        "origin": labels.time[np.array(sizes) - 1].rename("origin"),
-        "horizon": horizons,
-    }
+    by_origin = {"origin": len(sizes), "horizon": len(horizons)}
+    variables = {name: x.variable.unstack(time=by_origin) for name, x in result.data_vars.items()}
+    origins = labels.time[np.array(sizes) - 1].rename("origin")
+    coords = {**result.coords, "origin": origins, "horizon": horizons}
     return xr.Dataset(variables, coords, result.attrs | {"step": sizes.step})

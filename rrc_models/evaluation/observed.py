@@ -9,6 +9,7 @@ import xarray as xr
 from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.matching import find_observed, in_order_of
 from rrc_models.counts.panel import Labels
+from rrc_models.results.variables import like_series
 from rrc_models.support import InputError
 from rrc_models.timeline.matching import find_times
 from rrc_models.timeline.stepping import extend, locate
@@ -63,6 +64,4 @@ def with_observed(result: xr.Dataset, observed: Any) -> xr.Dataset:
             f"from {steps[0]} on. Give one for each, or label them with their times."
         )
     values = (values.cumsum(axis=1) if cumulative else values)[:, find_times(labels.time, steps)]
-    return result.assign(
-        observed=(("series", "time"), values) if "series" in result.dims else ("time", values[0])
-    )
+    return result.assign(observed=like_series(result, values, "time"))

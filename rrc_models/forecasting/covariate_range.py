@@ -2,14 +2,13 @@
 
 import contextlib
 import contextvars
-import warnings
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from rrc_models.models.fitted import Fitted
-from rrc_models.support import FitWarning, Floats, Ints, Mask, show
+from rrc_models.support import Floats, Ints, Mask, show, warn
 from rrc_models.support.along_time import fitted_terms, launched
 
 # In widths of the seen range. A covariate that grows steadily gets this far only at a horizon as
@@ -70,24 +69,22 @@ def _far_values(fitted: Fitted, first: int) -> Findings:
     return found
 
 
-def _report(found: Findings, stacklevel: int) -> None:
+def _report(found: Findings) -> None:
     if (gathered := _findings.get()) is not None:
         gathered.update({key: text for key, text in found.items() if key not in gathered})
     elif found:
         more = len(found) - _MOST_NAMED
-        warnings.warn(
+        warn(
             "A covariate is far outside the range from which its effect was learnt, so the "
             f"forecast there is a guess: {'; '.join(list(found.values())[:_MOST_NAMED])}"
             f"{f'; and {more:,} more like these' if more > 0 else ''}. Check the values, or give "
-            "the effect with fixed=.",
-            FitWarning,
-            stacklevel=stacklevel,
+            "the effect with fixed=."
         )
 
 
 def warn_of_far_values(fitted: Fitted, first: int) -> None:
     """Warn of covariates that are far outside their seen range from a position on."""
-    _report(_far_values(fitted, first), stacklevel=3)
+    _report(_far_values(fitted, first))
 
 
 @contextlib.contextmanager
@@ -99,4 +96,4 @@ def in_one_warning(but: Collection[str] = ()) -> Iterator[None]:
         yield
     finally:
         _findings.reset(token)
-    _report({key: text for key, text in found.items() if key[1] not in but}, stacklevel=5)
+    _report({key: text for key, text in found.items() if key[1] not in but})

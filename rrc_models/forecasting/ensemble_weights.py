@@ -12,7 +12,7 @@ from rrc_models.forecasting.member_substitution import (
     with_strays_replaced,
 )
 from rrc_models.kernels.ensemble_weights import adapt
-from rrc_models.laws.mixture import pooled
+from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.laws.two_moment_laws import MATCHED
 from rrc_models.models.closed_times import with_closed_times
 from rrc_models.models.registry import model_in
@@ -23,6 +23,7 @@ from rrc_models.results.variables import by_series
 from rrc_models.support import Floats, InputError, Mask
 from rrc_models.support.along_time import used_terms
 
+_Predictions = tuple[Floats, Floats, Floats]  # counts, and the members' means and variances
 _UNFORESEEN = 1  # The first count has no past, so it cannot tell the members apart.
 
 
@@ -82,18 +83,14 @@ def _counted(observed: Floats, mean: Floats) -> Floats:
 
 
 def weights_by_time(
-    ensemble: xr.Dataset,
-    first: Floats,
-    observed: Floats,
-    mean: Floats,
-    variance: Floats,
-    skip: int = 0,
+    ensemble: xr.Dataset, first: Floats, sample: _Predictions, skip: int = 0
 ) -> Floats:
     """Return (series, time + 1, member): the weights before each count, and after the last.
 
     They start at `first`, and move only if the ensemble has a `prior_weight`. Each series'
     first `skip` counts do not move them.
     """
+    observed, mean, variance = sample
     weight = np.repeat(first[:, None], mean.shape[1] + 1, axis=1)
     if "prior_weight" in ensemble:
         rate, share = (float(ensemble.attrs[x]) for x in ("learning_rate", "prior_share"))
@@ -107,14 +104,14 @@ def weights_by_time(
 
 def later_weights(ensemble: xr.Dataset, observed: Floats, mean: Floats, variance: Floats) -> Floats:
     """Return `weights_by_time` over later counts. A fallback serves only for the first of them."""
-    weight = weights_by_time(ensemble, members(ensemble)[1], observed, mean, variance)
+    weight = weights_by_time(ensemble, members(ensemble)[1], (observed, mean, variance))
     if (heir := weights_after_fallback(ensemble)) is not None:
         begun = np.logical_or.accumulate(~np.isnan(_counted(observed, mean)), axis=1)
         np.copyto(weight[:, 1:], heir[:, None], where=begun[..., None] & ~np.isnan(heir[:, None]))
     return weight
 
 
-def _over_sample(ensemble: xr.Dataset, times: slice) -> tuple[Floats, Floats, Floats]:
+def _over_sample(ensemble: xr.Dataset, times: slice) -> _Predictions:
     fits = list(working_models(ensemble).values())
 
     def stacked(name: str) -> Floats:
@@ -124,9 +121,8 @@ def _over_sample(ensemble: xr.Dataset, times: slice) -> tuple[Floats, Floats, Fl
     if "covariates" in ensemble:
         if "later_weight" in ensemble:
             loose = np.stack([extrapolating_in(fit)[:, times] for fit in fits], axis=2)
-            mean, variance = with_strays_replaced(
-                np.stack([mean, variance]), loose, multistep_weights(ensemble)
-            )
+            moments, carriers = np.stack([mean, variance]), multistep_weights(ensemble)
+            mean, variance = with_strays_replaced(moments, loose, carriers)
         # Only the members that take a covariate see that an item is not on sale yet.
         closed = ((mean == 0) & np.isnan(stacked("pearson_residual"))).any(axis=2)
         mean[closed] = variance[closed] = 0.0
@@ -142,7 +138,7 @@ def reweighted(ensemble: xr.Dataset, position: int) -> xr.Dataset:
         part = ensemble.isel(series=rows, missing_dims="ignore")
         later = _over_sample(part, slice(position, None))
         skip = 0 if position else _UNFORESEEN
-        return {"weight": weights_by_time(part, members(part)[1], *later, skip)[:, -1]}
+        return {"weight": weights_by_time(part, members(part)[1], later, skip)[:, -1]}
 
     count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
     return with_weight(ensemble, map_series(work, count, cost, "weights", progress=False)["weight"])
@@ -156,11 +152,7 @@ def mixture_variables(
     arrays = time_variables(observed, *pooled(weight, mean, variance))
     if "exposure" in ensemble or "covariates" in ensemble:
         arrays = with_closed_times(arrays, observed, _closed(mean))
-    return arrays | {
-        "component_weight": weight,
-        "component_mean": mean,
-        "component_variance": variance,
-    }
+    return arrays | dict(zip(COMPONENTS, (weight, mean, variance), strict=True))
 
 
 def mixed_labels(result: xr.Dataset) -> Labels:
@@ -176,6 +168,6 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
         return ensemble
     first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
     sample = _over_sample(ensemble, slice(None))
-    weight = weights_by_time(ensemble, first, *sample, _UNFORESEEN)
+    weight = weights_by_time(ensemble, first, sample, _UNFORESEEN)
     arrays = mixture_variables(ensemble, weight, *sample)
     return build(arrays, mixed_labels(ensemble))

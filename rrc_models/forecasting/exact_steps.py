@@ -22,9 +22,8 @@ def exact_laws(members: list[Fitted], weight: Floats, horizon: int) -> Floats:
     exact = np.concatenate(parts, axis=3)
     if exact.shape[3] == len(members) and (weight[0] != weight[1]).any():
         loose = np.stack([extrapolating(x)[:, -horizon, None] for x in members], axis=2)
-        exact[1:, :, :1] = with_strays_replaced(
-            exact[1:, :, :1], loose & (weight[0, :, None] > 0), weight[1]
-        )
+        loose &= weight[0, :, None] > 0
+        exact[1:, :, :1] = with_strays_replaced(exact[1:, :, :1], loose, weight[1])
     return exact
 
 

@@ -1,11 +1,9 @@
 """The warning for forecasts that leave the range of their counts far behind."""
 
-import warnings
-
 import numpy as np
 
 from rrc_models.results.parallel import in_worker
-from rrc_models.support import FitWarning, Floats
+from rrc_models.support import Floats, warn
 
 _WARNING_RANGE = 1000.0  # times the largest count
 
@@ -20,10 +18,8 @@ def warn_of_explosions(counts: Floats, mean: Floats, variance: Floats) -> None:
     reach = (np.abs(mean) + np.sqrt(variance)).max(axis=1)
     exploded = reach > _WARNING_RANGE * largest_count(counts)
     if exploded.any() and not in_worker.get():
-        warnings.warn(
+        warn(
             f"The forecast's mean or spread explodes for {exploded.sum()} of {len(mean)} series: "
             "the fitted model is not stable that far ahead. Use a shorter horizon, rrc.auto, "
-            "or space='absolute' with fixed={'tau': 0.5}.",
-            FitWarning,
-            stacklevel=4,
+            "or space='absolute' with fixed={'tau': 0.5}."
         )

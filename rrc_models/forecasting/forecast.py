@@ -24,9 +24,9 @@ from rrc_models.forecasting.prediction import LawName
 from rrc_models.forecasting.simulated_steps import ForecastRequest, blank, simulated_steps
 from rrc_models.laws.mixture import Laws
 from rrc_models.models.closed_times import certain_zeros
-from rrc_models.models.exogenous import Exogenous
+from rrc_models.models.exogenous import Exogenous, exogenous_after
 from rrc_models.models.fitted import Fitted, closed_in
-from rrc_models.models.read_fit import exogenous_after, read_fit
+from rrc_models.models.read_fit import read_fit
 from rrc_models.models.registry import is_coupled, kind_of
 from rrc_models.results import lazy
 from rrc_models.results.building import build
@@ -113,28 +113,21 @@ def forecast(
         draws = max(min(DRAWS, _MOST_COUPLED // together), 200, kept)
     draws = whole_number("draws", draws, max(kept, 1), MAX_DRAWS)
     check_paths(horizon, draws, "Use fewer draws or a shorter horizon.")
-    request = ForecastRequest(horizon, levels, draws, root_seed(seed), cumulative, bool(paths))
+    how = cumulative, bool(paths), law, n_jobs, progress
+    request = ForecastRequest(horizon, levels, draws, root_seed(seed), *how)
     exogenous = exogenous_after(fit, covariates, exposure)
-    run = functools.partial(_forecast, request, exogenous, law, n_jobs, progress)
+    run = functools.partial(_forecast, request, exogenous)
     fit = fit.compute() if is_coupled(fit) else fit
     with in_one_warning():
         result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
     return result.isel(draw=slice(kept)) if kept else result
 
 
-def _forecast(
-    request: ForecastRequest,
-    exogenous: Exogenous,
-    law: LawName,
-    n_jobs: int | None,
-    progress: bool,
-    fit: xr.Dataset,
-) -> xr.Dataset:
+def _forecast(request: ForecastRequest, exogenous: Exogenous, fit: xr.Dataset) -> xr.Dataset:
     if is_comparison(fit):
-        again = functools.partial(_forecast, request, exogenous, law, n_jobs, progress)
         with in_one_warning():
-            return each_model(again, fit)
-    native = native_law_in(fit, law) if law != "matched" else None
+            return each_model(functools.partial(_forecast, request, exogenous), fit)
+    native = native_law_in(fit, request.law) if request.law != "matched" else None
     labels, h, count = mixed_labels(fit), request.horizon, fit.sizes.get("series", 1)
     size = count * h * (request.draws if request.paths else 40)
     check_size("The forecast", size, "Forecast fewer series at a time.")
@@ -154,16 +147,14 @@ def _forecast(
 
     def work(rows: slice) -> Arrays:
         own = [model.take(rows) for model in models]
-        return _forecast_series(
-            own, weight[:, rows], keys[rows], request, native and native.take(rows)
-        )
+        law = native and native.take(rows)
+        return _forecast_series(own, weight[:, rows], keys[rows], request, law)
 
     cost = max(h * request.draws // 40, len(labels.time) * len(models) // 4)
-    arrays = (
-        coupled[0](models[0], request)
-        if coupled
-        else map_series(work, count, cost, "forecast", n_jobs, progress)
-    )
+    if coupled:
+        arrays = coupled[0](models[0], request)
+    else:
+        arrays = map_series(work, count, cost, "forecast", request.n_jobs, request.progress)
     if not request.cumulative:
         warn_of_explosions(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
     arrays["history"] = by_series(fits[0], "observed", "time")[:, -_HISTORY:].astype(float)
@@ -172,7 +163,7 @@ def _forecast(
         "history_time": labels.time[-_HISTORY:].rename(None),
         "factor_name": pd.Index(part_names(models), dtype=object),
     }
-    result = build(arrays, labels.at(time), indexes, None, **({"law": law} if native else {}))
+    result = build(arrays, labels.at(time), indexes, None, **({"law": "native"} if native else {}))
     result = result.assign_attrs(joint=1) if request.joint else result
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
 
@@ -185,9 +176,8 @@ def _extended_members(fits: list[xr.Dataset], time: pd.Index, exogenous: Exogeno
         names = (*own.inputs.covariates, *own.inputs.signals)
         if names not in shared:
             shared[names] = own.extended_to(time, exogenous)
-        models.append(
-            replace(own, **{x: getattr(shared[names], x) for x in ("values", "inputs", "labels")})
-        )
+        one = shared[names]
+        models.append(replace(own, values=one.values, inputs=one.inputs, labels=one.labels))
     return models
 
 

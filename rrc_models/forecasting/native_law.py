@@ -36,9 +36,8 @@ def lattices(mvs: Any, mu: Floats, tau: float) -> tuple[Floats, Floats, Floats]:
     kappa_values(share, np.repeat(mu, 2), tau, d, r.ravel(), kappa.reshape(-1))
     root = np.floor(np.sqrt(kappa))
     up = (kappa - root**2) / (2 * root + 1)
-    chance = np.stack([1 - (mu - below), mu - below], axis=1)[..., None] * np.stack(
-        [1 - up, up], axis=2
-    )
+    first = np.stack([1 - (mu - below), mu - below], axis=1)
+    chance = first[..., None] * np.stack([1 - up, up], axis=2)
     k = np.stack([root, np.minimum(root + 1, r)], axis=2)
     return np.repeat(r, 2, axis=1), k.reshape(-1, 4), chance.reshape(-1, 4)
 
@@ -88,14 +87,9 @@ def native_law_in(result: xr.Dataset, law: str) -> NativeLaw | None:
                 "fit = rrc.fit_innovation(fit)."
             )
         return None
-    tau = (
-        result if "tau" in result.data_vars else result.sel(parameter="tau").rename(estimate="tau")
-    )
-    return NativeLaw(
-        by_series(result, "innovation_pmf", "zeta"),
-        by_series(tau, "tau"),
-        structure_of(model_in(result).spec),
-    )
+    tau = result if "tau" in result else result.sel(parameter="tau").rename(estimate="tau")
+    pmf, mvs = by_series(result, "innovation_pmf", "zeta"), structure_of(model_in(result).spec)
+    return NativeLaw(pmf, by_series(tau, "tau"), mvs)
 
 
 def from_probabilities(pmf: Floats) -> Shocks:

@@ -23,10 +23,16 @@ from rrc_models.forecasting.ensemble_weights import (
 from rrc_models.forecasting.member_substitution import extrapolating, with_strays_replaced
 from rrc_models.forecasting.native_law import native_law_in
 from rrc_models.models.closed_times import with_closed_times
-from rrc_models.models.exogenous import Exogenous, input_columns, with_future
+from rrc_models.models.exogenous import (
+    Exogenous,
+    covariates_in,
+    exogenous_after,
+    input_columns,
+    with_future,
+)
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.inputs import input_variables
-from rrc_models.models.read_fit import covariates_in, exogenous_after, needs_panel, read_fit
+from rrc_models.models.read_fit import needs_panel, read_fit
 from rrc_models.models.registry import model_of
 from rrc_models.results import lazy
 from rrc_models.results.building import build, time_variables
@@ -45,19 +51,23 @@ from rrc_models.support.along_time import spans
 LawName = Literal["matched", "native"]
 
 
-def _later(fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any) -> tuple[Panel, Exogenous]:
-    """Return later counts under the fit's series and at the times that follow it, with inputs."""
+def _later(
+    fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any
+) -> tuple[xr.Dataset, Panel, Exogenous]:
+    """Return the fit, later counts under its series and at the times after it, and inputs."""
     require(fit, "a fit", "estimate", "spec")
     labels, columns = Labels.of(fit), input_columns(covariates_in(fit), exposure)
     signed = any(model_of(str(text)).spec.signed for text in fit["spec"].to_numpy().flat)
     panel = to_panel(counts, signed=signed, inputs=columns, like=labels, lazy="series" in fit.dims)
     values = in_order_of(labels, panel, "The later counts")
     later = Panel(values, labels.at(join(labels.time, panel)), table=panel.table)
-    return later, exogenous_after(fit, covariates, exposure, panel.table)
+    if needs_panel(fit):
+        fit, later = fit.compute(), in_memory(later)
+    return fit, later, exogenous_after(fit, covariates, exposure, panel.table)
 
 
 def _extended(
-    fitted: Fitted, later: Panel, exogenous: Exogenous, warn: bool = True
+    fitted: Fitted, later: Panel, exogenous: Exogenous, warns: bool = True
 ) -> tuple[Fitted, Arrays]:
     """Return the fit with the later counts, and its `one_step` laws at their times."""
     values, time = later.values, later.labels.time
@@ -65,10 +75,9 @@ def _extended(
     longer, n = fitted.followed_by(values, time, exogenous, bridge=True), len(fitted.labels.time)
     if longer.inputs.columns:
         start, stop = spans(~np.isnan(longer.values)).T
-        longer.inputs.require(
-            start, stop if fitted.labels.series is not None else stop * 0 + n + len(time)
-        )
-    if warn:
+        alone = fitted.labels.series is None
+        longer.inputs.require(start, np.full_like(stop, n + len(time)) if alone else stop)
+    if warns:
         warn_of_far_values(longer, n)
 
     cost = longer.values.shape[1] // 4 * (1 if longer.draws is None else longer.draws.shape[1])
@@ -95,8 +104,8 @@ def _moments(ensemble: xr.Dataset, later: Panel, exogenous: Exogenous) -> Floats
     """Return (2, series, time, member): the members' means and variances at the later times."""
     moments, loose, n = [], [], later.values.shape[1]
     closed = np.zeros(later.values.shape, dtype=bool)
-    for one, warn in zip(members(ensemble)[0], _carrying(ensemble), strict=True):
-        longer, laws = _extended(read_fit(one), later, exogenous, warn)
+    for one, warns in zip(members(ensemble)[0], _carrying(ensemble), strict=True):
+        longer, laws = _extended(read_fit(one), later, exogenous, warns)
         moments.append((laws["cond_mean"], laws["cond_variance"]))
         loose.append(extrapolating(longer)[:, -n:])
         if longer.inputs.closed is not None:
@@ -105,10 +114,6 @@ def _moments(ensemble: xr.Dataset, later: Panel, exogenous: Exogenous) -> Floats
     if "later_weight" in ensemble:
         found = with_strays_replaced(found, np.stack(loose, axis=2), multistep_weights(ensemble))
     return np.where(closed[..., None], 0.0, found)
-
-
-def _lazily(function: Any, fit: xr.Dataset, later: Panel, **options: Any) -> xr.Dataset:
-    return lazy.map_chunks(functools.partial(function, **options), fit, later.array())
 
 
 def predict(
@@ -147,11 +152,9 @@ def predict(
     >>> rrc.predict(fit, strikes[600:]).sizes["time"]
     54
     """
-    later, exogenous = _later(fit, later_counts, covariates, exposure)
-    if needs_panel(fit):
-        fit, later = fit.compute(), in_memory(later)
+    fit, later, exogenous = _later(fit, later_counts, covariates, exposure)
     if lazy.is_lazy(fit) or later.is_lazy:
-        return _lazily(predict, fit, later, law=law, **exogenous)
+        return lazy.map_chunks(functools.partial(predict, law=law, **exogenous), fit, later.array())
     with in_one_warning():
         return _predict(later, exogenous, law, fit)
 
@@ -171,10 +174,8 @@ def _predict(later: Panel, exogenous: Exogenous, law: LawName, fit: xr.Dataset) 
         return build(_with_counts(values, laws, longer), labels)
     mean, variance = laws["cond_mean"], laws["cond_variance"]
     variance = native.variance(mean) if law == "native" else variance
-    arrays = _with_counts(values, {"cond_mean": mean, "cond_variance": variance}, longer) | {
-        "innovation_pmf": native.pmf,
-        "tau": native.tau,
-    }
+    arrays = _with_counts(values, {"cond_mean": mean, "cond_variance": variance}, longer)
+    arrays |= {"innovation_pmf": native.pmf, "tau": native.tau}
     return build(arrays, labels, law=law)
 
 
@@ -187,22 +188,19 @@ def update(
     criteria stay those of the first sample, and the weights of `auto` follow the new counts. To
     estimate again quickly, use `fit(..., start=fit)`.
     """
-    later, exogenous = _later(fit, later_counts, covariates, exposure)
-    if needs_panel(fit):
-        fit, later = fit.compute(), in_memory(later)
+    fit, later, exogenous = _later(fit, later_counts, covariates, exposure)
     if lazy.is_lazy(fit) or later.is_lazy:
-        return _lazily(update, fit, later, **exogenous)
+        return lazy.map_chunks(functools.partial(update, **exogenous), fit, later.array())
     with in_one_warning():
-        return with_future(
-            (_moved_state if is_state(fit) else _moved)(fit, later, exogenous), exogenous
-        )
+        move = _moved_state if is_state(fit) else _moved
+        return with_future(move(fit, later, exogenous), exogenous)
 
 
 def _moved(fit: xr.Dataset, later: Panel, exogenous: Exogenous) -> xr.Dataset:
     if "model" not in fit.dims:
         return fit.drop_dims("time").assign(_time_part(fit, later, exogenous, True).data_vars)
     models, n = zip(working_models(fit).items(), _carrying(fit), strict=True), fit.sizes["time"]
-    grown = {x: _time_part(one, later, exogenous, warn) for (x, one), warn in models}
+    grown = {x: _time_part(one, later, exogenous, warns) for (x, one), warns in models}
     timed = stack_models(grown).reindex(model=fit.get_index("model")).drop_vars("spec")
     moved = reweighted(fit.drop_dims("time").assign(timed.data_vars), n)
     # A time without a Pearson residual is missing or closed.
@@ -210,8 +208,8 @@ def _moved(fit: xr.Dataset, later: Panel, exogenous: Exogenous) -> xr.Dataset:
     return without_fallbacks(moved, by_series(first, "pearson_residual", "time")[:, n:])
 
 
-def _time_part(fit: xr.Dataset, later: Panel, exogenous: Exogenous, warn: bool) -> xr.Dataset:
-    longer, laws = _extended(read_fit(fit), later, exogenous, warn)
+def _time_part(fit: xr.Dataset, later: Panel, exogenous: Exogenous, warns: bool) -> xr.Dataset:
+    longer, laws = _extended(read_fit(fit), later, exogenous, warns)
     for name, x in laws.items():
         earlier = by_series(fit, name, *("time", "component")[: x.ndim - 1])
         laws[name] = np.hstack([earlier, x])
@@ -222,18 +220,15 @@ def _time_part(fit: xr.Dataset, later: Panel, exogenous: Exogenous, warn: bool) 
 
 def _moved_state(fit: xr.Dataset, later: Panel, exogenous: Exogenous) -> xr.Dataset:
     fits = list(working_models(fit).values()) if "model" in fit.dims else [fit]
-    widest = max(
-        map(read_fit, fits), key=lambda x: (len(x.inputs.signals), len(x.inputs.covariates))
-    )
+    models = map(read_fit, fits)
+    widest = max(models, key=lambda x: (len(x.inputs.signals), len(x.inputs.covariates)))
     adapts = is_ensemble(fit) and "prior_weight" in fit
-    longer = _extended(widest, later, exogenous, warn=not adapts)[0]
+    longer = _extended(widest, later, exogenous, warns=not adapts)[0]
     if adapts:
         weight = later_weights(fit, later.values, *_moments(fit, later, exogenous))
-        fit = without_fallbacks(
-            with_weight(fit, weight[:, -1]), longer.values[:, fit.sizes["time"] :]
-        )
+        counted = longer.values[:, fit.sizes["time"] :]
+        fit = without_fallbacks(with_weight(fit, weight[:, -1]), counted)
     shared, indexes = input_variables(longer.inputs, longer.labels)
     timed = build({"observed": _all_counts(fits[0], later)}, longer.labels, indexes, shared)
-    return fit.drop_dims("time").assign(
-        timed.drop_vars(["model", "spec"], errors="ignore").data_vars
-    )
+    timed = timed.drop_vars(["model", "spec"], errors="ignore")
+    return fit.drop_dims("time").assign(timed.data_vars)

@@ -31,6 +31,9 @@ class ForecastRequest:
     root: int
     cumulative: bool
     paths: bool
+    law: str
+    n_jobs: int | None
+    progress: bool
     joint: bool = False  # whether the order of the paths ties the series together
 
 
@@ -66,9 +69,8 @@ def _overlapping(ordered: Floats) -> Floats:
     sizes, gaps = shares.sum(axis=0), ordered - mean
     squares = gaps**2 + _TAILS * ordered.var(axis=1, keepdims=True) * (ordered != 0)
     # Unlike a matrix product, these sums do not depend on the number of rows.
-    centre, shift, square = (
-        np.einsum("rp,pg->rg", x, shares) / sizes for x in (ordered, gaps, squares)
-    )
+    sums = (np.einsum("rp,pg->rg", x, shares) for x in (ordered, gaps, squares))
+    centre, shift, square = (x / sizes for x in sums)
     spread = np.maximum(square - shift**2, rounding_variance(centre))
     return np.stack([np.broadcast_to(sizes / sizes.sum(), centre.shape), centre, spread])
 
@@ -80,10 +82,7 @@ def blank(count: int, width: int, request: ForecastRequest) -> Arrays:
     shapes |= {name: [h, width] for name in COMPONENTS}
     shapes |= {"paths": [request.draws, h]} if request.paths else {}
     whole = ("quantiles", "paths")
-    return {
-        k: np.zeros((count, *shape), np.int64 if k in whole else float)
-        for k, shape in shapes.items()
-    }
+    return {k: np.zeros((count, *x), np.int64 if k in whole else float) for k, x in shapes.items()}
 
 
 def law_of_paths(counts: Floats, means: Floats, variances: Floats, levels: Floats) -> Arrays:
@@ -128,9 +127,8 @@ def simulated_steps(
         counts[0] = first.ranked_like(rng, counts[0])
         mean[:1], variance[:1] = first.moments()
     if closed is not None:
-        counts, means, variances, mean, variance = (
-            with_zeros(x.T, closed).T for x in (counts, means, variances, mean, variance)
-        )
+        arrays = counts, means, variances, mean, variance
+        counts, means, variances, mean, variance = (with_zeros(x.T, closed).T for x in arrays)
     if request.cumulative:
         totals = counts.cumsum(axis=0)
         counts, means = totals, totals - counts + means

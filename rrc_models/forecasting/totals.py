@@ -1,6 +1,5 @@
 """Forecasts of sums of series, made by adding their paths."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from rrc_models.forecasting.simulated_steps import law_of_paths
 from rrc_models.results.building import build
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import require
-from rrc_models.support import FitWarning, Floats, InputError, Ints, show_some
+from rrc_models.support import Floats, InputError, Ints, show_some, warn
 
 _SILENCE = 8
 
@@ -34,20 +33,18 @@ def _groups(labels: Labels, keys: list[str], count: int) -> tuple[Ints, Labels]:
     constant = table.loc[:, (table.groupby(groups).nunique(dropna=False) == 1).all()]
     constant = constant[[x for x in constant if x in keys or constant[x].dtype.kind not in "iuf"]]
     described = describe(constant.groupby(groups).first(), keys, listed=True)
-    return np.asarray(groups, np.int64), replace(
-        labels, series=series.rename("series"), **described
-    )
+    labels = replace(labels, series=series.rename("series"), **described)
+    return np.asarray(groups, np.int64), labels
 
 
 def _warn_of_silence(history: xr.DataArray) -> None:
     silent = history.isel(history_time=slice(-_SILENCE, None)).isnull().all("history_time")
     if silent.any():
         names = show_some(history.get_index("series")[silent.to_numpy()])
-        message = (
+        warn(
             f"These series have no count at the last {_SILENCE} times, yet the totals include "
             f"their forecasts: {names}. If they have ended, leave them out."
         )
-        warnings.warn(message, FitWarning, stacklevel=3)
 
 
 def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Dataset:
@@ -74,11 +71,10 @@ def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Da
     if "paths" not in forecast or "series" not in forecast.dims:
         raise InputError("totals adds the paths of several series. Forecast them with paths=True.")
     if not forecast.attrs.get("joint"):
-        message = (
+        warn(
             "These paths take the series as independent, so the totals' intervals are too narrow "
             "if they move together. Fit with pool=True."
         )
-        warnings.warn(message, FitWarning, stacklevel=2)
     _warn_of_silence(forecast["history"])
     keys = [by] if isinstance(by, str) else list(by or ())
     for name in set(keys) & set(forecast.coords):  # One that the user has assigned
@@ -96,14 +92,10 @@ def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Da
     variance = flat.var(axis=1, keepdims=True)
     laws = law_of_paths(flat, flat, np.zeros_like(flat), levels)
     arrays = {name: x.reshape(*paths.shape[:2], *x.shape[1:]) for name, x in laws.items()}
-    arrays |= {
-        "cond_mean": added(forecast["cond_mean"], "time"),
-        "cond_variance": variance.reshape(paths.shape[:2]),
-    }
-    arrays |= {
-        "quantiles": arrays["quantiles"].astype(np.int64),
-        "paths": paths.swapaxes(1, 2).astype(np.int64),
-    }
+    arrays["cond_mean"] = added(forecast["cond_mean"], "time")
+    arrays["cond_variance"] = variance.reshape(paths.shape[:2])
+    arrays["quantiles"] = arrays["quantiles"].astype(np.int64)
+    arrays["paths"] = paths.swapaxes(1, 2).astype(np.int64)
     begun = forecast["history"].notnull().cumsum("history_time") > 0
     history = added(forecast["history"].where(begun, 0), "history_time")
     arrays["history"] = np.where(added(begun, "history_time") > 0, history, np.nan)

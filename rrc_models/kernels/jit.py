@@ -139,11 +139,8 @@ class _Notice(event.Listener):  # type: ignore[misc]
             gc.disable()
         if not self.given:
             self.given = True
-            print(
-                "rrc_models: compiling its kernels. This takes some seconds, "
-                "once after an install.",
-                file=sys.stderr,
-            )
+            notice = "compiling its kernels. This takes some seconds, once after an install."
+            print(f"rrc_models: {notice}", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         if ended.data["dispatcher"] is self.paused_for:

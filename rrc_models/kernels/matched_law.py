@@ -23,8 +23,9 @@ LOG_2PI = math.log(2.0 * math.pi)
 POISSON_BAND = 1e-13  # A variance this close to the mean, relatively, is the Poisson variance.
 SMALL_SIZE = 1e-20  # Below it, a negative binomial mass above zero is proportional to the size.
 _COMPILING = threading.Lock()
-_SERIES_FROM = 16
-_FEW = 12
+_SERIES_FROM, _SLOPE_SERIES_FROM = 16, 10.0  # where Stirling's series has all digits
+_FEW, _PLAIN_LEAST, _PLAIN_SIZE = 12, 1e-8, 1e3  # the range in which plain products are exact
+NO_UNDERFLOW, _TAYLOR, _LARGEST_RATE = 1e-280, 1e-4, 1e18  # The last is NumPy's limit for Poisson.
 _STIRLING = np.array(
     [0.0] + [math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - LOG_2PI / 2 for k in range(1, 16)]
 )
@@ -45,7 +46,7 @@ def _stirling_error(x: float) -> float:
 def _stirling_slope(x: float) -> float:
     """The derivative of `_stirling_error`."""
     shifted, total = x, 0.0
-    while shifted < 10.0:
+    while shifted < _SLOPE_SERIES_FROM:
         total -= 1.0 / shifted
         shifted += 1.0
     if shifted > x:
@@ -59,7 +60,7 @@ def _log_ratio(expected: float, x: float, difference: float) -> float:
     """log(expected / x), given also expected - x without cancellation."""
     if abs(difference) < 0.5 * x:
         return math.log1p(difference / x)
-    return math.log(expected / x) if expected > 1e-280 else math.log(expected) - math.log(x)
+    return math.log(expected / x) if expected > NO_UNDERFLOW else math.log(expected) - math.log(x)
 
 
 @leaf
@@ -191,7 +192,7 @@ def _scored(y: float, mu: float, variance: float) -> tuple[float, float, float]:
     if excess <= POISSON_BAND:
         return _log_poisson(y, mu), y / mu - 1.0, ((y - mu) ** 2 - y) / (2.0 * mu * mu)
     size = mu / excess
-    if y <= _FEW and 1e-8 < size < 1e3 and mu > 1e-8:  # The plain formula is quicker, and as exact.
+    if y <= _FEW and _PLAIN_LEAST < size < _PLAIN_SIZE and mu > _PLAIN_LEAST:  # It is quicker.
         shrink, product, by_size = math.log1p(excess), 1.0, (mu - y) / (size + mu)
         for k in range(int(y)):
             product *= (size + k) * mu / ((k + 1) * (size + mu))
@@ -199,7 +200,7 @@ def _scored(y: float, mu: float, variance: float) -> tuple[float, float, float]:
         value = (math.log(product) if y else 0.0) - size * shrink
         return value, (y - mu) / variance, (shrink - by_size) / (excess * excess)
     z = (y - mu) / (size + mu)
-    if abs(z) < 1e-4:
+    if abs(z) < _TAYLOR:
         by_size = -z * z * (0.5 - z * (1 / 3 - z / 4))
     else:
         by_size = math.log((size + y) / (size + mu)) - z
@@ -245,7 +246,7 @@ def draw(rng: np.random.Generator, mu: float, variance: float) -> float:
             if trials <= mu:
                 return float(trials + (rng.random() < mu - trials))
             return float(rng.binomial(int(trials), mu / trials))
-    return float(rng.poisson(min(mu, 1e18)))
+    return float(rng.poisson(min(mu, _LARGEST_RATE)))
 
 
 @entry

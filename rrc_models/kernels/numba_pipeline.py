@@ -55,9 +55,8 @@ def _optimise_once(lower: Any, state: Any) -> Any:
         manager, builder = library.codegen._module_pass_manager()
         manager.run(library._final_module, builder)
 
-    library._optimize_functions = lambda module: setattr(
-        module, "data_layout", library.codegen._data_layout
-    )
+    layout = library.codegen._data_layout
+    library._optimize_functions = lambda module: setattr(module, "data_layout", layout)
     library.finalize, library._optimize_final_module = link_all, optimise
     library.enable_object_caching()
     state.library = library

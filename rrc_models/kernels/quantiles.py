@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from rrc_models.kernels.jit import entry
-from rrc_models.kernels.matched_law import POISSON_BAND, log_probability
+from rrc_models.kernels.matched_law import NO_UNDERFLOW, POISSON_BAND, log_probability
 from rrc_models.support import Floats
 
-_MOST_STEPS = 20_000
+_MOST_STEPS, _NEARLY = 20_000, 1 - 1e-14  # A level is reached when only rounding is lacking.
 _REACH = 9.0  # standard deviations below a mean, past which less than 1e-17 lies
 
 
@@ -33,12 +33,12 @@ def summed_quantiles(
             for c in range(len(first)):
                 if k >= first[c]:
                     mu, v = mean[i, c], variance[i, c]
-                    if k > first[c] and mass[c] > 1e-280 and v >= mu * (1 - POISSON_BAND):
+                    if k > first[c] and mass[c] > NO_UNDERFLOW and v >= mu * (1 - POISSON_BAND):
                         mass[c] *= (mu * mu + (k - 1) * (v - mu)) / (v * k)
                     else:
                         mass[c] = math.exp(log_probability(k, mu, v))
                     below += weight[i, c] * mass[c]
-            while j < len(levels) and below >= levels[j] * (1 - 1e-14):
+            while j < len(levels) and below >= levels[j] * _NEARLY:
                 out[i, j], j = k, j + 1
             if j == len(levels):
                 break

@@ -8,6 +8,8 @@ from rrc_models.kernels.jit import entry, inline
 from rrc_models.kernels.variance import power, rounding_variance
 from rrc_models.support import Floats
 
+_ONE = 1.0 + 1e-9  # up to rounding
+
 
 @inline
 def round_first(x: float, u: float) -> float:
@@ -40,11 +42,11 @@ def kappa(share: float, mu: float, tau: float, d: float, rounded: float) -> floa
         return 0.0
     below = np.floor(mu)
     v = (1.0 + below - mu) * power(below, tau)[0] + (mu - below) * power(below + 1.0, tau)[0]
-    if d - share * mu <= (1.0 - share) * v * (1.0 + 1e-9):
+    if d - share * mu <= (1.0 - share) * v * _ONE:
         value = share * rounded + max(d - share * mu, 0.0) / v * power(rounded, tau)[0]
         return min(value, rounded * rounded)
     ratio = d / (mu * mu + rounding_variance(mu))
-    return min(ratio, 1.0) * rounded * rounded if ratio <= 1.0 + 1e-9 else np.nan
+    return min(ratio, 1.0) * rounded * rounded if ratio <= _ONE else np.nan
 
 
 @entry

@@ -14,7 +14,11 @@ from rrc_models.support import Floats
 
 SCALED, ROUNDING, TAU_SCALED, MIXTURE, CALLBACK, POISSON, QUADRATIC = range(7)
 LEAST_TAU = 1e-4
-LEVELS = 1024
+TAU, SIGMA2 = -2, -1  # Parameters end in these two.
+D, D_MU, D_TAU = range(3)  # the rows of `dispersion`: D, and its slopes
+LEVELS = 1024  # the corners of V_tau that are kept, each with its slope in tau
+_SMOOTH = 1e7  # Above this mean, a difference of neighbouring corners has too few digits.
+_TIE, _TAU_TOLERANCE, _MOST_ROUNDS = 1e-12, 1e-8, 40  # of the profile over tau
 
 
 class VarianceKernel(NamedTuple):
@@ -64,27 +68,27 @@ def _interpolated_power(mu: Floats, tau: float, out: Floats, levels: Floats) -> 
         else:
             low, low_tau = power(below, tau)
             high, high_tau = power(below + 1.0, tau)
-        out[0, t] = low + (mu[t] - below) * (high - low)
-        out[1, t] = high - low if below < 1e7 else 2.0 * tau * low / below
-        out[2, t] = low_tau + (mu[t] - below) * (high_tau - low_tau)
+        out[D, t] = low + (mu[t] - below) * (high - low)
+        out[D_MU, t] = high - low if below < _SMOOTH else 2.0 * tau * low / below
+        out[D_TAU, t] = low_tau + (mu[t] - below) * (high_tau - low_tau)
 
 
 @leaf
 def dispersion(
     variance: VarianceKernel, mu: Floats, tau: float, out: Floats, levels: Floats
 ) -> None:
-    """Fill the first three rows of `out` with D and its slopes in mu and in tau."""
+    """Fill the rows D, D_MU and D_TAU of `out`."""
     kind, option = variance.kind, variance.option
     if kind == CALLBACK:
         call(variance.address, len(mu), out.shape[1], tau, mu, out)
     elif kind >= POISSON:
         scale = 1.0 if kind == QUADRATIC else 0.0
         for t in range(len(mu)):
-            out[0, t], out[1, t], out[2, t] = scale * mu[t] * mu[t], scale * 2.0 * mu[t], 0.0
+            out[D, t], out[D_MU, t], out[D_TAU, t] = scale * mu[t] * mu[t], scale * 2.0 * mu[t], 0.0
     elif kind == MIXTURE and tau > 0.5:  # x^(2 tau) is convex, so it lies below V_tau.
         for t in range(len(mu)):
-            value, out[2, t] = power(mu[t], tau)
-            out[0, t], out[1, t] = value, 2.0 * tau * value / mu[t] if mu[t] > 0 else 0.0
+            value, out[D_TAU, t] = power(mu[t], tau)
+            out[D, t], out[D_MU, t] = value, 2.0 * tau * value / mu[t] if mu[t] > 0 else 0.0
     else:
         _interpolated_power(mu, tau, out, levels)
     if kind >= CALLBACK or (kind == SCALED and option == 1.0):
@@ -97,10 +101,10 @@ def dispersion(
             nu, nu_tau = tau, 1.0
         elif kind == MIXTURE:
             nu, share = 1.0 - option, option
-        value = out[0, t]
-        out[0, t] = nu * value + share * mu[t]
-        out[1, t] = nu * out[1, t] + nu_mu * value + share
-        out[2, t] = nu * out[2, t] + nu_tau * value
+        value = out[D, t]
+        out[D, t] = nu * value + share * mu[t]
+        out[D_MU, t] = nu * out[D_MU, t] + nu_mu * value + share
+        out[D_TAU, t] = nu * out[D_TAU, t] + nu_tau * value
 
 
 @entry
@@ -116,10 +120,10 @@ def _fit_at(excess: Floats, d: Floats, held: float) -> tuple[float, float, float
     """Return the profile objective, its slope in tau and sigma2. `held` is NaN or sigma2."""
     ud = dd = ug = dg = 0.0
     for t in range(len(excess)):
-        ud += excess[t] * d[0, t]
-        dd += d[0, t] * d[0, t]
-        ug += excess[t] * d[2, t]
-        dg += d[0, t] * d[2, t]
+        ud += excess[t] * d[D, t]
+        dd += d[D, t] * d[D, t]
+        ug += excess[t] * d[D_TAU, t]
+        dg += d[D, t] * d[D_TAU, t]
     if held == held:
         return held * (held * dd - 2.0 * ud), held * dg - ug, held
     if not dd > 0:
@@ -138,32 +142,32 @@ def _profile(
 ) -> tuple[float, float]:
     slopes = np.empty(len(_TAUS))
     best, best_tau, best_sigma2 = np.inf, 0.5, 0.0
-    for i in range(1 if held[0] == held[0] else len(_TAUS)):
-        tau = held[0] if held[0] == held[0] else _TAUS[i]
+    for i in range(1 if held[TAU] == held[TAU] else len(_TAUS)):
+        tau = held[TAU] if held[TAU] == held[TAU] else _TAUS[i]
         dispersion(variance, mu, tau, d, levels)
-        value, slopes[i], sigma2 = _fit_at(excess, d, held[1])
-        if i == 0 or value < best - 1e-12 * abs(best):
+        value, slopes[i], sigma2 = _fit_at(excess, d, held[SIGMA2])
+        if i == 0 or value < best - _TIE * abs(best):
             best, best_tau, best_sigma2 = value, tau, sigma2
-    for i in range(0 if held[0] == held[0] else len(_BRACKETS)):
+    for i in range(0 if held[TAU] == held[TAU] else len(_BRACKETS)):
         a, b = _TAUS[_BRACKETS[i, 0]], _TAUS[_BRACKETS[i, 1]]
         slope_a, slope_b = slopes[_BRACKETS[i, 0]], slopes[_BRACKETS[i, 1]]
         if not slope_a < 0 < slope_b:
             continue
-        for _ in range(40):  # The Illinois method, for the zero of the slope.
+        for _ in range(_MOST_ROUNDS):  # The Illinois method, for the zero of the slope.
             tau = b - slope_b * (b - a) / (slope_b - slope_a)
             dispersion(variance, mu, tau, d, levels)
-            value, slope, sigma2 = _fit_at(excess, d, held[1])
-            if abs(tau - b) < 1e-8 or slope == 0:
+            value, slope, sigma2 = _fit_at(excess, d, held[SIGMA2])
+            if abs(tau - b) < _TAU_TOLERANCE or slope == 0:
                 break
             if slope * slope_b < 0:
                 a, slope_a = b, slope_b
             else:
                 slope_a *= 0.5
             b, slope_b = tau, slope
-        if value < best - 1e-12 * abs(best):
+        if value < best - _TIE * abs(best):
             best, best_tau, best_sigma2 = value, tau, sigma2
     if best_sigma2 <= 0:
-        return (held[0] if held[0] == held[0] else 0.5), 0.0
+        return (held[TAU] if held[TAU] == held[TAU] else 0.5), 0.0
     return best_tau, best_sigma2
 
 
@@ -181,12 +185,12 @@ def profile_variance(
 
     `work` is (5, time).
     """
-    d, levels = work[2:], np.empty((LEVELS, 2))
+    means, excess, d, levels = work[0], work[1], work[2:], np.empty((LEVELS, 2))
     for s in range(len(mu)):
         n = 0
         for t in range(mu.shape[1]):
             if used[s, t] > 0:
-                work[0, n] = mu[s, t]
-                work[1, n] = residual[s, t] * residual[s, t] - base_variance(variance, mu[s, t])[0]
+                means[n] = mu[s, t]
+                excess[n] = residual[s, t] * residual[s, t] - base_variance(variance, mu[s, t])[0]
                 n += 1
-        out[s, 0], out[s, 1] = _profile(variance, work[0, :n], work[1, :n], held, d, levels)
+        out[s, TAU], out[s, SIGMA2] = _profile(variance, means[:n], excess[:n], held, d, levels)

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 _POINTER = ctypes.POINTER(ctypes.c_double)
-_C_FUNCTION = ctypes.CFUNCTYPE(
-    None, ctypes.c_int64, ctypes.c_int64, ctypes.c_double, _POINTER, _POINTER
-)
+_C_FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, ctypes.c_double, _POINTER, _POINTER)
 _FUNCTIONS: dict[int, Callable[..., None]] = {}
 
 

@@ -32,15 +32,13 @@ class MatchedLaw:
     """
 
     def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
-        self._mean, self._variance = np.broadcast_arrays(
-            np.array(mean, float), np.array(variance, float)
-        )
+        mean, variance = np.array(mean, float), np.array(variance, float)
+        self._mean, self._variance = np.broadcast_arrays(mean, variance)
         with np.errstate(invalid="ignore"):
             floor = rounding_variance(self._mean)
         fine = np.isfinite(self._mean + self._variance) & (self._mean >= 0)
-        fine &= (self._variance >= floor - 1e-12 * (1 + self._mean)) & (
-            (self._mean > 0) | (self._variance == 0)
-        )
+        fine &= self._variance >= floor - 1e-12 * (1 + self._mean)
+        fine &= (self._mean > 0) | (self._variance == 0)
         if not fine.all():
             raise InputError(
                 f"No law on the counts has mean {self._mean[~fine].flat[0]:g} and variance "

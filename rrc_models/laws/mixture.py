@@ -1,6 +1,6 @@
 """Predictive laws. Each is a weighted mixture of laws of one family; most have one component."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -36,9 +36,7 @@ class Laws:
         return len(self.mean)
 
     def take(self, rows: Any) -> Self:
-        return replace(
-            self, weight=self.weight[rows], mean=self.mean[rows], variance=self.variance[rows]
-        )
+        return type(self)(self.weight[rows], self.mean[rows], self.variance[rows], self.family)
 
     def moments(self) -> tuple[Floats, Floats]:
         return pooled(self.weight, self.mean, self.variance)
@@ -48,18 +46,16 @@ class Laws:
         shape = (-1,) + (1,) * (k.ndim - 1)
         for c in range(self.weight.shape[1]):
             rows = np.flatnonzero(self.weight[:, c] != 0)
-            weight, mean, variance = (
-                x[rows, c].reshape(shape) for x in (self.weight, self.mean, self.variance)
-            )
+            parts = self.weight, self.mean, self.variance
+            weight, mean, variance = (x[rows, c].reshape(shape) for x in parts)
             yield rows, weight, (k[rows], mean, variance)
 
     def log_pmf(self, k: Floats) -> Floats:
         total = np.full(k.shape, -np.inf)
         with np.errstate(invalid="ignore"):
             for rows, weight, arguments in self._components(k):
-                total[rows] = np.logaddexp(
-                    total[rows], np.log(weight) + self.family.log_pmf(*arguments)
-                )
+                log_p = np.log(weight) + self.family.log_pmf(*arguments)
+                total[rows] = np.logaddexp(total[rows], log_p)
         return total
 
     def tail(self, k: Floats, upper: bool = False) -> Floats:
@@ -74,9 +70,8 @@ class Laws:
         q = np.broadcast_to(level, len(self))
         mean, variance = self.moments()
         # Cantelli's inequality brackets the quantile: P(X <= low) < q <= P(X <= high).
-        low = np.maximum(
-            np.ceil(mean - np.sqrt(variance * (1 - q) / q)) - 2, self.family.lowest - 1
-        )
+        low = np.ceil(mean - np.sqrt(variance * (1 - q) / q)) - 2
+        low = np.maximum(low, self.family.lowest - 1)
         high = np.minimum(np.floor(mean + np.sqrt(variance * q / (1 - q))) + 1, 2.0**53)
         while len(rows := np.flatnonzero(high - low > 1)):
             middle = np.floor((low[rows] + high[rows]) / 2)
@@ -91,16 +86,12 @@ class Laws:
         """Return (law, level): `quantile` at each level, from one sum a law where that is quick."""
         order = levels.argsort()
         order = order[(levels[order] <= 0.999) & (self.family is MATCHED)]
-        out, found = (
-            np.full((len(self), len(levels)), np.nan),
-            np.full((len(self), len(order)), np.nan),
-        )
+        out, found = (np.full((len(self), len(x)), np.nan) for x in (levels, order))
         if found.size:
             arrays = (np.array(x, order="C") for x in (self.weight, self.mean, self.variance))
             weight, mean, variance = arrays
-            summed_quantiles(
-                weight, mean, variance, levels[order], np.empty((2, self.mean.shape[1])), found
-            )
+            work = np.empty((2, self.mean.shape[1]))
+            summed_quantiles(weight, mean, variance, levels[order], work, found)
         out[:, order] = found
         rows, columns = np.nonzero(np.isnan(out))
         if len(rows):

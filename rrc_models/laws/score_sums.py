@@ -42,11 +42,8 @@ def _edge(laws: Laws, y: Floats, upper: bool) -> Floats:
     mean, variance = laws.moments()
     reach = np.sqrt(variance) + 1
     while True:
-        edge = (
-            np.ceil(mean + reach)
-            if upper
-            else np.maximum(np.floor(mean - reach), laws.family.lowest)
-        )
+        lower = np.maximum(np.floor(mean - reach), laws.family.lowest)
+        edge = np.ceil(mean + reach) if upper else lower
         beyond = laws.tail(edge if upper else edge - 1, upper)
         # The sum of the tail's squares is at most its mass times its mean excess; where y lies
         # beyond the edge, the mass enters twice for each integer up to it.

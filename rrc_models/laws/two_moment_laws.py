@@ -23,9 +23,8 @@ class Family(Protocol):
 
 def _flat(*arrays: Any) -> tuple[tuple[int, ...], list[Floats]]:
     shape = np.broadcast_shapes(*map(np.shape, arrays))
-    return shape, [
-        np.array(np.broadcast_to(x, shape), dtype=float, order="C").ravel() for x in arrays
-    ]
+    flat = [np.array(np.broadcast_to(x, shape), dtype=float, order="C").ravel() for x in arrays]
+    return shape, flat
 
 
 def _beta(a: Floats, b: Floats, x: Floats, rest: Floats, upper: bool) -> Floats:
@@ -33,9 +32,7 @@ def _beta(a: Floats, b: Floats, x: Floats, rest: Floats, upper: bool) -> Floats:
     from scipy import special
 
     out, small = np.empty(len(x)), x < 0.5
-    same, other = (
-        (special.betaincc, special.betainc) if upper else (special.betainc, special.betaincc)
-    )
+    same, other = (special.betainc, special.betaincc)[:: -1 if upper else 1]
     out[small] = same(a[small], b[small], x[small])
     out[~small] = other(b[~small], a[~small], rest[~small])
     return out
@@ -147,9 +144,8 @@ class Signed:
             """P(difference <= d), from its far side, by symmetry."""
             far = np.where(d < 0, -d, d + 1)
             beyond = special.chndtr(np.minimum(h, 1e8), 2 * far, np.minimum(h, 1e8))
-            beyond = np.where(
-                h > 1e8, special.ndtr((0.5 - far) / np.sqrt(np.maximum(h, 1))), beyond
-            )
+            normal = special.ndtr((0.5 - far) / np.sqrt(np.maximum(h, 1)))
+            beyond = np.where(h > 1e8, normal, beyond)
             return np.asarray(np.where(d < 0, beyond, 1 - beyond))
 
         gap = np.floor(k) - below

@@ -71,9 +71,8 @@ def mask_closed(
     exposure = inputs.exposure
     if exposure is not None:
         exposure = filled(exposure, ~np.isnan(exposure) & (exposure != 0), 1.0)
-    return counts, replace(
-        inputs, covariates=covariates, exposure=exposure, closed=closed, stated=inputs
-    )
+    usable = replace(inputs, covariates=covariates, exposure=exposure)
+    return counts, replace(usable, closed=closed, stated=inputs)
 
 
 def with_zeros(values: Floats, closed: Mask | None) -> Floats:

@@ -1,6 +1,5 @@
 """The covariates and the exposure of a call, found wherever the user keeps them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
@@ -8,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.covariates import align, read_columns, read_input
 from rrc_models.counts.other_tables import to_pandas
-from rrc_models.counts.panel import Labels, Source
+from rrc_models.counts.panel import Labels, Panel, Source
 from rrc_models.spec.base import Spec
 from rrc_models.spec.terms import Covariate, Term
-from rrc_models.support import FitWarning, InputError, show_some
+from rrc_models.support import InputError, show_some, warn
 from rrc_models.timeline.matching import comparable
 from rrc_models.timeline.stepping import extend
 
@@ -48,16 +48,9 @@ def _look_up(holder: Any, names: Sequence[str], labels: Labels) -> dict[str, Sou
     if isinstance(holder, xr.DataArray):
         holder = holder.to_dataset("covariate") if "covariate" in holder.dims else holder.coords
     # A column that was constant so far is no promise about the future, so it must be asked for.
-    return {
-        name: read_input(f"The covariate {name!r}", holder[name], labels)
-        for name in names
-        if holder is not None and name in holder and name not in labels.about.keys() - _own(holder)
-    }
-
-
-def _own(holder: Any) -> set[Any]:
-    """The names in a holder that are more than coordinates along `series`."""
-    return set(holder) if isinstance(holder, xr.Dataset | dict) else set()
+    unasked = () if isinstance(holder, xr.Dataset | dict) else labels.about
+    asked = [x for x in names if holder is not None and x in holder and x not in unasked]
+    return {name: read_input(f"The covariate {name!r}", holder[name], labels) for name in asked}
 
 
 def _as_holder(covariates: Any, names: Sequence[str], labels: Labels) -> Any:
@@ -93,11 +86,9 @@ def warn_of_unused(covariates: Any, wanted: Sequence[str]) -> None:
         return
     else:
         what, name = "covariates= is", "name"
-    warnings.warn(
+    warn(
         f"{what} not used: only a term brings a covariate into a model. Fit with "
-        f"terms=[rrc.Covariate({name!r})].",
-        FitWarning,
-        stacklevel=4,
+        f"terms=[rrc.Covariate({name!r})]."
     )
 
 
@@ -132,10 +123,8 @@ def read_exogenous(
             )
     if exposure is None or isinstance(exposure, str):
         exposure = kept.get(None)
-    return {
-        "covariates": {name: found[name] for name in names if name in found},
-        "exposure": None if exposure is None else read_input("exposure", exposure, labels),
-    }
+    exposure = None if exposure is None else read_input("exposure", exposure, labels)
+    return {"covariates": {x: found[x] for x in names if x in found}, "exposure": exposure}
 
 
 def fully_labelled(exogenous: Exogenous, labels: Labels) -> Exogenous:
@@ -146,10 +135,8 @@ def fully_labelled(exogenous: Exogenous, labels: Labels) -> Exogenous:
         return source._replace(values=align(what, source, labels), time=labels.time, series=series)
 
     covariates = {x: pin(f"The covariate {x!r}", own) for x, own in exogenous["covariates"].items()}
-    return {
-        "covariates": covariates,
-        "exposure": exogenous["exposure"] and pin("exposure", exogenous["exposure"]),
-    }
+    exposure = exogenous["exposure"] and pin("exposure", exogenous["exposure"])
+    return {"covariates": covariates, "exposure": exposure}
 
 
 def _kept(fit: xr.Dataset) -> dict[str | None, xr.DataArray]:
@@ -197,3 +184,27 @@ def with_future(fit: xr.Dataset, exogenous: Exogenous) -> xr.Dataset:
         future["future_exposure"] = values(exogenous["exposure"])
     fit = fit.drop_dims("future_time", errors="ignore")
     return fit.assign(future).assign_coords(future_time=ahead.time.rename("future_time"))
+
+
+def exogenous_after(
+    fit: xr.Dataset, covariates: Any, exposure: Any, table: Any = None
+) -> Exogenous:
+    """Return the covariates and the exposure for the times after a fit of any number of models."""
+    if not input_columns(covariates_in(fit), exposure) and "exposure" not in fit:
+        warn_of_unused(covariates, ())
+    return read_exogenous(covariates_in(fit), covariates, exposure, Labels.of(fit), table, fit)
+
+
+def covariates_in(fit: xr.Dataset) -> list[str]:
+    """Return the names of the covariates that a fit's models use."""
+    return list(fit.get_index("covariate")) if "covariate" in fit.dims else []
+
+
+def read_arguments(
+    declared: Sequence[Spec | Term], counts: Any, covariates: Any, exposure: Any, used: Any = None
+) -> tuple[Panel, Exogenous]:
+    """Return the counts, and what is declared to go with them, of which some may not be `used`."""
+    names, signed = covariate_names(*declared), any(getattr(x, "signed", 0) for x in declared)
+    panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
+    warn_of_unused(covariates, input_columns(covariate_names(*used or declared), exposure))
+    return panel, read_exogenous(names, covariates, exposure, panel.labels, panel.table)

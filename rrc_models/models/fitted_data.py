@@ -28,21 +28,14 @@ class FittedData:
 
     def take(self, rows: slice | Ints) -> Self:
         """Return some of the series. Their labels are not selected."""
-        return replace(
-            self,
-            theta=self.theta[rows],
-            values=self.values[rows],
-            inputs=self.inputs.take(rows),
-            level=self.level[rows],
-            nobs=self.nobs[rows],
-            draws=None if self.draws is None else self.draws[rows],
-        )
+        own = {name: getattr(self, name)[rows] for name in ("theta", "values", "level", "nobs")}
+        draws = None if self.draws is None else self.draws[rows]
+        return replace(self, inputs=self.inputs.take(rows), draws=draws, **own)
 
     def until(self, stop: int) -> Self:
         """Return the times before a position. Their labels are not selected."""
-        return replace(
-            self, values=self.values[:, :stop], inputs=self.inputs.take(times=slice(stop))
-        )
+        inputs = self.inputs.take(times=slice(stop))
+        return replace(self, values=self.values[:, :stop], inputs=inputs)
 
     def with_parameters(self, theta: Floats) -> Self:
         """Return one series under many parameters, as if each were a series."""

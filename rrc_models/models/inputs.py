@@ -71,9 +71,7 @@ class Inputs:
             rows = len(b) if len(a) == 1 else len(a)
             return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in (a, b)])
 
-        covariates = {
-            name: joined(x, later.covariates[name]) for name, x in self.covariates.items()
-        }
+        covariates = {k: joined(x, later.covariates[k]) for k, x in self.covariates.items()}
         exposure = None
         if self.exposure is not None and later.exposure is not None:
             exposure = joined(self.exposure, later.exposure)
@@ -101,14 +99,11 @@ class Inputs:
 
     def require(self, start: Ints, stop: Ints) -> None:
         """Refuse values that are missing or impossible between each series' start and stop."""
-        named = [
-            (f"The covariate {name!r}", x, np.isfinite(x)) for name, x in self.covariates.items()
-        ]
+        named = [(f"The covariate {k!r}", x, np.isfinite(x)) for k, x in self.covariates.items()]
         if self.exposure is not None:
             usable = np.isfinite(self.exposure) & (self.exposure > 0)
-            named.append(
-                ("The exposure, which must be positive, or 0 for closed,", self.exposure, usable)
-            )
+            what = "The exposure, which must be positive, or 0 for closed,"
+            named.append((what, self.exposure, usable))
         for name, values, usable in named:
             if usable.all():
                 continue
@@ -163,8 +158,7 @@ def input_variables(
         variables["exposure"] = variable("exposure", inputs.exposure)
     for name, x in inputs.signals.items():
         own = labels.series is not None and len(x) != 1
-        variables[name] = (
-            xr.Variable(("series", "time"), x.copy()) if own else xr.Variable("time", x[0].copy())
-        )
+        dims, rows = (("series", "time"), x) if own else ("time", x[0])
+        variables[name] = xr.Variable(dims, rows.copy())
     names = pd.Index(list(inputs.covariates), dtype=object)
     return variables, {"covariate": names} if len(names) else {}

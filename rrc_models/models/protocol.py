@@ -13,6 +13,7 @@ from rrc_models.models.fitted_data import FittedData
 from rrc_models.spec import serial
 from rrc_models.spec.base import Spec
 from rrc_models.support import Arrays, Floats
+from rrc_models.support.along_time import used_terms
 
 Options = Mapping[str, Any]  # those of `compile`, and what a fit has added to them
 Shocks = Callable[[np.random.Generator, tuple[int, int]], Floats]
@@ -50,6 +51,10 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def sampler(self, fitted: FittedData, horizon: int) -> Sampler:
         """Return what draws paths over the last `horizon` times, which have no counts."""
+
+    def can_fit(self, values: Floats) -> bool:
+        """Whether one series has enough counts."""
+        return bool(used_terms(values, self.skip).sum() >= self.least_terms)
 
     def inner(self, estimate: Floats) -> Floats:
         """Return the parameters `theta` that the other methods use, from a fit's `estimate`."""

@@ -1,7 +1,6 @@
 """A fit's dataset, read back as a model with its parameters and its counts."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,7 @@ import xarray as xr
 
 from rrc_models.counts.panel import Labels
 from rrc_models.models.closed_times import mask_closed
-from rrc_models.models.exogenous import (
-    Exogenous,
-    covariate_names,
-    input_columns,
-    read_exogenous,
-    warn_of_unused,
-)
+from rrc_models.models.exogenous import covariate_names
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.protocol import Model
@@ -48,9 +41,8 @@ def read_fit(fit: object) -> Fitted:
     values = by_series(fit, "observed", "time").astype(float, copy=False)
     own = frozenset(x for x in ("covariates", "exposure") if x in fit and "series" in fit[x].dims)
     signals = {name: by_series(fit, name, "time") for name in model.signals}
-    inputs = Inputs(
-        labels.time, covariates, exposure, own, labels.time_attrs.get("weeks", "iso"), signals
-    )
+    weeks = labels.time_attrs.get("weeks", "iso")
+    inputs = Inputs(labels.time, covariates, exposure, own, weeks, signals)
     values, inputs = mask_closed(values, inputs, labels.series)
     level = by_series(fit, "initial_level")
     nobs = by_series(fit, "nobs") if "nobs" in fit else np.full(len(values), values.shape[1])
@@ -101,20 +93,6 @@ def _check_whole(fitted: Fitted, stored: Floats) -> None:
             "or its first times were cut off. Use the whole fit; to try other values, give "
             "them as ModelSpec(fixed=...)."
         )
-
-
-def exogenous_after(
-    fit: xr.Dataset, covariates: Any, exposure: Any, table: Any = None
-) -> Exogenous:
-    """Return the covariates and the exposure for the times after a fit of any number of models."""
-    if not input_columns(covariates_in(fit), exposure) and "exposure" not in fit:
-        warn_of_unused(covariates, ())
-    return read_exogenous(covariates_in(fit), covariates, exposure, Labels.of(fit), table, fit)
-
-
-def covariates_in(fit: xr.Dataset) -> list[str]:
-    """Return the names of the covariates that a fit's models use."""
-    return list(fit.get_index("covariate")) if "covariate" in fit.dims else []
 
 
 def needs_panel(fit: xr.Dataset) -> bool:

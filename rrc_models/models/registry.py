@@ -43,7 +43,7 @@ class FitOutput:
 
 @dataclass(frozen=True)
 class Kind:
-    """One kind of model. Only the first three fields are needed; docs/architecture.md has more."""
+    """One kind of model. Only the first three fields are needed."""
 
     spec: type[Spec]
     model: type[Model]

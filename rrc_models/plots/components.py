@@ -69,9 +69,8 @@ def plot_components(result: xr.Dataset, ax: Any = None, *, horizon: int | None =
         if name.startswith("season_") and parts.sizes["time"] > _CYCLES * (
             period := float(name[7:])
         ):
-            shown = parts.isel(
-                time=slice(-max(round(8 * period), parts.attrs.get("steps", 0)), None)
-            )
+            steps = max(round(8 * period), parts.attrs.get("steps", 0))
+            shown = parts.isel(time=slice(-steps, None))
         x = canvas.times_of(one, shown)
         if name == "holidays":
             _holidays(one, x, parts, holidays)

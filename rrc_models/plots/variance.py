@@ -49,9 +49,8 @@ def _variance_at(fit: xr.Dataset, grid: Floats, scalloped: bool) -> Floats:
 
 def _plain_numbers(axis: Any, low: float, high: float) -> None:
     steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
-    axis.set_major_locator(
-        ticker.LogLocator(subs=steps) if high > 8 * low else ticker.AutoLocator()
-    )
+    locator = ticker.LogLocator(subs=steps) if high > 8 * low else ticker.AutoLocator()
+    axis.set_major_locator(locator)
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 

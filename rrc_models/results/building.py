@@ -38,9 +38,8 @@ _DIMS = {
 
 
 def _scalar(value: Any) -> xr.Variable:
-    return xr.Variable(
-        (), np.array(value, dtype=object if isinstance(value, str) else None), fastpath=True
-    )
+    dtype = object if isinstance(value, str) else None
+    return xr.Variable((), np.array(value, dtype=dtype), fastpath=True)
 
 
 def _index(dim: str, index: pd.Index) -> PandasIndex:
@@ -74,9 +73,7 @@ def build(
         dims = lead + _DIMS.get(name, ("time",) * (values.ndim - 1))
         variables[name] = xr.Variable(dims, values if lead else values[0, ...], fastpath=True)
     variables.update(shared or {})
-    sizes = {
-        dim: size for x in variables.values() for dim, size in zip(x.dims, x.shape, strict=True)
-    }
+    sizes = {dim: n for x in variables.values() for dim, n in zip(x.dims, x.shape, strict=True)}
     data_names, built = set(variables), {}
     for dim, index in {"series": labels.series, "time": labels.time, **(indexes or {})}.items():
         if dim in sizes and index is not None:

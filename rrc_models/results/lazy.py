@@ -33,15 +33,12 @@ def _without_series(data: Any) -> Any:
 
 def _by_series(data: Any, chunks: tuple[int, ...]) -> Any:
     """Chunk the variables that have series, and hold the others and all labels in memory."""
-    data = data.assign_coords(
-        {k: x.compute() for k, x in data.coords.variables.items() if x.chunks}
-    )
+    lazy_labels = {k: x for k, x in data.coords.variables.items() if x.chunks}
+    data = data.assign_coords({k: x.compute() for k, x in lazy_labels.items()})
     if isinstance(data, xr.Dataset):
+        own = {k: _by_series(x, chunks).variable for k, x in data.items() if "series" in x.dims}
         return data.assign(
-            {
-                k: _by_series(x, chunks).variable if "series" in x.dims else x.variable.compute()
-                for k, x in data.items()
-            }
+            {k: own[k] if k in own else x.variable.compute() for k, x in data.items()}
         )
     variable = data.variable.chunk({dim: chunks if dim == "series" else -1 for dim in data.dims})
     return data.copy(data=variable.data)
@@ -126,9 +123,8 @@ def map_chunks(function: Callable[..., xr.Dataset], *inputs: Any) -> xr.Dataset:
         shape = tuple(map(sum, layout))
         variables[name] = xr.Variable(x.dims, dask.array.empty(shape, chunks=layout, dtype=x.dtype))
     coords = {name: x for name, x in empty.coords.items() if "series" not in x.dims}
-    template = xr.Dataset(
-        variables, coords | {"series": prepared[0]["series"].variable}, empty.attrs
-    )
+    series = prepared[0]["series"].variable
+    template = xr.Dataset(variables, coords | {"series": series}, empty.attrs)
     result = xr.map_blocks(on_chunk, prepared[0], args=prepared[1:], template=template)
     # Labels and shared covariates are known already, and reading them must compute nothing.
     result = result.assign({k: x.variable for k, x in empty.items() if "series" not in x.dims})

@@ -123,6 +123,5 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
     """
     with replacing(path) as draft:
         # With this line end, a cell that holds either line-break character is quoted.
-        as_text(frame).to_csv(
-            draft, index=False, encoding="utf-8", errors="replace", lineterminator="\r\n"
-        )
+        text = as_text(frame)
+        text.to_csv(draft, index=False, encoding="utf-8", errors="replace", lineterminator="\r\n")

@@ -26,9 +26,7 @@ def graph_in(fit: xr.Dataset) -> tuple[Graph | None, bool]:
     if "graph_node" not in fit:
         return None, False
     nodes = pd.Index(np.atleast_1d(fit["graph_node"].to_numpy()))
-    rows, columns = (
-        nodes.get_indexer(pd.Index(fit[x].to_numpy())) for x in ("edge_to", "edge_from")
-    )
+    rows, columns = (nodes.get_indexer(fit[x].values) for x in ("edge_to", "edge_from"))
     kept = (rows >= 0) & (columns >= 0)
     graph = graph_of(rows[kept], columns[kept], fit["edge_weight"].to_numpy()[kept], len(nodes))
     return graph, bool(kept[rows >= 0].all())

@@ -70,9 +70,8 @@ def map_series(
             in_worker.reset(token)
         with lock:
             if not out:
-                out.update(
-                    {k: np.empty((count, *x.shape[1:]), x.dtype) for k, x in results.items()}
-                )
+                for name, x in results.items():
+                    out[name] = np.empty((count, *x.shape[1:]), x.dtype)
         for name, values in results.items():
             out[name][rows] = values
 

@@ -43,9 +43,8 @@ def stack_models(results: Mapping[str, xr.Dataset], **shared: Any) -> xr.Dataset
             whole = x.shape == values.shape[1:] and not moved[i].keys() & set(dims)
             values[i, ...][... if whole else np.ix_(*places)] = x.to_numpy()
         variables[name] = xr.Variable(("model", *dims), values)
-    coords: dict[Any, Any] = {
-        name: x.variable for name, x in parts[0].coords.items() if name not in ("spec", "model")
-    }
+    coords: dict[Any, Any] = {k: x.variable for k, x in parts[0].coords.items()}
+    coords = {name: x for name, x in coords.items() if name not in ("spec", "model")}
     for dim, index in indexes.items():
         if dim not in parts[0].indexes or not index.equals(parts[0].indexes[dim]):
             coords[dim] = index.to_numpy()

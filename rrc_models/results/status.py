@@ -37,15 +37,11 @@ class Flag(enum.Enum):
     DIVERGED = "divergences: at least 1% of the draws diverged, so the posterior may be biased"
     UNMIXED = "poor mixing: R-hat is 1.01 or more, or an effective sample size is under 400"
 
-    @property
-    def bit(self) -> int:
-        return 1 << list(Flag).index(self)
-
 
 FALLBACKS = (Flag.EMPTY, Flag.SHORT, Flag.ZERO, Flag.CONSTANT, Flag.FAILED)
 LONGEST_STATUS = sum(len(flag.value) + 2 for flag in Flag if flag not in FALLBACKS)
-_BITS = {flag: flag.bit for flag in Flag}
-_FALLBACK_BITS = sum(flag.bit for flag in FALLBACKS)
+_BITS = {flag: 1 << place for place, flag in enumerate(Flag)}
+_FALLBACK_BITS = sum(_BITS[flag] for flag in FALLBACKS)
 
 
 class Flags:

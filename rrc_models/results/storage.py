@@ -58,10 +58,8 @@ def _encoded(dataset: xr.Dataset) -> xr.Dataset:
             variables[names.get(name, name)] = renamed(encode(variable), names)
         except (TypeError, ValueError) as error:
             raise InputError(f"Cannot save {show(name)}: {error}. Convert or drop it.") from None
-    note: dict[str, Any] = {
-        "coords": list(dataset.coords),
-        "added": [] if "format_version" in dataset.attrs else ["format_version"],
-    }
+    added = [] if "format_version" in dataset.attrs else ["format_version"]
+    note: dict[str, Any] = {"coords": list(dataset.coords), "added": added}
     attrs = {"format_version": FORMAT_VERSION, **dataset.attrs}
     if names or any(decode_attrs(x.attrs)[1]["kind"] == PERIOD_START for x in variables.values()):
         note["names"] = {new: old for old, new in names.items()}

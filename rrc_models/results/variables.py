@@ -42,3 +42,9 @@ def by_series(result: xr.Dataset, name: str, *dims: str) -> Any:
         )
     values = variable.transpose(*lead, *dims).to_numpy()
     return values if lead else values[None]
+
+
+def like_series(result: xr.Dataset, values: Any, *dims: str) -> xr.Variable:
+    """Return an array (series, *dims) as a variable of a result, which may have no series."""
+    several = "series" in result.dims
+    return xr.Variable(("series",) * several + dims, values if several else values[0])

@@ -1,7 +1,6 @@
 """The link that a distribution generates (Remark 2.1)."""
 
 import math
-import warnings
 from contextvars import ContextVar
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rrc_models.spec.links import positive_scale
 from rrc_models.spec.values import Part
-from rrc_models.support import Floats, InputError
+from rrc_models.support import Floats, InputError, warn
 
 _PROBE = 2.0 ** np.arange(-10, 56, 0.125)
 # True while a spec is made again from its JSON: its maker has had any warning.
@@ -105,11 +104,11 @@ class CdfLink(Part):
         far = self.sigma * np.array([1e5, 1e6])
         excess = self(far) - far
         if excess[1] > max(excess[0], 0) + 0.1 * self.sigma and not rebuilding.get():
-            warnings.warn(
+            warn(
                 f"The link of {show_distribution(self.dist)} grows faster than the paper's bound "
                 "M(u) <= s + max(u, 0) allows, so the process may explode. "
                 "Use a distribution with a heavier upper tail.",
-                stacklevel=3,
+                UserWarning,
             )
 
     def __call__(self, u: ArrayLike, /) -> Floats:

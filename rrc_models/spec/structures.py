@@ -100,9 +100,8 @@ class Extended(CompiledStructure):
         if callable(self.nu):
             return None
         if isinstance(self.nu, str):
-            return VarianceKernel(
-                kernels.TAU_SCALED if self.nu == "tau" else kernels.ROUNDING, 0.0, 0
-            )
+            kind = kernels.TAU_SCALED if self.nu == "tau" else kernels.ROUNDING
+            return VarianceKernel(kind, 0.0, 0)
         return VarianceKernel(kernels.SCALED, self.nu, 0)
 
     def _formula(self) -> str:

@@ -7,8 +7,6 @@ import numpy as np
 
 from rrc_models.counts.neighbours import averaged
 from rrc_models.counts.panel import Labels
-from rrc_models.kinds.coupled.model import DECAY, NO_NEIGHBOURS, coupling_of, distances
-from rrc_models.kinds.coupled.shared_parameters import fit_shared
 from rrc_models.kinds.recursion.fit import fit_arrays
 from rrc_models.kinds.recursion.methods.likelihood import SCORES_ONLY
 from rrc_models.kinds.recursion.methods.table import method_of
@@ -17,6 +15,9 @@ from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import FitOptions, FitOutput
 from rrc_models.models.term_columns import NEIGHBOUR_COUNTS, NEIGHBOUR_SLOPE
 from rrc_models.support import Arrays, Floats, InputError
+
+from .model import DECAY, NO_NEIGHBOURS, coupling_of, distances
+from .shared_parameters import fit_shared
 
 _STEP = 1e-6  # of the decay, for the slope
 
@@ -58,9 +59,8 @@ def fit_together(
         near = averaged(graph if apart is None else apart.power(-decay or -1e-300), values)
         signals = {NEIGHBOUR_COUNTS: near}
         if slope and apart is not None:
-            signals[NEIGHBOUR_SLOPE] = (
-                averaged(apart.power(-decay - _STEP), values) - near
-            ) / _STEP
+            steeper = averaged(apart.power(-decay - _STEP), values)
+            signals[NEIGHBOUR_SLOPE] = (steeper - near) / _STEP
         return replace(inputs, signals=signals)
 
     def with_decay(arrays: Arrays, held: Mapping[str, float]) -> Arrays:

@@ -4,8 +4,6 @@ import numpy as np
 
 from rrc_models.forecasting.exact_steps import fill_in
 from rrc_models.forecasting.simulated_steps import ForecastRequest, blank, law_of_paths
-from rrc_models.kinds.coupled.model import require_neighbours, weights_at
-from rrc_models.kinds.coupled.paths import coupled_steps
 from rrc_models.kinds.recursion.model import as_recursive
 from rrc_models.models.closed_times import certain_zeros
 from rrc_models.models.fitted import Fitted
@@ -13,6 +11,9 @@ from rrc_models.models.term_columns import NEIGHBOUR_COUNTS
 from rrc_models.support import Arrays
 from rrc_models.support.along_time import carried
 from rrc_models.support.seeds import series_generator
+
+from .model import require_neighbours, weights_at
+from .paths import coupled_steps
 
 
 def coupled_forecast(fitted: Fitted, request: ForecastRequest) -> Arrays:
@@ -25,22 +26,15 @@ def coupled_forecast(fitted: Fitted, request: ForecastRequest) -> Arrays:
         require_neighbours(fitted)
         batch = model.sample(fitted).batch
         theta, history = model.joint_origins(fitted, first, request.draws)
-        steps = coupled_steps(
-            model,
-            theta,
-            weights_at(model.spec, fitted.graph, fitted.theta),
-            history,
-            np.nan_to_num(carried(fitted.inputs.signals[NEIGHBOUR_COUNTS])[:, first - 1]),
-            batch.design[:, :, first:],
-            batch.offset[:, first:] if batch.offset.size else np.zeros((1, h)),
-            series_generator(request.root, ""),
-            request.draws,
-        )
+        weights = weights_at(model.spec, fitted.graph, fitted.theta)
+        near = np.nan_to_num(carried(fitted.inputs.signals[NEIGHBOUR_COUNTS])[:, first - 1])
+        offset = batch.offset[:, first:] if batch.offset.size else np.zeros((1, h))
+        inputs, rng = (batch.design[:, :, first:], offset), series_generator(request.root, "")
+        steps = coupled_steps(model, theta, weights, history, near, *inputs, rng, request.draws)
         before = np.zeros((count, 1))
         for t, step in enumerate(steps):
-            counts, means, variances = (
-                step if closed is None else (x * ~closed[:, first + t, None] for x in step)
-            )
+            is_open = True if closed is None else ~closed[:, first + t, None]
+            counts, means, variances = (x * is_open for x in step)
             counts, means = counts + before, means + before
             before = counts if request.cumulative else before
             for name, x in law_of_paths(counts, means, variances, request.levels).items():

@@ -3,13 +3,14 @@
 import functools
 from dataclasses import replace
 
-from rrc_models.kinds.coupled.fit import check_shared, fit_together
-from rrc_models.kinds.coupled.forecast import coupled_forecast
-from rrc_models.kinds.coupled.model import Coupled, coupling_of
-from rrc_models.kinds.coupled.simulation import simulate_coupled
 from rrc_models.kinds.recursion.kind import RRC_GARCH
 from rrc_models.kinds.recursion.model import RecursiveModel
 from rrc_models.models.registry import Kind
+
+from .fit import check_shared, fit_together
+from .forecast import coupled_forecast
+from .model import Coupled, coupling_of
+from .simulation import simulate_coupled
 
 SHARED_PARAMETERS = replace(
     RRC_GARCH,

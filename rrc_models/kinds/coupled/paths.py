@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from rrc_models.counts.neighbours import Graph
-from rrc_models.kinds.coupled.model import COUPLING
 from rrc_models.kinds.recursion.kernels.paths import LARGEST_MEAN
 from rrc_models.kinds.recursion.model import RecursiveModel
 from rrc_models.models.term_columns import on_link_scale
 from rrc_models.spec.values import on_array
 from rrc_models.spec.variance_kernels import conditional_variance
 from rrc_models.support import Floats
+
+from .model import COUPLING
 
 
 def coupled_steps(
@@ -40,24 +41,15 @@ def coupled_steps(
     total, near = np.maximum(weights.sum(axis=1), 1e-300)[:, None], near[:, None]
     for t in range(columns.shape[2]):
         u = theta[:, 0] + (theta[:, others] * columns[:, :, t, None]).sum(axis=1)
-        u = (
-            u
-            + (offset[:, t] - outside[:, t])[:, None]
-            + theta[:, at] * on_link_scale(model.spec, near)
-        )
+        u = u + (offset[:, t] - outside[:, t])[:, None]
+        u = u + theta[:, at] * on_link_scale(model.spec, near)
         past = [feeds[-lag] for lag in mean.phi_lags] + [states[-lag] for lag in mean.psi_lags]
         for i, values in enumerate(past, 1):
             u = u + theta[:, i] * values
-        state = (
-            u
-            if mean.is_log
-            else np.minimum(on_array(mean.link, u.ravel()).reshape(u.shape), LARGEST_MEAN)
-        )
-        mu = (
-            np.exp(np.minimum(state + outside[:, t, None], np.log(LARGEST_MEAN)))
-            if mean.is_log
-            else state
-        )
+        if mean.is_log:
+            state, mu = u, np.exp(np.minimum(u + outside[:, t, None], np.log(LARGEST_MEAN)))
+        else:
+            state = mu = np.minimum(on_array(mean.link, u.ravel()).reshape(u.shape), LARGEST_MEAN)
         variance = conditional_variance(model.mvs, mu.reshape(len(pairs), -1), pairs)
         variance = variance.reshape(mu.shape)
         mu, variance = (np.broadcast_to(x, (len(theta), paths)) for x in (mu, variance))

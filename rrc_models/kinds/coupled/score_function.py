@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrc_models.kinds.coupled.model import COUPLING, DECAY
+from rrc_models.kernels.variance import TAU
 from rrc_models.kinds.recursion.fitting.problem import floored
 from rrc_models.kinds.recursion.kernels.losses import LEAST_MEAN
 from rrc_models.kinds.recursion.mean_recursion import lay_out
@@ -15,6 +15,8 @@ from rrc_models.models.inputs import Inputs
 from rrc_models.spec.variance_kernels import base_variance, dispersion_rows, is_classical
 from rrc_models.support import Floats, Mask
 from rrc_models.support.matrices import products
+
+from .model import COUPLING, DECAY
 
 _STEP = 1e-6
 
@@ -38,10 +40,8 @@ def panel_scores(
     model: RecursiveModel, values: Floats, inputs: Inputs, estimate: Floats, live: Mask
 ) -> PanelScores:
     """The decay's column of `inputs` must hold the slope of the neighbours' column in it."""
-    sample, theta = (
-        lay_out(model.spec, model.mean, values, inputs, model.skip),
-        model.inner(estimate),
-    )
+    sample = lay_out(model.spec, model.mean, values, inputs, model.skip)
+    theta = model.inner(estimate)
     used, k = sample.used & live[:, None], model.mean.size
     batch = sample.batch._replace(levels=sample.batch.levels * [1, 1, 0])
     if DECAY in model.labels:
@@ -51,7 +51,7 @@ def panel_scores(
         rows[:, model.labels.index(DECAY)] *= theta[:, model.labels.index(COUPLING), None]
     mu, y = np.where(used, np.maximum(mu, LEAST_MEAN), 1.0), np.where(used, values, 1.0)
     rows = np.pad(np.where(used[:, None], rows, 0.0), ((0, 0), (0, 2), (0, 0)))
-    d, sigma2 = dispersion_rows(model.mvs, mu, theta[:, -2]), theta[:, -1:]
+    d, sigma2 = dispersion_rows(model.mvs, mu, theta[:, TAU]), theta[:, -1:]
     variance = floored(base_variance(model.mvs, mu) + sigma2 * d[:, 0], sample)
     method = method_of(model)
     losses, held = method.losses(y, mu, variance)
@@ -62,10 +62,8 @@ def panel_scores(
     else:
         # At a constant (variance - mu) / mu^2, the two scores are uncorrelated.
         def slope(in_mean: Floats | float, in_variance: Floats) -> Floats:
-            up, down = (
-                MATCHED.log_pmf(y, mu + x * in_mean, variance + x * in_variance)
-                for x in (_STEP, -_STEP)
-            )
+            points = ((mu + x * in_mean, variance + x * in_variance) for x in (_STEP, -_STEP))
+            up, down = (MATCHED.log_pmf(y, *point) for point in points)
             return np.nan_to_num((up - down) / (2 * _STEP), posinf=0.0, neginf=0.0) * used
 
         along = 2 * variance / mu - 1
@@ -77,8 +75,6 @@ def panel_scores(
         terms = rows * by_mean[:, None] + shape
         information = products(rows / variance[:, None], rows) + products(shape, shape)
     shown = model.shown
-    scored, information = (
-        (shown < k) | method.full_likelihood,
-        information[:, shown[:, None], shown],
-    )
+    scored = (shown < k) | method.full_likelihood
+    information = information[:, shown[:, None], shown]
     return PanelScores(terms[:, shown], information, scored, losses, np.where(used, held, 0.0))

@@ -11,15 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrc_models.kernels.variance import LEAST_TAU
-from rrc_models.kinds.coupled.model import DECAY, MOST_DECAY
-from rrc_models.kinds.coupled.score_function import PanelScores, panel_scores
 from rrc_models.kinds.recursion.kernels.constraints import MARGIN
 from rrc_models.kinds.recursion.methods.table import method_of
 from rrc_models.kinds.recursion.model import RecursiveModel
+from rrc_models.kinds.recursion.parameter_space import EDGE
 from rrc_models.models.inputs import Inputs
 from rrc_models.results.status import OK, Flag, is_fallback
 from rrc_models.support import Arrays, Floats, InputError, Ints, Mask
 from rrc_models.support.matrices import matrix_power
+
+from .model import DECAY, MOST_DECAY
+from .score_function import PanelScores, panel_scores
 
 _MOST_STEPS = 60
 _TOLERANCE = 1e-3  # standard errors
@@ -88,14 +90,13 @@ class _Problem:
         fall = (self.profile(before)[1] - scores).sum(axis=1)
         information = _secant(information, point.x - before.x, fall)
         unit = np.sqrt(np.maximum(np.diag(information), 1e-300))
-        matrix, slope = (
-            information / np.outer(unit, unit) + 1e-9 * np.eye(len(unit)),
-            scores.sum(axis=1) / unit,
-        )
+        matrix = information / np.outer(unit, unit) + 1e-9 * np.eye(len(unit))
+        slope = scores.sum(axis=1) / unit
         z = np.linalg.solve(matrix, slope)
         target = point.x + z / unit
         if (target < self.low).any() or (target > self.high).any() or self.sum @ target > self.room:
             size = np.abs(z).max()
+            room = (self.room - self.sum @ point.x) / size
             z = (
                 size
                 * optimize.minimize(
@@ -106,11 +107,7 @@ class _Problem:
                     bounds=optimize.Bounds(
                         *((x - point.x) * unit / size for x in (self.low, self.high))
                     ),
-                    constraints=[
-                        optimize.LinearConstraint(
-                            self.sum / unit, ub=(self.room - self.sum @ point.x) / size
-                        )
-                    ]
+                    constraints=[optimize.LinearConstraint(self.sum / unit, ub=room)]
                     * bool(self.sum.any()),
                     options={"ftol": 1e-14},
                 ).x
@@ -160,11 +157,8 @@ def _with_errors(problem: _Problem, point: _Point, converged: bool) -> Arrays:
     arrays["covariance"] = np.where(unknown[:, :, None] | unknown[:, None], np.nan, covariance)
     arrays["std_error"] = np.sqrt(np.einsum("sii->si", arrays["covariance"]).clip(0))
     arrays["converged"] = arrays["converged"] & converged
-    edge = (
-        (point.x <= problem.low + 1e-6).any()
-        or (point.x >= problem.high - 1e-6).any()
-        or problem.sum @ point.x > problem.room - 1e-6
-    )
+    at_bound = (point.x <= problem.low + EDGE) | (point.x >= problem.high - EDGE)
+    edge = at_bound.any() or problem.sum @ point.x > problem.room - EDGE
     for flag, raised in {
         Flag.UNCONVERGED: not converged,
         Flag.EDGE: edge,

@@ -13,8 +13,6 @@ from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.simulation import SimulationRequest
-from rrc_models.kinds.coupled.model import NO_NEIGHBOURS, require_neighbours, weights_at
-from rrc_models.kinds.coupled.paths import coupled_steps
 from rrc_models.kinds.recursion.model import as_recursive
 from rrc_models.kinds.recursion.simulation import parameter_values, simulated_dataset
 from rrc_models.models.read_fit import read_fit
@@ -22,12 +20,14 @@ from rrc_models.models.term_columns import design
 from rrc_models.spec.base import Spec
 from rrc_models.support import InputError
 
+from .model import NO_NEIGHBOURS, require_neighbours, weights_at
+from .paths import coupled_steps
+
 
 def series_in(neighbours: Any, count: int | None) -> pd.Index:
     """Return the labels of the series that neighbours name; `count` series are numbered from 0."""
-    given = (
-        neighbours.to_pandas() if isinstance(neighbours, xr.DataArray) else to_pandas(neighbours)
-    )
+    given = neighbours.to_pandas() if isinstance(neighbours, xr.DataArray) else neighbours
+    given = to_pandas(given)
     if isinstance(given, pd.DataFrame) and given.shape[1] - len(given) in (0, 1):
         return pd.Index(given.columns[-len(given) :], name="series")
     if count is not None or (getattr(given, "ndim", 0) == 2 and given.shape[0] == given.shape[1]):
@@ -35,9 +35,8 @@ def series_in(neighbours: Any, count: int | None) -> pd.Index:
     if isinstance(given, Mapping):
         given = [(one, other) for one, others in given.items() for other in (one, *others)]
     pairs = given.itertuples(index=False) if isinstance(given, pd.DataFrame) else given
-    return pd.Index(
-        list(dict.fromkeys(label for pair in pairs for label in pair[:2])), name="series"
-    )
+    labels = dict.fromkeys(label for pair in pairs for label in pair[:2])
+    return pd.Index(list(labels), name="series")
 
 
 def for_each(parameters: dict[str, Any], series: pd.Index) -> list[dict[str, Any]]:
@@ -76,10 +75,9 @@ def simulate_coupled(spec: Spec | xr.Dataset, request: SimulationRequest) -> xr.
     model, theta, count = found[0][0], np.array([own for _, own in found]), len(found)
     labels, inputs = request.inputs(spec, replace(labels, scalars={}), count)
     offset = np.zeros((1, len(inputs.time))) if inputs.exposure is None else np.log(inputs.exposure)
-    columns, offset = (
-        np.concatenate([x[..., :1].repeat(request.burn_in, axis=-1), x], axis=-1)
-        for x in (design(spec, inputs, np.zeros(count, np.int64)), offset)
-    )
+    columns, before = design(spec, inputs, np.zeros(count, np.int64)), (request.burn_in, 0)
+    columns = np.pad(columns, ((0, 0), (0, 0), before), mode="edge")
+    offset = np.pad(offset, ((0, 0), before), mode="edge")
     start = np.zeros((count, 2, model.history_length, 1)), np.zeros(count)
     weights = weights_at(spec, graph, theta)
     steps = coupled_steps(model, theta[..., None], weights, *start, columns, offset, request.rng, 1)

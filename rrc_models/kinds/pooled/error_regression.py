@@ -12,8 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from rrc_models.kinds.pooled.group_signals import root
-from rrc_models.kinds.pooled.parameters import MOVEMENT, NEIGHBOURS
 from rrc_models.kinds.structural.kernels.setting_weights import LEADS
 from rrc_models.support import Arrays, Floats, Ints
 from rrc_models.support.along_time import (
@@ -24,6 +22,9 @@ from rrc_models.support.along_time import (
     launched,
     recent_mean,
 )
+
+from .group_signals import root
+from .parameters import MOVEMENT, NEIGHBOURS
 
 COLUMNS, _POOL, _CALENDAR = 12, 5, 11
 _MEMORY = 0.98
@@ -60,17 +61,10 @@ class RegressionData:
         """(series, time, column): what is known after each time."""
         own, pool = carried(self.roots), carried(self.signals[MOVEMENT])
         near = self.signals.get(NEIGHBOURS, np.zeros_like(pool))
-        columns = [
-            own,
-            lagged(own, 1),
-            lagged(own, 2),
-            *(recent_mean(self.roots, x) for x in (0.9, 0.995)),
-        ]
-        columns += [
-            lagged(pool, 1) - pool,
-            lagged(carried(near), 1) - carried(near),
-            recent_mean(near, 0.9) - carried(near),
-        ]
+        columns = [own, lagged(own, 1), lagged(own, 2)]
+        columns += [recent_mean(self.roots, memory) for memory in (0.9, 0.995)]
+        columns += [lagged(pool, 1) - pool, lagged(carried(near), 1) - carried(near)]
+        columns += [recent_mean(near, 0.9) - carried(near)]
         return np.stack(np.broadcast_arrays(*columns), axis=2)
 
     def at_origin(self, values: Floats, a: int) -> Floats:
@@ -129,9 +123,8 @@ def _record(problem: RegressionData, a: int, guess: Floats, error: Floats) -> Fl
     error, guess = error - lagged(gap, 2**a), guess - lagged(gap, 2**a) + 0 * error
     size = np.nan_to_num(recent_mean(error**2, _MEMORY)) + 1e-12
     doubt = 2 ** (1 + a / 2) * size
-    share = (discounted(guess * error, _MEMORY) + 0.3 * doubt) / (
-        discounted(guess**2, _MEMORY) + doubt
-    )
+    helped = discounted(guess * error, _MEMORY) + 0.3 * doubt
+    share = helped / (discounted(guess**2, _MEMORY) + doubt)
     return np.stack([gap, share.clip(0, 1), 1.5 * np.sqrt(size)], axis=2)
 
 
@@ -150,8 +143,7 @@ def corrected(problem: RegressionData, coefficients: Floats) -> Floats:
         if a:
             changes[:, a] = _change(guess, problem.at_origin(record, a))
         if shares[..., a].any():  # The first row of means looks as far ahead as counts are missing.
-            changes[:, 0] += shares[..., a] * _change(
-                first[0] @ coefficients[a], problem.at_origin(record, 0)
-            )
+            change = _change(first[0] @ coefficients[a], problem.at_origin(record, 0))
+            changes[:, 0] += shares[..., a] * change
     ratio = 1 + changes / root(problem.means, problem.scale[:, None])
     return np.asarray(problem.means * ratio.clip(0.4, 1.5) ** 4)

@@ -10,9 +10,6 @@ from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.neighbours import averaged
 from rrc_models.counts.panel import Labels, Panel
-from rrc_models.kinds.pooled import error_regression as regression, group_signals as signals
-from rrc_models.kinds.pooled.model import Pooled
-from rrc_models.kinds.pooled.parameters import COUNTS, NEIGHBOURS, Pool, variance_unit
 from rrc_models.kinds.structural.fit import fit_arrays
 from rrc_models.kinds.structural.kernels.setting_weights import LEADS
 from rrc_models.kinds.structural.settings import fingerprint
@@ -24,6 +21,10 @@ from rrc_models.results.parallel import map_series
 from rrc_models.spec.variance_kernels import conditional_variance
 from rrc_models.support import Arrays, Floats, Ints
 from rrc_models.support.along_time import last_places, launched, spans
+
+from . import error_regression as regression, group_signals as signals
+from .model import Pooled
+from .parameters import COUNTS, NEIGHBOURS, Pool, variance_unit
 
 _CHUNK_VALUES = 400_000
 _MOST_GROUPS = 200
@@ -59,9 +60,8 @@ def _chunks(model: Pooled, panel: Panel, inputs: Inputs) -> Iterator[tuple[slice
     sizes = panel.values.chunks[0] if panel.is_lazy else [size] * -(-count // size)
     for stop, own in zip(np.cumsum(sizes), sizes, strict=True):
         rows = slice(stop - own, min(stop, count))
-        values = (
-            to_panel(panel.array()[rows].compute()).values if panel.is_lazy else panel.values[rows]
-        )
+        values = panel.values[rows]
+        values = to_panel(panel.array()[rows].compute()).values if panel.is_lazy else values
         series = None if panel.labels.series is None else panel.labels.series[rows]
         values, own = mask_closed(values, inputs.take(rows).bridged(values), series)
         yield rows, model.steps(values, model.sample_of(values)), own
@@ -69,11 +69,8 @@ def _chunks(model: Pooled, panel: Panel, inputs: Inputs) -> Iterator[tuple[slice
 
 def _keys(labels: Labels, count: int) -> dict[str, Ints]:
     """Return the coordinates that may name groups, each as the series' groups."""
-    found = {
-        name: signals.groups_of(labels, name, count)
-        for name, x in labels.about.items()
-        if x.ndim and x.dtype.kind != "f"
-    }
+    names = [name for name, x in labels.about.items() if x.ndim and x.dtype.kind != "f"]
+    found = {name: signals.groups_of(labels, name, count) for name in names}
     return {name: x for name, x in found.items() if 0 < x.max(initial=0) < count - 1}
 
 
@@ -83,19 +80,15 @@ def _grouping(
     """Return the key whose groups move most differently, if any do; the groups; and their sums."""
     count, n = panel.values.shape
     keys: dict[str | None, Ints] = {None: np.zeros(count, np.int64)}
-    keys |= {
-        k: x
-        for k, x in _keys(panel.labels, count).items()
-        if x.max() < min(_MOST_GROUPS, count / 2)
-    }
+    most = min(_MOST_GROUPS, count / 2)
+    keys |= {k: x for k, x in _keys(panel.labels, count).items() if x.max() < most}
     sums, squares = {k: np.zeros((4, x.max(initial=0) + 1, n)) for k, x in keys.items()}, 0.0
     for rows, values, _ in _chunks(model, panel, inputs):
         values = launched(values)
         squares += float(np.nansum(signals.movement(values, scale[rows]) ** 2))
         for key, groups in keys.items():
-            sums[key] += signals.group_sums(
-                values, scale[rows], cap, groups[rows], sums[key].shape[1]
-            )
+            size = sums[key].shape[1]
+            sums[key] += signals.group_sums(values, scale[rows], cap, groups[rows], size)
 
     def unexplained(key: str | None) -> float:
         """The variance within groups, with a penalty for having many."""
@@ -118,9 +111,8 @@ def _levels(rate: Floats, labels: Labels) -> tuple[Floats, float]:
         number = np.bincount(groups, known)
         fitted += (np.bincount(groups, known * (logs - fitted)) / np.maximum(number, 1))[groups]
         used += int(np.count_nonzero(number)) - 1
-    variance = (np.minimum((logs - fitted)[known] ** 2, 4).sum() + 0.5) / (
-        max(known.sum() - used, 0) + 1
-    )
+    squares = np.minimum((logs - fitted)[known] ** 2, 4).sum()
+    variance = (squares + 0.5) / (max(known.sum() - used, 0) + 1)
     return np.exp(fitted + min(variance, 1.0) / 2), float(min(np.expm1(min(variance, 9)), 4.0))
 
 
@@ -177,14 +169,12 @@ def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> 
             moves[rows] = signals.movement(launched(values), scale[rows])
     cap = 2 * float(np.quantile(scale[scale > 0], 0.75, method="lower")) if scale.any() else 1.0
     key, groups, sums = _grouping(model, panel, inputs, scale, cap)
-    pool = Pool(
-        key, cap, max(float(np.minimum(scale, cap).sum() / sums.shape[1]), 1e-3), graph is not None
-    )
+    mass = max(float(np.minimum(scale, cap).sum() / sums.shape[1]), 1e-3)
+    pool = Pool(key, cap, mass, graph is not None)
     level, level_variance = _levels(rate, labels)
     near = None if moves is None else averaged(graph, moves)
-    estimates = PanelEstimates(
-        pool, labels.series, groups, signals.group_signals(sums, pool), near, level
-    )
+    by_group = signals.group_signals(sums, pool)
+    estimates = PanelEstimates(pool, labels.series, groups, by_group, near, level)
 
     products, parts = np.zeros((LEADS, regression.COLUMNS + 1, regression.COLUMNS + 1)), []
     for rows, values, own in _chunks(model, panel, inputs):

@@ -8,9 +8,10 @@ import pandas as pd
 
 from rrc_models.counts.neighbours import Graph, averaged
 from rrc_models.counts.panel import Labels
-from rrc_models.kinds.pooled.parameters import COUNTS, MOVEMENT, NEIGHBOURS, Pool
 from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.support.along_time import launched
+
+from .parameters import COUNTS, MOVEMENT, NEIGHBOURS, Pool
 
 _HIGHEST = 30.0  # times a series' mean; a count above it tells the pool no more
 _PANEL_SHARE = 0.25  # series' worth of the whole panel in each group, for times when it is empty
@@ -20,9 +21,8 @@ def scale_of(values: Floats, sample: Mask) -> Floats:
     """Return (series, 1): the mean since the launch, without absurd counts; 0 if there is none."""
     values = np.where(sample, launched(values), np.nan)
     count = np.maximum((~np.isnan(values)).sum(axis=1, keepdims=True), 1)
-    roots = np.nansum(values**0.25, axis=1, keepdims=True) / np.maximum(
-        (values > 0).sum(axis=1, keepdims=True), 1
-    )
+    positive = np.maximum((values > 0).sum(axis=1, keepdims=True), 1)
+    roots = np.nansum(values**0.25, axis=1, keepdims=True) / positive
     return np.asarray(np.nansum(np.minimum(values, 1000 * roots**4), axis=1, keepdims=True) / count)
 
 
@@ -49,15 +49,10 @@ def group_sums(values: Floats, scale: Floats, cap: float, groups: Ints, size: in
     from scipy import sparse
 
     seen, weight = ~np.isnan(values) & (scale > 0), np.minimum(cap / np.maximum(scale, 1e-300), 1.0)
-    terms = (
-        weight * np.minimum(values, _HIGHEST * (scale + 1)),
-        weight * scale,
-        movement(values, scale),
-        1.0,
-    )
-    member = sparse.csr_array(
-        (np.ones(len(groups)), (groups, np.arange(len(groups)))), (size, len(groups))
-    )
+    capped = np.minimum(values, _HIGHEST * (scale + 1))
+    terms = weight * capped, weight * scale, movement(values, scale), 1.0
+    count = len(groups)
+    member = sparse.csr_array((np.ones(count), (groups, np.arange(count))), (size, count))
     return np.stack([member @ np.where(seen, x, 0.0) for x in terms])
 
 

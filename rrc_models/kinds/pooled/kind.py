@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from rrc_models.kinds.pooled.fit import estimate_from_panel, fit_pooled
-from rrc_models.kinds.pooled.model import Pooled
 from rrc_models.kinds.structural.kind import STRUCTURAL
+
+from .fit import estimate_from_panel, fit_pooled
+from .model import Pooled
 
 POOLED = replace(
     STRUCTURAL,

@@ -6,11 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rrc_models.kinds.pooled import error_regression as regression
-from rrc_models.kinds.pooled.group_signals import scale_of, signals_of
-from rrc_models.kinds.pooled.joint_paths import shuffled
-from rrc_models.kinds.pooled.parameters import COUNTS, MOVEMENT, NEIGHBOURS, Pool, variance_unit
-from rrc_models.kinds.structural.filtering import Filter, PanelPrior, Pass, Trace
+from rrc_models.kinds.structural.filtering import Filter, FilterResult, PanelPrior, Trace
 from rrc_models.kinds.structural.kernels.setting_weights import LEADS
 from rrc_models.kinds.structural.model import Structural
 from rrc_models.kinds.structural.settings import fingerprint
@@ -25,6 +21,11 @@ from rrc_models.support import Arrays, Floats, Mask
 from rrc_models.support.along_time import lagged, last_places, launched, recent_mean
 from rrc_models.timeline.clock import clock_of
 from rrc_models.timeline.seasons import phase
+
+from . import error_regression as regression
+from .group_signals import scale_of, signals_of
+from .joint_paths import shuffled
+from .parameters import COUNTS, MOVEMENT, NEIGHBOURS, Pool, variance_unit
 
 _FEW = 10  # counts
 
@@ -43,10 +44,8 @@ class _Times:
         return len(self.inputs.time)
 
     def __eq__(self, other: Any) -> bool:
-        return bool(
-            self.inputs.time.identical(other.inputs.time)
-            and self.inputs.weeks == other.inputs.weeks
-        )
+        one, two = self.inputs, other.inputs
+        return bool(one.time.identical(two.time) and one.weeks == two.weeks)
 
 
 @functools.lru_cache(maxsize=64)
@@ -81,41 +80,31 @@ class Pooled(Structural):
     def of_groups(self, inputs: Inputs) -> Arrays:
         """Return the logs of the calendar's parts in each series' group, and the group's `mean`."""
         spec, times = self.spec.replace(terms=(), fixed={}), _Times(inputs)
-        counts = (
-            inputs.signals[COUNTS]
-            if len(inputs.signals[COUNTS])
-            else np.ones((1, len(inputs.time)))
-        )
+        size = len(inputs.signals[COUNTS])
+        counts = inputs.signals[COUNTS] if size else np.ones((1, len(inputs.time)))
         found = [_filtered(spec, row.tobytes(), times) for row in counts]
-        return {
-            name: np.vstack([x[name] for x in found])[: len(inputs.signals[COUNTS])]
-            for name in found[0]
-        }
+        return {name: np.vstack([x[name] for x in found])[:size] for name in found[0]}
 
     def problem(
         self, values: Floats, inputs: Inputs, sample: Mask, means: Floats, logs: Arrays
     ) -> regression.RegressionData:
         """Return the regression's view of series whose filter has given these means and parts."""
         zero, longest = np.zeros(values.shape), max(self.spec.seasons, default=0)
-        gap = sum(_calendar(self.of_groups(inputs)).values(), zero) - sum(
-            _calendar(logs).values(), zero
-        )
+        gap = sum(_calendar(self.of_groups(inputs)).values(), zero)
+        gap = gap - sum(_calendar(logs).values(), zero)
         gap -= np.nan_to_num(lagged(recent_mean(gap, 1 - 1 / max(longest, 7)), 1))
         angle = 2 * np.pi * phase(clock_of(inputs.time), longest) if longest else None
-        return regression.RegressionData(
-            values, scale_of(values, sample), means, dict(inputs.signals), angle, gap.clip(-2, 2)
-        )
+        scale, signals = scale_of(values, sample), dict(inputs.signals)
+        return regression.RegressionData(values, scale, means, signals, angle, gap.clip(-2, 2))
 
     def is_young(self, values: Floats, inputs: Inputs, sample: Mask) -> Mask:
         """Return which series are too short for their own seasons, and shorter than their group."""
         age = (sample & ~np.isnan(launched(values))).sum(axis=1)
         end = np.where(sample.any(axis=1), last_places(sample)[:, -1], values.shape[1])
-        group = (
-            ~np.isnan(inputs.signals[COUNTS]) & (np.arange(values.shape[1]) <= end[:, None])
-        ).sum(axis=1)
-        return np.asarray(
-            (age < max(2 * max(self.spec.seasons, default=0), _FEW)) & (2 * age <= group)
-        )
+        so_far = np.arange(values.shape[1]) <= end[:, None]
+        group = (~np.isnan(inputs.signals[COUNTS]) & so_far).sum(axis=1)
+        needed = max(2 * max(self.spec.seasons, default=0), _FEW)
+        return np.asarray((age < needed) & (2 * age <= group))
 
     def borrowers(self, values: Floats, inputs: Inputs, level: Floats) -> Mask:
         seen = ~np.isnan(values)
@@ -131,7 +120,7 @@ class Pooled(Structural):
         cycles: Floats,
         explain: bool = False,
         trace: Trace | None = None,
-    ) -> Pass:
+    ) -> FilterResult:
         sample = sample & ~np.isnan(values)
         groups, young = self.of_groups(inputs), self.is_young(values, inputs, sample)[:, None]
         logs = {name: x * young for name, x in _calendar(groups).items()}
@@ -142,25 +131,17 @@ class Pooled(Structural):
                 logs[f"effect_{label}"] = self.pool.effects[label] * terms[:, j]
         seen = ~np.isnan(values)
         unseen = seen.cumsum(axis=1) == seen  # No count came before.
-        borrowed = (
-            level[:, None]
-            * groups["mean"]
-            / self.pool.mass
-            * (1.0 if inputs.exposure is None else inputs.exposure)
-        )
+        exposure = 1.0 if inputs.exposure is None else inputs.exposure
+        borrowed = level[:, None] * groups["mean"] / self.pool.mass * exposure
 
         def correct(means: Floats, parts: Arrays, live: Mask) -> None:
             problem = self.problem(values, inputs, sample, means, parts)
-            np.copyto(
-                means,
-                regression.corrected(problem, np.array(self.pool.coefficients)),
-                where=(live & ~young)[:, None],
-            )
+            corrected = regression.corrected(problem, np.array(self.pool.coefficients))
+            np.copyto(means, corrected, where=(live & ~young)[:, None])
             np.copyto(means[:, 0], borrowed, where=unseen & (borrowed > 0))
 
-        panel_prior = PanelPrior(
-            logs, column, np.where(young[:, 0], 0.01, 1.0), self._prior, correct
-        )
+        freedom = np.where(young[:, 0], 0.01, 1.0)
+        panel_prior = PanelPrior(logs, column, freedom, self._prior, correct)
         found = self.filter.run(values, inputs, sample, True, panel_prior, cycles, trace)
         for j, term in enumerate(self.spec.terms):
             found.effects[:, 0, j] += self.pool.effects.get(term.labels[0], 0.0)
@@ -168,27 +149,22 @@ class Pooled(Structural):
         wide = found.mean + self.pool.level_variance * found.mean**2
         return replace(found, variance=np.where(unseen, np.maximum(wide, variance), variance))
 
-    def _pooled_variance(self, values: Floats, scale: Floats, found: Pass) -> Floats:
+    def _pooled_variance(self, values: Floats, scale: Floats, found: FilterResult) -> Floats:
         """Pull each dispersion toward that of series of its size, as far as they are alike."""
         if "sigma2" not in self.spec.labels or "sigma2" in self.spec.fixed:
             return found.variance
         seen = ~np.isnan(launched(values))
         lead = np.arange(values.shape[1]) - lagged(last_places(seen), 1)
         position = np.log2(np.maximum(lead, 1))
-        base, slope, between = (
-            np.interp(position, np.arange(LEADS), x) for x in np.array(self.pool.dispersion).T
-        )
+        by_lead = np.array(self.pool.dispersion).T
+        base, slope, between = (np.interp(position, np.arange(LEADS), x) for x in by_lead)
         noise = 0.1 + 4 * np.sqrt(np.clip(lead, 1, 64)) / np.maximum(seen.cumsum(axis=1) - seen, 1)
         share = np.minimum(noise / (between + 1e-9), noise / (noise + 0.2))
         scale = np.where(scale > 0, scale, found.mean)
         usual = variance_unit(found.mean) * np.exp(base + slope * np.log(scale + 0.5))
         variance = found.variance * (usual / found.variance).clip(0.1, 10) ** share
-        return np.asarray(
-            np.maximum(
-                variance,
-                np.minimum(found.variance, 1.05 * base_variance(self.spec.mvs, found.mean)),
-            )
-        )
+        least = np.minimum(found.variance, 1.05 * base_variance(self.spec.mvs, found.mean))
+        return np.asarray(np.maximum(variance, least))
 
     def step_sampler(self, fitted: FittedData, horizon: int) -> Sampler:
         alone, found = super().step_sampler(fitted, horizon), self.pass_over(fitted)

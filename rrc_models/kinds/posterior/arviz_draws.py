@@ -1,19 +1,18 @@
 """A posterior's groups for ArviZ: its draws, their statistics, the likelihood and the prior."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
-from rrc_models.kinds.posterior.bounds import bounds_of
-from rrc_models.kinds.posterior.loo import pointwise
-from rrc_models.kinds.posterior.model import Posterior
-from rrc_models.kinds.posterior.prior_laws import laws_of_free, prior_draws
 from rrc_models.kinds.recursion.analysis.arviz_draws import groups_at, parameter_group, paths_from
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.read_fit import require_point_estimates
 from rrc_models.results.arviz_data import SAMPLE, DrawRequest
-from rrc_models.support import FitWarning
+from rrc_models.support import warn
+
+from .bounds import bounds_of
+from .loo import pointwise
+from .model import Posterior
+from .prior_laws import laws_of_free, prior_draws
 
 
 def posterior_groups(
@@ -35,8 +34,7 @@ def posterior_groups(
     laws = laws_of_free(model, model.inner(scales[None])[0])
     theta = prior_draws(model, laws, bounds_of(model, {}), request.count, request.rng)
     if len(theta) < request.count:
-        message = "The priors have so little mass in the space that their groups are left out."
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn("The priors have so little mass in the space that their groups are left out.")
         return groups
     paths = paths_from(fitted.with_parameters(theta), int(used.argmax()), request.rng)
     return groups | {

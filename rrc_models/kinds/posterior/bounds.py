@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from rrc_models.kinds.posterior.kernels.transform import HIGH, LOW, ROOM, Transform
-from rrc_models.kinds.posterior.model import Posterior
+from rrc_models.kernels.variance import SIGMA2, TAU
 from rrc_models.kinds.recursion.kernels.constraints import LOWER
 from rrc_models.kinds.recursion.mean_recursion import Sample
 from rrc_models.spec.cdf_link import show_distribution
 from rrc_models.spec.variance_kernels import dispersion_rows
 from rrc_models.support import Floats, InputError, Ints
+
+from .kernels.transform import HIGH, LOW, ROOM, Transform
+from .model import Posterior
 
 _NO_MASS = 1e-12
 
@@ -32,7 +34,7 @@ def bounds_of(model: Posterior, supports: Mapping[int, tuple[float, float]]) -> 
     mean, region, absolute = model.mean, model.region, model.region.name == "absolute"
     bounds = np.tile([-np.inf, np.inf, np.inf], (len(model.held), 1))
     bounds[: mean.size, LOW], bounds[0, LOW] = region.box[LOWER], region.least_c
-    bounds[-2:, LOW], bounds[-2, HIGH] = 0.0, 1.0
+    bounds[-2:, LOW], bounds[TAU, HIGH] = 0.0, 1.0
     for i, lag in enumerate(mean.psi_lags, mean.psi.start):
         reach = float(min(math.comb(max(mean.psi_lags), lag), 10**300))
         if reach < 100:
@@ -70,10 +72,10 @@ def transform_of(model: Posterior, laws: Mapping[int, Any], sample: Sample) -> T
     if np.isinf(bounds[0]).all():
         shear[0, mean.lagged] = -_informed_centre(model, sample)
         shear[0, mean.lagged.stop : mean.size] = -sample.batch.design[0][:, sample.used[0]].mean(1)
-    if model.free[-2:].all() and bounds[-1, :2].tolist() == [0.0, np.inf]:
+    if model.free[-2:].all() and bounds[SIGMA2, :2].tolist() == [0.0, np.inf]:
         level = np.full((2, 1), np.floor(sample.average(sample.batch.target)[0]) + 0.5)
         low, high = dispersion_rows(model.mvs, level, np.array([0.5, 1.0]))[:, 0, 0]
-        shear[-1, -2] = 2 * math.log(low / high) if 0 < low < high < np.inf else 0.0
+        shear[SIGMA2, TAU] = 2 * math.log(low / high) if 0 < low < high < np.inf else 0.0
     return Transform(order, bounds, shear, model.region.name == "absolute")
 
 

@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rrc_models.kinds.posterior.kernels.transform import Transform, point_near
-from rrc_models.kinds.posterior.model import Posterior
+from rrc_models.kernels.variance import SIGMA2, TAU
 from rrc_models.kinds.recursion.fitting.fallback import fallback_parameters
 from rrc_models.kinds.recursion.mean_recursion import Sample
 from rrc_models.support import Floats
+
+from .kernels.transform import Transform, point_near
+from .model import Posterior
 
 Density = Callable[[Floats], tuple[float, Floats]]
 STARTS = 32
@@ -21,8 +23,8 @@ def scattered(model: Posterior, sample: Sample, rng: np.random.Generator) -> Flo
     for lags in (slice(1, mean.psi.start), mean.psi):
         theta[:, lags] = rng.uniform(0.05, 0.48, (STARTS, 1)) / max(lags.stop - lags.start, 1)
     theta[:, mean.lagged.stop : mean.size] = 1e-30
-    theta[:, -2] = rng.uniform(0.45, 0.65, STARTS)
-    theta[:, -1] = np.maximum(theta[:, -1], 0.05) * rng.uniform(0.5, 1.5, STARTS)
+    theta[:, TAU] = rng.uniform(0.45, 0.65, STARTS)
+    theta[:, SIGMA2] = np.maximum(theta[:, SIGMA2], 0.05) * rng.uniform(0.5, 1.5, STARTS)
     theta[:, 1:] = np.where(model.free, theta, model.held)[:, 1:]
     theta[:, 0] -= sample.centre * theta[:, mean.lagged].sum(axis=1)
     return np.where(model.free, theta, model.held)

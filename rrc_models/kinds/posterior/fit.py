@@ -6,18 +6,11 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
-from rrc_models.kinds.posterior.model import Posterior
-from rrc_models.kinds.posterior.nuts import STATISTICS, Sampling, sample_series
-from rrc_models.kinds.posterior.prior_laws import default_scales
 from rrc_models.kinds.recursion.fit import check_terms
 from rrc_models.kinds.recursion.fitting.fallback import fallback_parameters
 from rrc_models.kinds.recursion.fitting.problem import Estimates, Problem
 from rrc_models.kinds.recursion.fitting.variables import fit_variables
-from rrc_models.kinds.recursion.methods.likelihood import (
-    MaximumLikelihood,
-    is_rough,
-    matched_deviance,
-)
+from rrc_models.kinds.recursion.methods.likelihood import MaximumLikelihood, is_rough
 from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import Inputs
@@ -27,6 +20,10 @@ from rrc_models.results.status import Flag, Flags
 from rrc_models.support import Arrays, Floats, Mask, limits
 from rrc_models.support.along_time import first_level, spans
 from rrc_models.support.seeds import series_generator
+
+from .model import Posterior
+from .nuts import STATISTICS, Sampling, sample_series
+from .prior_laws import default_scales
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
 
@@ -86,10 +83,8 @@ def fit_posterior(
     level, nobs = first_level(values), np.zeros(count, int)
     fitted = FittedData(np.empty(0), values.copy(), inputs, level, labels, nobs)
     sample, flags = model.sample(fitted), Flags(count)
-    fitted, problem = (
-        replace(fitted, theta=fallback_parameters(model, sample)),
-        Problem(sample, flags),
-    )
+    fitted = replace(fitted, theta=fallback_parameters(model, sample))
+    problem, method = Problem(sample, flags), MaximumLikelihood()
     flags.add(Flag.EMPTY, np.isnan(values).all(axis=1))
     flags.add(Flag.SHORT, sample.nobs == 0)
     scales = default_scales(model, sample)
@@ -110,17 +105,13 @@ def fit_posterior(
     assert laws is not None
     mean, variance = pooled(*laws)
     flags.add(Flag.ROUGH, is_rough(model, mean))
-    found = Estimates(
-        theta,
-        gaps.swapaxes(1, 2) @ gaps / (total - 1),
-        np.repeat(~flags.fitted[:, None], size, axis=1),
-        mean,
-        variance,
-        flags.fitted & ~unmixed & ~diverged,
-        matched_deviance(sample, mean, variance),
-    )
+    covariance = gaps.swapaxes(1, 2) @ gaps / (total - 1)
+    misfit = method.deviance(model, sample, mean, variance)
+    unknown = np.repeat(~flags.fitted[:, None], size, axis=1)
+    converged = flags.fitted & ~unmixed & ~diverged
+    found = Estimates(theta, covariance, unknown, mean, variance, converged, misfit)
     by_parameter = {"posterior": draws, "prior_scale": scales, **mixing}
-    arrays = fit_variables(model, MaximumLikelihood(), problem, found)
+    arrays = fit_variables(model, method, problem, found)
     del arrays["log_likelihood"]  # It is no maximum.
     arrays |= {name: x[..., model.shown] for name, x in by_parameter.items()}
     arrays |= dict(zip(COMPONENTS, laws, strict=True))

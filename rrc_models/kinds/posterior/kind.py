@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from rrc_models.estimation.estimator import SAMPLING
-from rrc_models.kinds.posterior.arviz_draws import posterior_groups
-from rrc_models.kinds.posterior.bounds import check_priors
-from rrc_models.kinds.posterior.fit import fit_posterior
-from rrc_models.kinds.posterior.loo import with_loo
-from rrc_models.kinds.posterior.model import Posterior
 from rrc_models.kinds.recursion.kind import RRC_GARCH
+
+from .arviz_draws import posterior_groups
+from .bounds import check_priors
+from .fit import fit_posterior
+from .loo import with_loo
+from .model import Posterior
 
 POSTERIOR = replace(
     RRC_GARCH,

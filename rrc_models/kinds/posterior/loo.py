@@ -5,16 +5,17 @@ import xarray as xr
 
 from rrc_models.counts.neighbours import Graph
 from rrc_models.estimation.compare import LOO
-from rrc_models.kinds.posterior.model import Posterior
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.read_fit import read_fit
 from rrc_models.models.registry import model_in
 from rrc_models.results.arviz_data import SAMPLE, for_installed_arviz
 from rrc_models.results.neighbour_graph import with_graph
 from rrc_models.results.status import is_fallback
-from rrc_models.results.variables import by_series
+from rrc_models.results.variables import by_series, like_series
 from rrc_models.support import Floats, limits
 from rrc_models.support.along_time import fitted_terms
+
+from .model import Posterior
 
 
 def pointwise(fitted: Fitted, s: int) -> Floats:
@@ -45,5 +46,5 @@ def with_loo(fit: xr.Dataset, graph: Graph | None) -> xr.Dataset:
         loo = arviz.loo(for_installed_arviz(groups, {}), pointwise=True)
         elpd, p = (loo.elpd_loo, loo.p_loo) if hasattr(loo, LOO) else (loo.elpd, loo.p)
         found[s] = elpd, loo.se, p, float(loo.pareto_k.max())
-    names, dims = (LOO, "elpd_loo_se", "p_loo", "max_pareto_k"), fit["status"].dims
-    return fit.assign({x: (dims, y if dims else y[0]) for x, y in zip(names, found.T, strict=True)})
+    names = LOO, "elpd_loo_se", "p_loo", "max_pareto_k"
+    return fit.assign({x: like_series(fit, y) for x, y in zip(names, found.T, strict=True)})

@@ -8,12 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from rrc_models.kernels import matched_law as law
-from rrc_models.kinds.posterior.bounds import transform_of
-from rrc_models.kinds.posterior.chain_starts import STARTS, Density, by_mass, possible, scattered
-from rrc_models.kinds.posterior.kernels.log_density import log_posterior
-from rrc_models.kinds.posterior.kernels.transform import parameters_at
-from rrc_models.kinds.posterior.model import Posterior
-from rrc_models.kinds.posterior.prior_laws import laws_of_free, prior_draws, tabulated
 from rrc_models.kinds.recursion.kernels import solver
 from rrc_models.kinds.recursion.kernels.losses import LIKELIHOOD, Loss
 from rrc_models.kinds.recursion.mean_recursion import Sample
@@ -23,6 +17,13 @@ from rrc_models.results.parallel import in_worker, workers
 from rrc_models.spec.variance_kernels import variance_kernel
 from rrc_models.support import Floats
 from rrc_models.support.extras import import_extra
+
+from .bounds import transform_of
+from .chain_starts import STARTS, Density, by_mass, possible, scattered
+from .kernels.log_density import log_posterior
+from .kernels.transform import parameters_at
+from .model import Posterior
+from .prior_laws import laws_of_free, prior_draws, tabulated
 
 # ArviZ's name for each statistic of a draw, and nutpie's.
 STATISTICS = {
@@ -104,15 +105,8 @@ def sample_series(
 
         def for_chain() -> Density:
             work = solver.workspace(mean, batch)
-            own = (
-                *likelihood,
-                model.region.kernel(),
-                transform,
-                tables,
-                batch,
-                work,
-                model.held.copy(),
-            )
+            space, theta = model.region.kernel(), model.held.copy()
+            own = (*likelihood, space, transform, tables, batch, work, theta)
 
             def density(z: Floats) -> tuple[float, Floats]:
                 gradient = np.zeros(len(z))

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rrc_models.kinds.posterior.kernels.log_density import KNOTS, REACH, STEP, PriorTables
-from rrc_models.kinds.posterior.model import Posterior
 from rrc_models.kinds.recursion.mean_recursion import Sample
 from rrc_models.support import Floats, Ints
+
+from .kernels.log_density import KNOTS, REACH, STEP, PriorTables
+from .model import Posterior
 
 _WIDE = 2.5
 _LAG_SCALE = 0.5
@@ -46,11 +47,10 @@ def laws_of_free(model: Posterior, scales: Floats) -> dict[int, Any]:
     from scipy import stats
 
     usual = {"tau": stats.uniform(0, 1), "sigma2": stats.lognorm(_WIDE), **model.priors}
-    return {
-        i: usual[label] if label in usual else stats.norm(0, scales[i])
-        for i, label in zip(model.shown.tolist(), model.labels, strict=True)
-        if model.free[i]
-    }
+    free = (
+        (i, x) for i, x in zip(model.shown.tolist(), model.labels, strict=True) if model.free[i]
+    )
+    return {i: usual[label] if label in usual else stats.norm(0, scales[i]) for i, label in free}
 
 
 def _table(law: Any) -> tuple[list[float], Floats]:

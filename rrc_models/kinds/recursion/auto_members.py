@@ -10,10 +10,7 @@ import xarray as xr
 from rrc_models.counts.panel import Panel
 from rrc_models.estimation.estimator import compiled
 from rrc_models.estimation.fit_panel import fit_dataset, fit_panel
-from rrc_models.kinds.recursion.fitting.variables import variables_at
-from rrc_models.kinds.recursion.forecast_stability import stays_in_range
-from rrc_models.kinds.recursion.model import as_recursive
-from rrc_models.kinds.recursion.spec import ModelSpec
+from rrc_models.kernels.variance import SIGMA2, TAU
 from rrc_models.models.read_fit import read_fit
 from rrc_models.models.registry import FitOptions, FitOutput, model_in
 from rrc_models.results.parallel import map_series, progress_bar
@@ -25,6 +22,11 @@ from rrc_models.spec.structures import NegativeBinomial, Power
 from rrc_models.spec.terms import Seasonal, Term
 from rrc_models.support import Floats
 from rrc_models.support.along_time import spans
+
+from .fitting.variables import variables_at
+from .forecast_stability import stays_in_range
+from .model import as_recursive
+from .spec import ModelSpec
 
 SKIP = 3
 _SMOOTHING = (0.1, 0.3, 0.7)
@@ -63,13 +65,11 @@ def _widened(fit: xr.Dataset, spec: ModelSpec, n_jobs: int | None) -> xr.Dataset
     wide = spec.replace(mvs=Power(), fixed={"tau": 0.5})
     model = as_recursive(compiled(wide.compile("ml", skip=SKIP)))
     seen = ~np.isnan(fitted.values)
-    mean, variance = (
-        np.where(seen, by_series(fit, name, "time"), 0.0).sum(axis=1)
-        for name in ("cond_mean", "cond_variance")
-    )
+    moments = (by_series(fit, name, "time") for name in ("cond_mean", "cond_variance"))
+    mean, variance = (np.where(seen, x, 0.0).sum(axis=1) for x in moments)
     theta = fitted.theta.copy()
-    theta[:, -2] = 0.5
-    theta[:, -1] = _WIDE_FACTOR * np.maximum(variance / np.maximum(mean, 1e-9), 1.0)
+    theta[:, TAU] = 0.5
+    theta[:, SIGMA2] = _WIDE_FACTOR * np.maximum(variance / np.maximum(mean, 1e-9), 1.0)
 
     def work(rows: slice) -> dict[str, Any]:
         own = fitted.take(rows)

@@ -4,9 +4,10 @@ import functools
 
 import numpy as np
 
-from rrc_models.kinds.recursion.mean_recursion import Recursion
-from rrc_models.kinds.recursion.parameter_space import ParameterSpace
 from rrc_models.support import Floats
+
+from .mean_recursion import Recursion
+from .parameter_space import ParameterSpace
 
 
 @functools.lru_cache(maxsize=128)

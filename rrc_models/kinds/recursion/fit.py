@@ -8,9 +8,7 @@ import xarray as xr
 from rrc_models.counts.covariates import align
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.panel import Labels, Source
-from rrc_models.kinds.recursion.fitting.variables import fit_series
-from rrc_models.kinds.recursion.methods.table import method_of
-from rrc_models.kinds.recursion.model import RecursiveModel
+from rrc_models.kinds.recursion.fitting.fallback import screen
 from rrc_models.models.inputs import Inputs, of_series
 from rrc_models.models.registry import FitOptions, FitOutput
 from rrc_models.models.term_columns import design
@@ -18,6 +16,12 @@ from rrc_models.results.parallel import map_series
 from rrc_models.spec.base import Spec, mean_labels
 from rrc_models.support import Arrays, Floats, InputError, limits
 from rrc_models.support.along_time import spans, used_terms
+
+from .fitting.problem import Problem
+from .fitting.variables import fit_series
+from .mean_recursion import lay_out
+from .methods.table import method_of
+from .model import RecursiveModel
 
 
 def _check_design(spec: Spec, columns: Floats) -> None:
@@ -66,9 +70,7 @@ def _start(model: RecursiveModel, start: Any, labels: Labels, count: int) -> Flo
             estimate = estimate.isel(series=places).transpose("series", "parameter")
         values = estimate.to_numpy()
     else:
-        values = np.array(
-            [start.get(name, model.spec.fixed.get(name, np.nan)) for name in names], float
-        )
+        values = np.array([start.get(x, model.spec.fixed.get(x, np.nan)) for x in names], float)
     theta = model.inner(np.broadcast_to(values, (count, len(names))))
     theta = np.where(model.free, theta, model.held)
     if not np.isfinite(theta).all():
@@ -105,9 +107,10 @@ def fit_arrays(
         counts, own = values[rows].copy(), inputs.take(rows)
         if own.columns:
             own.require(*spans(~np.isnan(counts)).T)
-        own_weights = None if weights is None else of_series(weights, rows)
-        own_start = None if start is None else start[rows]
-        return fit_series(model, counts, own, own_weights, own_start, quick)
+        sample = lay_out(model.spec, model.mean, counts, own, model.skip)
+        weight = None if weights is None else np.where(sample.used, of_series(weights, rows), 0.0)
+        first = None if start is None else start[rows]
+        return fit_series(model, Problem(sample, screen(model, sample), weight, first, quick))
 
     slow = method_of(model).full_likelihood or len(model.mean.psi_lags) > 1
     # Quick fits get larger blocks, so that threads spend less time waiting for the GIL.

@@ -5,13 +5,14 @@ import xarray as xr
 
 from rrc_models.counts.panel import Source
 from rrc_models.forecasting.explosion_warning import largest_count
-from rrc_models.kinds.recursion.model import as_recursive
 from rrc_models.models.exogenous import Exogenous
 from rrc_models.models.read_fit import read_fit
 from rrc_models.results.parallel import map_series
 from rrc_models.spec.variance_kernels import conditional_variance
 from rrc_models.support import Floats, InputError, Mask
 from rrc_models.timeline.stepping import extend
+
+from .model import as_recursive
 
 _STEPS = 60
 _VARIANCE_GROWTH = 1.15  # a step
@@ -26,11 +27,8 @@ def stays_in_range(fit: xr.Dataset) -> Mask:
     above it, the feedback of the counts must let the mean's second moment grow only slowly.
     """
     fitted = read_fit(fit)
-    model, n, largest = (
-        as_recursive(fitted.model),
-        fitted.values.shape[1],
-        largest_count(fitted.values),
-    )
+    model = as_recursive(fitted.model)
+    n, largest = fitted.values.shape[1], largest_count(fitted.values)
     far = _SPREAD_RANGE * np.nan_to_num(largest, nan=1.0)[:, None]
     variance = conditional_variance(model.mvs, far, fitted.theta[:, -2:])[:, 0]
     positive = np.maximum(fitted.theta[:, model.mean.lagged], 0.0)
@@ -42,10 +40,9 @@ def stays_in_range(fit: xr.Dataset) -> Mask:
         return np.asarray(stable)
     held = {name: Source(x[:, -1]) for name, x in fitted.inputs.covariates.items()}
     exposure = fitted.inputs.exposure
-    exogenous: Exogenous = {
-        "covariates": held,
-        "exposure": None if exposure is None else Source(exposure[:, -1]),
-    }
+    exogenous = Exogenous(
+        covariates=held, exposure=None if exposure is None else Source(exposure[:, -1])
+    )
     longer = fitted.followed_by(np.full((len(far), _STEPS), np.nan), time, exogenous)
 
     def work(rows: slice) -> dict[str, Floats]:

@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 
-from rrc_models.kinds.recursion.analysis.arviz_draws import sampling_groups
-from rrc_models.kinds.recursion.fit import fit_recursion
-from rrc_models.kinds.recursion.methods.table import FOR_COUNTS, FOR_SIGNED, method_of
-from rrc_models.kinds.recursion.rrc_garch import RrcGarch
-from rrc_models.kinds.recursion.rrin_garch import RrinGarch
-from rrc_models.kinds.recursion.simulation import simulate_recursion
-from rrc_models.kinds.recursion.spec import ModelSpec, RRINSpec
 from rrc_models.models.registry import Kind
+
+from .analysis.arviz_draws import sampling_groups
+from .fit import fit_recursion
+from .methods.table import FOR_COUNTS, FOR_SIGNED, method_of
+from .rrc_garch import RrcGarch
+from .rrin_garch import RrinGarch
+from .simulation import simulate_recursion
+from .spec import ModelSpec, RRINSpec
 
 RRC_GARCH = Kind(
     ModelSpec,

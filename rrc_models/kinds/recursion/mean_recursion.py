@@ -7,8 +7,6 @@ from typing import Self
 import numpy as np
 
 from rrc_models.kernels.links import LOG
-from rrc_models.kinds.recursion.kernels.recursion import Batch, MeanKernel, allocate, run_recursion
-from rrc_models.kinds.recursion.spec import Lags, RecursiveSpec, lag_list
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.term_columns import design
 from rrc_models.spec.base import mean_labels
@@ -16,6 +14,10 @@ from rrc_models.spec.link_table import Curve
 from rrc_models.spec.links import Link
 from rrc_models.support import Floats, Ints, Mask
 from rrc_models.support.along_time import FIRST_FEW, first_level, spans, used_terms
+
+from .kernels import recursion as kernels
+from .kernels.recursion import CENTRE, STOP, Batch, MeanKernel
+from .spec import Lags, RecursiveSpec, lag_list
 
 NO_OFFSET = np.empty((1, 0))
 
@@ -52,15 +54,10 @@ class Recursion:
         """Return (series, rows, time) as `run_recursion` fills it, and zero before each start."""
         count, n = batch.target.shape
         span = batch.span.copy()
-        span[:, 1] = n
+        span[:, STOP] = n
         out = np.zeros((count, rows, n)) if span[:, 0].any() else np.empty((count, rows, n))
-        run_recursion(
-            self.kernel,
-            batch._replace(span=span),
-            np.ascontiguousarray(theta),
-            *allocate(self.kernel, batch),
-            out,
-        )
+        whole, theta = batch._replace(span=span), np.ascontiguousarray(theta)
+        kernels.run_recursion(self.kernel, whole, theta, *kernels.allocate(self.kernel, batch), out)
         return out
 
     def run_own(self, sample: "Sample", theta: Floats, rows: int = 1) -> Floats:
@@ -70,13 +67,13 @@ class Recursion:
         counts change the last bit of earlier means.
         """
         levels = sample.batch.levels.copy()
-        levels[:, 2] = 0.0
+        levels[:, CENTRE] = 0.0
         return self.run(sample.batch._replace(levels=levels), theta[:, : self.size].copy(), rows)
 
     def linearise(self, batch: Batch, theta: Floats) -> tuple[Floats, Floats]:
         """Return the mean, and its derivatives as (series, parameter, time)."""
-        out = self.run(batch, theta, 3 + self.size)
-        return out[:, 0], out[:, 3:]
+        out = self.run(batch, theta, kernels.OUT_SLOPES + self.size)
+        return out[:, kernels.OUT_MEAN], out[:, kernels.OUT_SLOPES :]
 
 
 def presample(spec: RecursiveSpec, recursion: Recursion, level: Floats, offset: Floats) -> Floats:
@@ -99,7 +96,7 @@ class Sample:
 
     @property
     def centre(self) -> Floats:
-        return self.batch.levels[:, 2]
+        return self.batch.levels[:, CENTRE]
 
     @functools.cached_property
     def nobs(self) -> Ints:
@@ -143,9 +140,8 @@ def lay_out(
     levels = np.zeros((len(values), 3))
     levels[:, :2] = presample(spec, recursion, level, first_offset)
     columns = design(spec, inputs, span[:, 0])
-    sample = Sample(
-        Batch(values, feed, used.astype(float), columns, offset, span, levels), used, level
-    )
+    batch = Batch(values, feed, used.astype(float), columns, offset, span, levels)
+    sample = Sample(batch, used, level)
     if recursion.free[0]:  # Centring mixes c with phi and psi, so a fixed c rules it out.
-        levels[:, 2] = sample.average(feed)
+        levels[:, CENTRE] = sample.average(feed)
     return sample

@@ -5,16 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rrc_models.kinds.recursion.ergodicity import unconstrained
-from rrc_models.kinds.recursion.kernels.path_moments import path_moments
-from rrc_models.kinds.recursion.mean_recursion import Recursion, Sample, lay_out
-from rrc_models.kinds.recursion.parameter_space import ParameterSpace
-from rrc_models.kinds.recursion.paths import FilteredStates, Origin, path_start
-from rrc_models.kinds.recursion.spec import RecursiveSpec
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.protocol import Model, Options, Sampler, Shocks
 from rrc_models.spec.base import mean_labels, structure_of, variance_labels
 from rrc_models.support import Floats, InputError, Mask
+
+from .ergodicity import unconstrained
+from .kernels.path_moments import path_moments
+from .mean_recursion import Recursion, Sample, lay_out
+from .parameter_space import ParameterSpace
+from .paths import FilteredStates, Origin, path_start
+from .spec import RecursiveSpec
 
 _MATCHED_LAW = np.empty((0, 0))  # no shocks
 
@@ -102,10 +103,8 @@ class RecursiveModel(Model):
 
     def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:
         """Only the step straight after a count is exact: later ones depend on unknown counts."""
-        law, seen = (
-            self.next_law(fitted, fitted.values.shape[1] - horizon),
-            ~np.isnan(fitted.values),
-        )
+        law = self.next_law(fitted, fitted.values.shape[1] - horizon)
+        seen = ~np.isnan(fitted.values)
         laws = np.full((3, len(seen), horizon, law.shape[2]), np.nan)
         exact = seen[:, -horizon - 1] | ~seen.any(axis=1)
         laws[:, exact, 0] = law[:, exact]

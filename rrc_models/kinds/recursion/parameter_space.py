@@ -3,11 +3,12 @@
 import numpy as np
 
 from rrc_models.kernels.variance import LEAST_TAU
-from rrc_models.kinds.recursion.kernels import constraints as kernels
-from rrc_models.kinds.recursion.kernels.constraints import ANCHOR, FREE, LOWER, UPPER, Space
-from rrc_models.kinds.recursion.mean_recursion import Recursion
 from rrc_models.spec.links import Identity, linear_shift
 from rrc_models.support import Floats, InputError, Mask
+
+from .kernels import constraints as kernels
+from .kernels.constraints import ANCHOR, FREE, LOWER, UPPER, Space
+from .mean_recursion import Recursion
 
 _PIECES = {
     "stable": (kernels.ARMA, kernels.POSITIVE_PART),

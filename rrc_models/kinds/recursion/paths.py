@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kinds.recursion.mean_recursion import Recursion, Sample
 from rrc_models.support import Floats, limits
+
+from .mean_recursion import Recursion, Sample
 
 
 class Origin(NamedTuple):

@@ -4,14 +4,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrc_models.kinds.recursion.ergodicity import feedback, unconstrained
-from rrc_models.kinds.recursion.kernels import paths as kernels
-from rrc_models.kinds.recursion.mean_recursion import Sample
-from rrc_models.kinds.recursion.model import RecursiveModel
-from rrc_models.kinds.recursion.paths import Origin
+from rrc_models.kernels.variance import SIGMA2, TAU
 from rrc_models.spec.structures import NegativeBinomial
 from rrc_models.spec.variance_kernels import conditional_variance, variance_kernel
 from rrc_models.support import Floats, InputError, Mask
+
+from .ergodicity import feedback, unconstrained
+from .kernels import paths as kernels
+from .mean_recursion import Sample
+from .model import RecursiveModel
+from .paths import Origin
 
 
 class RrcGarch(RecursiveModel):
@@ -32,18 +34,17 @@ class RrcGarch(RecursiveModel):
         if not self.judges_ergodicity:
             return np.zeros(len(theta), dtype=bool)
         holds = unconstrained(recursion, "positive part").contains(theta)
-        quadratic = np.flatnonzero(
-            holds & ((theta[:, -2] >= 1) | isinstance(self.mvs, NegativeBinomial))
-        )
+        is_quadratic = (theta[:, TAU] >= 1) | isinstance(self.mvs, NegativeBinomial)
+        quadratic = np.flatnonzero(holds & is_quadratic)
         step = max(2**22 // recursion.kernel.pad**2, 1)
         for first in range(0, len(quadratic), step):
             rows = quadratic[first : first + step]
             positive = np.maximum(theta[rows, recursion.lagged], 0.0)
-            holds[rows] = theta[rows, -1] * feedback(recursion, positive) < 1
+            holds[rows] = theta[rows, SIGMA2] * feedback(recursion, positive) < 1
         return holds
 
     def allows(self, theta: Floats) -> Mask:
-        fine = (theta[:, -2] > 0) & (theta[:, -2] <= 1) & (theta[:, -1] >= 0)
+        fine = (theta[:, TAU] > 0) & (theta[:, TAU] <= 1) & (theta[:, SIGMA2] >= 0)
         return np.asarray(self.region.contains(theta) & fine)
 
     def fill_paths(

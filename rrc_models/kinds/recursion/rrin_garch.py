@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from rrc_models.kinds.recursion.ergodicity import unconstrained
-from rrc_models.kinds.recursion.kernels import paths as kernels
-from rrc_models.kinds.recursion.mean_recursion import NO_OFFSET, Recursion, Sample
-from rrc_models.kinds.recursion.model import RecursiveModel
-from rrc_models.kinds.recursion.parameter_space import ParameterSpace
-from rrc_models.kinds.recursion.paths import Origin
-from rrc_models.kinds.recursion.spec import RRINSpec
 from rrc_models.laws.two_moment_laws import SIGNED
 from rrc_models.models.protocol import Options
 from rrc_models.spec.links import ReLU
 from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Floats, Mask
 from rrc_models.support.along_time import first_level
+
+from .ergodicity import unconstrained
+from .kernels import paths as kernels
+from .kernels.recursion import Batch
+from .mean_recursion import NO_OFFSET, Recursion, Sample
+from .model import RecursiveModel
+from .parameter_space import ParameterSpace
+from .paths import Origin
+from .spec import RRINSpec
 
 
 class RrinGarch(RecursiveModel):
@@ -37,13 +39,8 @@ class RrinGarch(RecursiveModel):
             levels[:, :2] = first_level(squares)[:, None]
         if self.garch.free[0]:
             levels[:, 2] = sample.average(squares)
-        squared = batch._replace(
-            target=squares - rounding_variance(mu),
-            feed=squares,
-            design=np.empty((1, 0, mu.shape[1])),
-            offset=NO_OFFSET,
-            levels=levels,
-        )
+        target, no_terms = squares - rounding_variance(mu), np.empty((1, 0, mu.shape[1]))
+        squared = Batch(target, squares, batch.weight, no_terms, NO_OFFSET, batch.span, levels)
         return Sample(squared, sample.used, levels[:, 0])
 
     def garch_rows(self, sample: Sample, mu: Floats, parameters: Floats, rows: int = 1) -> Floats:

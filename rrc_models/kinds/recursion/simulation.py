@@ -10,9 +10,7 @@ import xarray as xr
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.native_law import from_probabilities
 from rrc_models.forecasting.simulation import SimulationRequest, as_mapping, require_spec
-from rrc_models.kinds.recursion.kernels.paths import LARGEST_MEAN
-from rrc_models.kinds.recursion.model import RecursiveModel, as_recursive
-from rrc_models.kinds.recursion.paths import Origin, driving
+from rrc_models.kernels.variance import SIGMA2
 from rrc_models.models.closed_times import with_zeros
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.protocol import Shocks
@@ -23,6 +21,10 @@ from rrc_models.results.building import build
 from rrc_models.spec.base import Spec, check_parameter, structure_of
 from rrc_models.spec.variance_kernels import is_classical
 from rrc_models.support import Floats, InputError
+
+from .kernels.paths import LARGEST_MEAN
+from .model import RecursiveModel, as_recursive
+from .paths import Origin, driving
 
 
 def parameter_values(spec: Spec, parameters: Any) -> tuple[RecursiveModel, Floats]:
@@ -138,16 +140,15 @@ def simulate_recursion(spec: Spec | xr.Dataset, request: SimulationRequest) -> x
             )
     model, theta = parameter_values(spec, given)
     if literal and shocks is None:
-        mean, spread = (0.0, 1.0) if spec.signed else (1.0, theta[-1])
+        mean, spread = (0.0, 1.0) if spec.signed else (1.0, theta[SIGMA2])
         shocks = lambda rng, shape: model.family.sample(rng, np.full(shape, mean), spread)  # noqa: E731
 
     count = request.series or 1
     labels, inputs = request.inputs(spec, Labels(pd.RangeIndex(0)), count)
     offset = None if inputs.exposure is None else np.log(inputs.exposure[0])
     steps = driving(model.mean, theta, design(spec, inputs, np.zeros(1, np.int64))[0], offset)
-    origin = resting_origin(
-        model, theta, np.pad(steps, ((0, 0), (request.burn_in, 0)), mode="edge")
-    )
+    steps = np.pad(steps, ((0, 0), (request.burn_in, 0)), mode="edge")
+    origin = resting_origin(model, theta, steps)
     paths = model.walk(origin, request.rng, count, shocks).swapaxes(1, 2)
     labels = replace(labels, series=pd.RangeIndex(count)) if request.series else labels
     return simulated_dataset(spec, paths, inputs, labels)

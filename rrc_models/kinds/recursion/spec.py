@@ -18,6 +18,7 @@ from rrc_models.spec.variance_kernels import structure_labels
 from rrc_models.support import InputError, limits, one_of, whole_number
 
 Lags = int | tuple[int, ...]
+Order = tuple[Lags, Lags]
 
 
 def _lags(value: int | Iterable[int]) -> Lags:
@@ -29,13 +30,13 @@ def _lags(value: int | Iterable[int]) -> Lags:
     return tuple(lags)
 
 
-def _order(value: Sequence[int | Iterable[int]]) -> tuple[Lags, Lags]:
+def _order(value: Sequence[int | Iterable[int]]) -> Order:
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
         raise InputError(f"An order must be a pair, such as (1, 1) or ([1, 52], 0), not {value!r}.")
     return _lags(value[0]), _lags(value[1])
 
 
-def _show_order(order: tuple[Lags, Lags]) -> str:
+def _show_order(order: Order) -> str:
     return repr(tuple(list(lags) if isinstance(lags, tuple) else lags for lags in order))
 
 
@@ -44,10 +45,13 @@ def lag_list(lags: Lags) -> tuple[int, ...]:
     return lags if isinstance(lags, tuple) else tuple(range(1, lags + 1))
 
 
+def _lag_labels(symbols: tuple[str, str], order: Order) -> list[str]:
+    return [f"{x}_{k}" for x, lags in zip(symbols, order, strict=True) for k in lag_list(lags)]
+
+
 def _lagged(symbol: str, value: str, lags: Lags) -> str:
-    return "".join(
-        rf" + \{symbol}_{{{k}}} {value.replace('@', f'{{t-{k}}}')}" for k in lag_list(lags)
-    )
+    terms = ((k, value.replace("@", f"{{t-{k}}}")) for k in lag_list(lags))
+    return "".join(rf" + \{symbol}_{{{k}}} {past}" for k, past in terms)
 
 
 _ORDER = {"show": _show_order, "always": True}
@@ -61,19 +65,15 @@ class RecursiveSpec(Spec):
     if TYPE_CHECKING:
         # fmt: off
         @property
-        def order(self) -> tuple[Lags, Lags]: ...
+        def order(self) -> Order: ...
         @property
         def initial(self) -> str: ...
         # fmt: on
 
     @property
     def _mean_labels(self) -> tuple[str, ...]:
-        return (
-            "c",
-            *(f"phi_{lag}" for lag in lag_list(self.order[0])),
-            *(f"psi_{lag}" for lag in lag_list(self.order[1])),
-            *(label for term in self.terms for label in term.labels),
-        )
+        effects = (label for term in self.terms for label in term.labels)
+        return ("c", *_lag_labels(("phi", "psi"), self.order), *effects)
 
     @property
     def max_lag(self) -> int:
@@ -124,7 +124,7 @@ class ModelSpec(RecursiveSpec):
     ('c', 'phi_1', 'phi_52', 'psi_1', 'tau', 'sigma2')
     """
 
-    order: tuple[Lags, Lags] = attrs.field(default=(1, 1), converter=_order, metadata=_ORDER)
+    order: Order = attrs.field(default=(1, 1), converter=_order, metadata=_ORDER)
     link: Link = attrs.field(default=Laplace(), metadata={"always": True})
     mvs: VarianceStructure = attrs.field(default=Basic(), metadata={"always": True})
     terms: tuple[Term, ...] = attrs.field(default=(), converter=as_terms)
@@ -148,11 +148,8 @@ class ModelSpec(RecursiveSpec):
             return [r"\log \mu_t &= " + self._predictor(r"\log(X_@ + 1)", r"\log \mu_@"), variance]
         link = getattr(self.link, "_formula", None) or as_text(repr(self.link))
         link += rf", \quad \sigma = {getattr(self.link, 'sigma', 1):g}" * (r"\sigma" in link)
-        return [
-            r"\mu_t &= M(" + self._predictor("X_@", r"\mu_@") + ")",
-            variance,
-            f"M(u) &= {link}",
-        ]
+        mean = r"\mu_t &= M(" + self._predictor("X_@", r"\mu_@") + ")"
+        return [mean, variance, f"M(u) &= {link}"]
 
 
 @attrs.frozen(repr=False)
@@ -173,10 +170,8 @@ class RRINSpec(RecursiveSpec):
         As in `ModelSpec`.
     """
 
-    order: tuple[Lags, Lags] = attrs.field(default=(1, 0), converter=_order, metadata=_ORDER)
-    variance_order: tuple[Lags, Lags] = attrs.field(
-        default=(1, 1), converter=_order, metadata=_ORDER
-    )
+    order: Order = attrs.field(default=(1, 0), converter=_order, metadata=_ORDER)
+    variance_order: Order = attrs.field(default=(1, 1), converter=_order, metadata=_ORDER)
     terms: tuple[Term, ...] = attrs.field(default=(), converter=as_terms)
     fixed: Mapping[str, float] = attrs.field(default=NONE_FIXED, converter=FrozenValues)
     initial: Literal["level", "zero"] = "level"
@@ -199,11 +194,7 @@ class RRINSpec(RecursiveSpec):
 
     @property
     def _variance_labels(self) -> tuple[str, ...]:
-        return (
-            "omega",
-            *(f"alpha_{lag}" for lag in lag_list(self.variance_order[0])),
-            *(f"beta_{lag}" for lag in lag_list(self.variance_order[1])),
-        )
+        return ("omega", *_lag_labels(("alpha", "beta"), self.variance_order))
 
     def _equations(self) -> list[str]:
         garch = _lagged("alpha", r"(X_@ - \mu_@)^2", self.variance_order[0])

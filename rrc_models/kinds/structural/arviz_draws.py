@@ -3,13 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from rrc_models.kinds.structural.model import Structural
-from rrc_models.kinds.structural.spec import setting_labels
 from rrc_models.models.closed_times import with_zeros
 from rrc_models.models.fitted import Fitted
 from rrc_models.results.arviz_data import SAMPLE, DrawRequest
 from rrc_models.support import Arrays
 from rrc_models.timeline.stepping import extend
+
+from .model import Structural
+from .spec import setting_labels
 
 
 def _setting_draws(
@@ -19,9 +20,7 @@ def _setting_draws(
     found, spec = model.pass_over(fitted, explain=False), model.spec
     weight = found.weight[0, 0]
     picks = rng.choice(len(weight), count, p=weight / weight.sum())
-    draws = {
-        x: np.full(count, value) for x, value in zip(spec.labels, fitted.theta[0], strict=True)
-    }
+    draws = dict(zip(spec.labels, fitted.theta[0, :, None].repeat(count, axis=1), strict=True))
     draws |= {x: model.filter.bank.settings[x][picks] for x in setting_labels(spec)}
     for j, (label,) in enumerate(term.labels for term in spec.terms):
         if label not in spec.fixed:
@@ -37,9 +36,8 @@ def structural_groups(
     model, count, rng, steps = fitted.model, request.count, request.rng, request.steps
     assert isinstance(model, Structural)
     terms = [term.labels[0] for term in model.spec.terms]
-    draws = {
-        k: x.reshape(request.shape) for k, x in _setting_draws(model, fitted, count, rng).items()
-    }
+    draws = _setting_draws(model, fitted, count, rng)
+    draws = {name: x.reshape(request.shape) for name, x in draws.items()}
     posterior = xr.Dataset({name: (SAMPLE, x) for name, x in draws.items() if name not in terms})
     if terms:
         effects = np.stack([draws[name] for name in terms], axis=2)

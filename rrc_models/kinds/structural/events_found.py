@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
-from rrc_models.kinds.structural.filtering import SPECIAL_FACTOR, Trace
-from rrc_models.kinds.structural.kernels import surprises
-from rrc_models.kinds.structural.kernels.kalman_step import LEVEL
-from rrc_models.kinds.structural.model import Structural
-from rrc_models.kinds.structural.state_layout import Layout
 from rrc_models.models.fitted import Fitted
 from rrc_models.support import Floats, Ints, Mask, show
 from rrc_models.support.along_time import launched
 from rrc_models.timeline.clock import YEAR
+
+from .filtering import SPECIAL_FACTOR, Trace
+from .kernels import surprises
+from .kernels.kalman_step import LEVEL
+from .model import Structural
+from .state_layout import Layout
 
 _MOST = 8  # of each sort are listed
 _CLOSED = 0.06  # A factor below this is a closure.
@@ -194,17 +195,11 @@ def events(model: Structural, fitted: Fitted) -> tuple[list[str], Mask]:
         peak = time[last + int(factors["cycle"][last:].argmax())]
         told.append(f"A cycle of {length:.4g} steps was found; it last peaked at {show(peak)}.")
     for title, low, high in (("Closures", 0, _CLOSED), ("Lows", _CLOSED, 1), ("Peaks", 1, np.inf)):
-        told += _listed(
-            f"{title} that recur",
-            [
-                f"{name} ({f'{x:.2g} times the usual, ' * (low > 0)}last on {show(time[t])})"
-                for x, name, t in recurring
-                if low <= x < high
-            ],
-        )
+        found_here = [(x, name, show(time[t])) for x, name, t in recurring if low <= x < high]
+        size = "{:.2g} times the usual, " * (low > 0)
+        words = [f"{name} ({size.format(x)}last on {day})" for x, name, day in found_here]
+        told += _listed(f"{title} that recur", words)
     told += _listed("Shifts of the level, latest first", _shift_in_words(time, shifts)[::-1])
-    told += _listed(
-        "The pattern of weekdays or hours changed shortly before",
-        [show(time[t]) for t in timetables[::-1]],
-    )
+    changes = [show(time[t]) for t in timetables[::-1]]
+    told += _listed("The pattern of weekdays or hours changed shortly before", changes)
     return [*told, *_listed("Outliers that were set aside", outliers)], surprising | usual

@@ -4,24 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kinds.structural.kernels import forecast_variance as spread
-from rrc_models.kinds.structural.kernels.constants import as_record
-from rrc_models.kinds.structural.kernels.filter_loop import Output
-from rrc_models.kinds.structural.kernels.kalman_step import COEFFICIENTS
-from rrc_models.kinds.structural.kernels.setting_weights import HALF, LEADS
-from rrc_models.kinds.structural.kernels.vector_lanes import WIDTH, Table, table
-from rrc_models.kinds.structural.settings import (
-    LONGEST_RESPONSE,
-    Tuning,
-    as_table,
-    responses,
-    settings_of,
-)
-from rrc_models.kinds.structural.spec import StructuralSpec
-from rrc_models.kinds.structural.state_layout import Layout
-from rrc_models.kinds.structural.workspace import Workspace
 from rrc_models.spec.variance_kernels import dispersion_rows, is_classical
 from rrc_models.support import Floats, Ints
+
+from .kernels import forecast_variance as spread
+from .kernels.constants import as_record
+from .kernels.filter_loop import Output
+from .kernels.kalman_step import COEFFICIENTS
+from .kernels.setting_weights import HALF, LEADS
+from .kernels.vector_lanes import WIDTH, Table, table
+from .settings import LONGEST_RESPONSE, Tuning, as_table, responses, settings_of
+from .spec import StructuralSpec
+from .state_layout import Layout
+from .workspace import Workspace
 
 _TAUS = (0.5, 0.75, 1.0)
 
@@ -111,14 +106,8 @@ class Bank:
             y = values[s]
             # A first count of 1 after many zeros is a rare sale, and one of 50 is a launch.
             level = np.log(y[t]) - 0.5 * np.log1p(np.count_nonzero(y[:t] == 0)) / y[t]
-            work.run(
-                y,
-                t,
-                terms[s],
-                offset[s] - offset[s, t] + level,
-                freedom[s],
-                found.of(s, notes, None if lanes is None else lanes[s]),
-            )
+            out = found.of(s, notes, None if lanes is None else lanes[s])
+            work.run(y, t, terms[s], offset[s] - offset[s, t] + level, freedom[s], out)
             found.weight[s], found.gain[s], found.special[s] = work.weight, work.gain, work.special
             if terms.shape[1]:
                 found.effects[s] = work.effects
@@ -141,9 +130,8 @@ class Bank:
         options = is_classical(mvs), float(self.spec.fixed.get("sigma2", np.nan))
         for s, t in enumerate(launches(values).tolist()):
             structure = spread.Structure(d[s], *options)
-            spread.run_spread(
-                values[s], t, cycle, constants, structure, found.of(s), sums[s], variance[s]
-            )
+            y, own = values[s], found.of(s)
+            spread.run_spread(y, t, cycle, constants, structure, own, sums[s], variance[s])
         shares = sums[:, 0, :, spread.WEIGHT]
         log_sigma2 = (sums[..., spread.LOG_SIGMA2] * shares[:, None]).sum(axis=2)
         return variance, (shares * taus).sum(axis=1), log_sigma2

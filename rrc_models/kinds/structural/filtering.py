@@ -1,19 +1,20 @@
-"""One pass of the structural filter over some series, with their terms and what a pool lends."""
+"""One pass of the structural filter over some series, with their terms and any pool's prior."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from rrc_models.kinds.structural.filter_bank import Bank, Filtered, launches
-from rrc_models.kinds.structural.kernels.surprises import NOTES
-from rrc_models.kinds.structural.kernels.vector_lanes import table
-from rrc_models.kinds.structural.settings import shipped
-from rrc_models.kinds.structural.spec import StructuralSpec
-from rrc_models.kinds.structural.state_layout import BORROWED, Layout, is_calendar, lay_out
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.term_columns import design
 from rrc_models.support import Arrays, Floats, Mask
+
+from .filter_bank import Bank, Filtered, launches
+from .kernels.surprises import NOTES
+from .kernels.vector_lanes import table
+from .settings import shipped
+from .spec import StructuralSpec
+from .state_layout import BORROWED, Layout, is_calendar, lay_out
 
 SPECIAL_FACTOR = 1.5  # A day that differs by more, up or down, is a peak or a closure.
 _MOST_UNITS = 100.0  # A later covariate is cut at so many of its units.
@@ -23,7 +24,7 @@ _LEAST_UNIT = 0.35
 
 
 @dataclass(frozen=True)
-class Pass:
+class FilterResult:
     """The arrays' first axis is the series. Those without time hold what the last count left."""
 
     by_lead: Floats  # (lead, time): the means of `run_filter`
@@ -41,12 +42,12 @@ class Pass:
 
 @dataclass(frozen=True)
 class PanelPrior:
-    """What other series lend to these. Arrays are (1 or series, time)."""
+    """What these series borrow from the others. Arrays are (1 or series, time)."""
 
     logs: Arrays  # parts of the log mean, which each series' own parts then add to
     column: Floats  # a series learns a multiple of this too, and so can undo those parts
     freedom: Floats  # (series,): how far its own seasons may differ, as a share of their variance
-    prior: Floats | None  # the logs of the settings' first weights
+    weights: Floats | None  # the logs of the settings' first weights
     correct: Callable[[Floats, Arrays, Mask], None]  # changes launched means, given their parts
 
 
@@ -89,32 +90,30 @@ class Filter:
         inputs: Inputs,
         sample: Mask,
         explain: bool = False,
-        panel_prior: PanelPrior | None = None,
+        pool: PanelPrior | None = None,
         cycles: Floats | None = None,
         trace: Trace | None = None,
-    ) -> Pass:
+    ) -> FilterResult:
         """Run over counts (series, time). The terms take their units from the `sample`.
 
         `cycles` has each series' cycle, or 0. A `trace` is filled in, for one series.
         """
         values, (count, n) = np.require(values, float, ["C", "W"]), values.shape
         terms, units, given = self._terms(inputs, sample)
-        if panel_prior is not None:
-            column = np.broadcast_to(panel_prior.column, values.shape)[:, None]
-            terms, given = np.concatenate([terms, column], axis=1), _added(given, panel_prior.logs)
+        if pool is not None:
+            column = np.broadcast_to(pool.column, values.shape)[:, None]
+            terms, given = np.concatenate([terms, column], axis=1), _added(given, pool.logs)
         offset = sum(given.values(), np.zeros(values.shape))
         known = np.isfinite(offset + terms.sum(axis=1))
         terms, offset = np.nan_to_num(terms), np.where(known, offset, 0.0)
 
         cycles, found = np.zeros(count) if cycles is None else cycles, None
-        freedom = np.ones(count) if panel_prior is None else panel_prior.freedom
+        freedom = np.ones(count) if pool is None else pool.freedom
         notes = None if trace is None else table(n * NOTES)
         for cycle in np.unique(cycles) if count else [0.0]:
             rows = cycles == cycle
-            layout = lay_out(self.spec, inputs, panel_prior is not None, cycle)
-            work = self.bank.workspace(
-                layout, terms.shape[1], panel_prior.prior if panel_prior else None
-            )
+            layout = lay_out(self.spec, inputs, pool is not None, cycle)
+            work = self.bank.workspace(layout, terms.shape[1], pool.weights if pool else None)
             own = values[rows], terms[rows], offset[rows], freedom[rows]
             some = self.bank.filter(work, *own, len(layout.parts) * explain, notes)
             if trace is not None and notes is not None:
@@ -135,14 +134,10 @@ class Filter:
         if explain:
             logs = dict(zip(layout.parts, np.moveaxis(found.parts, 2, 0), strict=True))
             logs = _added(logs, given)
-        if panel_prior is not None:
-            more = logs.pop(BORROWED) / np.where(
-                panel_prior.column != 0, panel_prior.column, np.inf
-            )
-            logs = _added(
-                logs, {k: more * x for k, x in panel_prior.logs.items() if is_calendar(k)}
-            )
-            panel_prior.correct(found.mean, logs, np.arange(n) > launches(values)[:, None])
+        if pool is not None:
+            more = logs.pop(BORROWED) / np.where(pool.column != 0, pool.column, np.inf)
+            logs = _added(logs, {k: more * x for k, x in pool.logs.items() if is_calendar(k)})
+            pool.correct(found.mean, logs, np.arange(n) > launches(values)[:, None])
         variances, tau, log_sigma2 = self.bank.spread(values, found)
 
         effects = found.effects[:, :, : len(self.spec.terms)]
@@ -151,7 +146,7 @@ class Filter:
         known &= np.arange(n) >= np.isnan(values).argmin(axis=1)[:, None]
         mean, variance = (np.where(known, x[:, 0], np.nan) for x in (found.mean, variances))
         learnt = found.weight, found.gain, effects, found.special, tau, log_sigma2
-        return Pass(found.mean, mean, variance, logs, layout.holidays, *learnt)
+        return FilterResult(found.mean, mean, variance, logs, layout.holidays, *learnt)
 
     def _terms(self, inputs: Inputs, sample: Mask) -> tuple[Floats, Floats, Arrays]:
         """Return `_in_units` of the terms, and the logs of the factors that are known."""

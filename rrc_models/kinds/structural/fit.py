@@ -4,10 +4,6 @@ import numpy as np
 
 from rrc_models.counts.panel import Labels
 from rrc_models.estimation.fit_variables import variables_of_fit
-from rrc_models.kinds.structural.cycles import cycle_length
-from rrc_models.kinds.structural.filtering import SPECIAL_FACTOR, Pass
-from rrc_models.kinds.structural.model import Structural
-from rrc_models.kinds.structural.spec import CYCLE, setting_labels
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import FitOptions, FitOutput
 from rrc_models.results.parallel import map_series
@@ -17,28 +13,31 @@ from rrc_models.support.along_time import first_level, launched, spans, used_ter
 from rrc_models.timeline.clock import clock_of
 from rrc_models.timeline.holiday_dates import days_by_name, steps_with
 
+from .cycles import cycle_length
+from .filtering import SPECIAL_FACTOR, FilterResult
+from .model import Structural
+from .spec import CYCLE, setting_labels
+
 # For `auto` alone: whether a series has peaks, closures or a cycle, or is a running total.
 BEYOND_RECURSIONS = "beyond_recursions"
 _LEAST_GAIN = 8.0  # in log-likelihood: about what picking the best of all periods gains by luck
 
 
-def _estimates(model: Structural, found: Pass, cycles: Floats) -> tuple[Floats, Floats]:
+def _estimates(model: Structural, found: FilterResult, cycles: Floats) -> tuple[Floats, Floats]:
     """Return the estimates and their variances, averaged as for the next count.
 
     Only an effect has a variance: the filter's own, and that between the settings.
     """
     spec, weight = model.spec, found.weight[:, 0]
-    estimates = {
-        x: (weight * model.filter.bank.settings[x]).sum(axis=1) for x in setting_labels(spec)
-    }
+    settings = model.filter.bank.settings
+    estimates = {x: (weight * settings[x]).sum(axis=1) for x in setting_labels(spec)}
     estimates |= {"tau": found.tau, "sigma2": np.exp(found.log_sigma2[:, 0]), CYCLE: cycles}
     variances = dict.fromkeys(spec.labels, np.full(len(weight), np.nan))
     for j, (label,) in enumerate(term.labels for term in spec.terms):
         mean, variance = found.effects[:, 0, j], found.effects[:, 1, j]
         estimates[label] = (weight * mean).sum(axis=1)
-        variances[label] = (weight * (variance + (mean - estimates[label][:, None]) ** 2)).sum(
-            axis=1
-        )
+        between = (mean - estimates[label][:, None]) ** 2
+        variances[label] = (weight * (variance + between)).sum(axis=1)
     for label, value in spec.fixed.items():
         estimates[label], variances[label] = np.full(len(weight), value), np.zeros(len(weight))
     return np.array([estimates[x] for x in spec.labels]).T, np.array(list(variances.values())).T
@@ -55,18 +54,15 @@ def _flags(
     flags.add(Flag.SHORT, alone & (used_terms(values, model.skip).sum(axis=1) < model.least_terms))
     effects = [spec.labels.index(term.labels[0]) for term in spec.terms]
     flags.add(Flag.UNIDENTIFIED, np.isnan(variances[:, effects]).any(axis=1))
-    flags.add(
-        Flag.SEASON_UNSEEN, alone & (np.diff(spans(seen))[:, 0] < max(spec.seasons, default=0))
-    )
+    length = np.diff(spans(seen))[:, 0]
+    flags.add(Flag.SEASON_UNSEEN, alone & (length < max(spec.seasons, default=0)))
     if spec.holidays:
         clock = clock_of(inputs.time)
         last = np.datetime64(clock.dates[-1], "D") if clock.dates is not None else None
         for days in days_by_name(spec.holidays, clock).values():
             if days[-1] > last:
-                flags.add(
-                    Flag.HOLIDAY_UNSEEN,
-                    alone & ~(seen & steps_with(days, clock, inputs.weeks)).any(axis=1),
-                )
+                counted = (seen & steps_with(days, clock, inputs.weeks)).any(axis=1)
+                flags.add(Flag.HOLIDAY_UNSEEN, alone & ~counted)
     return flags
 
 
@@ -111,9 +107,8 @@ def fit_arrays(
     def work(rows: slice) -> Arrays:
         return _fit_series(model, values[rows].copy(), inputs.take(rows), level[rows])
 
-    found = map_series(
-        work, len(values), 2 * values.shape[1], "fit", options.n_jobs, options.progress
-    )
+    cost = 2 * values.shape[1]
+    found = map_series(work, len(values), cost, "fit", options.n_jobs, options.progress)
     return {name: x for name, x in found.items() if options.member or name != BEYOND_RECURSIONS}
 
 

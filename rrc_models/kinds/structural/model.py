@@ -1,16 +1,11 @@
 """The structural model: its filter, its laws ahead, its paths and its factors."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
-from rrc_models.kinds.structural import running_totals
-from rrc_models.kinds.structural.filtering import Filter, Pass, Trace
-from rrc_models.kinds.structural.paths import draw_paths
-from rrc_models.kinds.structural.spec import CYCLE, StructuralSpec, setting_labels
-from rrc_models.kinds.structural.state_layout import SHARED, season_name
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.protocol import Model, Options, Sampler, Shocks
@@ -18,6 +13,12 @@ from rrc_models.results.variables import RUNNING_TOTAL
 from rrc_models.spec.base import variance_labels
 from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.support.along_time import used_terms
+
+from . import running_totals
+from .filtering import Filter, FilterResult, Trace
+from .paths import draw_paths
+from .spec import CYCLE, StructuralSpec, setting_labels
+from .state_layout import SHARED, season_name
 
 
 def _cycle_average(values: Floats, period: float) -> Floats:
@@ -72,7 +73,7 @@ class Structural(Model):
         """Return what the filter sees: the counts, or the steps of those that are totals."""
         return running_totals.steps_of(values, self.totals(values, sample))
 
-    def moments(self, values: Floats, sample: Mask, found: Pass) -> tuple[Floats, Floats]:
+    def moments(self, values: Floats, sample: Mask, found: FilterResult) -> tuple[Floats, Floats]:
         """Return the counts' means and variances from a pass over their `steps`."""
         totals = self.totals(values, sample)
         return running_totals.summed(values, totals, found.mean, found.variance)
@@ -86,7 +87,7 @@ class Structural(Model):
         cycles: Floats,
         explain: bool = False,
         trace: Trace | None = None,
-    ) -> Pass:
+    ) -> FilterResult:
         """Filter `steps`. Only a pool has a use for the `level`."""
         return self.filter.run(values, inputs, sample, explain, None, cycles, trace)
 
@@ -98,16 +99,14 @@ class Structural(Model):
 
     def pass_over(
         self, fitted: FittedData, explain: bool = True, trace: Trace | None = None
-    ) -> Pass:
+    ) -> FilterResult:
         """Return the filter's pass, which the steps of one forecast share."""
         if trace or "pass" not in fitted.memo or (explain and not fitted.memo["pass"].logs):
             sample = self.sample(fitted)
             steps, cycles = self.steps(fitted.values, sample), self.cycles(fitted)
-            fitted.memo["pass"] = self.run_filter(
-                steps, fitted.inputs, sample, fitted.level, cycles, explain, trace
-            )
-        found: Pass = fitted.memo["pass"]
-        return found
+            given = fitted.inputs, sample, fitted.level, cycles
+            fitted.memo["pass"] = self.run_filter(steps, *given, explain, trace)
+        return cast(FilterResult, fitted.memo["pass"])
 
     def run(self, fitted: FittedData) -> tuple[Floats, Floats]:
         found = self.pass_over(fitted, explain=False)

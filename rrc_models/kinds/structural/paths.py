@@ -6,17 +6,18 @@ replaced, rank for rank, by draws from that step's law.
 
 import numpy as np
 
-from rrc_models.kinds.structural.filtering import Pass
-from rrc_models.kinds.structural.kernels.setting_weights import LEADS
 from rrc_models.laws.mixture import Laws
 from rrc_models.laws.two_moment_laws import MATCHED
 from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Floats
 
+from .filtering import FilterResult
+from .kernels.setting_weights import LEADS
+
 _REACH = 2 ** (LEADS - 1)  # An error's effect stays what it is after so many steps.
 
 
-def _impulse(found: Pass, responses: Floats, s: int) -> Floats:
+def _impulse(found: FilterResult, responses: Floats, s: int) -> Floats:
     """Return how a relative error moves the mean, relatively, 1 to _REACH steps later."""
     level, swing, slope = found.gain[s]
     moves = level + swing * responses[1 : _REACH + 1, 0] + slope * responses[1 : _REACH + 1, 1]
@@ -26,7 +27,12 @@ def _impulse(found: Pass, responses: Floats, s: int) -> Floats:
 
 
 def draw_paths(
-    found: Pass, responses: Floats, s: int, horizon: int, rng: np.random.Generator, count: int
+    found: FilterResult,
+    responses: Floats,
+    s: int,
+    horizon: int,
+    rng: np.random.Generator,
+    count: int,
 ) -> Floats:
     """Return (3, step, path) for series s, as a `Sampler` does."""
     mean, variance = found.mean[s, -horizon:], found.variance[s, -horizon:]
@@ -51,8 +57,6 @@ def draw_paths(
         variances = rounding_variance(means) + rest * ratio
         counts = MATCHED.sample(rng, means, variances)
         counts = Laws.plain(mean[t], variance[t]).ranked_like(rng, counts)
-        out[:, t], errors[t] = (
-            (counts, means, variances),
-            (counts - means) / mu * min(information[t], 3),
-        )
+        out[:, t] = counts, means, variances
+        errors[t] = (counts - means) / mu * min(information[t], 3)
     return out

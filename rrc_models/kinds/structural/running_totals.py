@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from rrc_models.kinds.structural.kernels.setting_weights import HALF
 from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Floats, Mask
 from rrc_models.support.along_time import carried, lagged, last_places
+
+from .kernels.setting_weights import HALF
 
 _LEAST_RISES = 10  # Counts that merely grow seldom rise so often without a fall.
 _TIES_A_RISE = 3  # A positive count that repeats exactly is a sign too, but a weaker one.

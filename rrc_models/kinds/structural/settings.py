@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rrc_models.kinds.structural.kernels import kalman_step as state
-from rrc_models.kinds.structural.kernels.constants import Constants
-from rrc_models.kinds.structural.kernels.vector_lanes import WIDTH, Table, table
-from rrc_models.kinds.structural.spec import StructuralSpec, setting_labels
 from rrc_models.support import Arrays, Floats
+
+from .kernels import kalman_step as state
+from .kernels.constants import Constants
+from .kernels.vector_lanes import WIDTH, Table, table
+from .spec import StructuralSpec, setting_labels
 
 # The columns of settings.csv. Variances are those of the log mean, a step.
 COLUMNS = (

@@ -6,22 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kinds.structural.kernels import kalman_step as state
-from rrc_models.kinds.structural.kernels.constants import Constants
-from rrc_models.kinds.structural.kernels.kalman_step import (
-    COEFFICIENTS,
-    MOST_VARIANCE,
-    SLOPE,
-    SWING,
-)
-from rrc_models.kinds.structural.kernels.vector_lanes import WIDTH
-from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.models.inputs import Inputs
 from rrc_models.results.variables import FOUND_CYCLE
 from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.timeline import seasons
 from rrc_models.timeline.clock import MONTH, YEAR, Clock, clock_of, steps_in
 from rrc_models.timeline.holiday_dates import days_by_name, steps_with
+
+from .kernels import kalman_step as state
+from .kernels.constants import Constants
+from .kernels.kalman_step import COEFFICIENTS, MOST_VARIANCE, SLOPE, SWING
+from .kernels.vector_lanes import WIDTH
+from .spec import StructuralSpec
 
 SHARED = "holidays"  # the part that all holidays have in common
 BORROWED = "borrowed"  # how much more of a pool's calendar a series has than the pool
@@ -189,10 +185,8 @@ def _distance(days: Ints, clock: Clock, weeks: str) -> Ints:
         return np.where(before, -1, after.astype(np.int64))
     dates = clock.dates.to_numpy("datetime64[D]")
     following = np.searchsorted(days, dates)
-    since, until = (
-        (dates - days[x.clip(0, len(days) - 1)]).astype(np.int64)
-        for x in (following - 1, following)
-    )
+    nearest = (days[x.clip(0, len(days) - 1)] for x in (following - 1, following))
+    since, until = ((dates - day).astype(np.int64) for day in nearest)
     nearest = np.where(np.abs(since) < np.abs(until), since, until)
     return np.where(np.abs(nearest) <= _BESIDE, nearest, 0)
 

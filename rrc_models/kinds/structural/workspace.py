@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from rrc_models.kinds.structural.kernels import (
+from rrc_models.support import Floats
+
+from .kernels import (
     forecast_mean as ahead,
     kalman_step as state,
     setting_weights as record,
     surprises,
 )
-from rrc_models.kinds.structural.kernels.constants import as_record
-from rrc_models.kinds.structural.kernels.filter_loop import Output, Pending, run_filter
-from rrc_models.kinds.structural.kernels.kalman_step import COEFFICIENTS
-from rrc_models.kinds.structural.kernels.setting_weights import LEADS
-from rrc_models.kinds.structural.kernels.vector_lanes import WIDTH, Table, table
-from rrc_models.kinds.structural.settings import Tuning, as_table
-from rrc_models.kinds.structural.state_layout import Layout, is_calendar
-from rrc_models.support import Floats
+from .kernels.constants import as_record
+from .kernels.filter_loop import Output, Pending, run_filter
+from .kernels.kalman_step import COEFFICIENTS
+from .kernels.setting_weights import LEADS
+from .kernels.vector_lanes import WIDTH, Table, table
+from .settings import Tuning, as_table
+from .state_layout import Layout, is_calendar
 
 # The rows of `Bank.settings`
 _STEERING = (
@@ -45,15 +46,13 @@ class Workspace:
         self._special = np.flatnonzero(traits[:, state.HAZARD] * (traits[:, state.TIMETABLE] == 0))
         self._design = state.Design(columns, layout.cells, traits, np.empty(n), owner)
         self._state = state.State(*map(table, (rows, rows, size * size, size, COEFFICIENTS)))
-        self._candidates = surprises.Candidates(
-            table(surprises.FIELDS * rows), table(surprises.NOTES)
-        )
+        notes = table(surprises.NOTES)
+        self._candidates = surprises.Candidates(table(surprises.FIELDS * rows), notes)
         tally = np.empty((LEADS, record.TALLIES))
         self._record = record.Record(table(2 * LEADS), table(LEADS), table(LEADS), tally)
         waiting = 2**LEADS
-        self._pending = Pending(
-            table(waiting), np.zeros(waiting), np.zeros(waiting), table(ahead.ORIGIN)
-        )
+        mean, changes = np.zeros((2, waiting))
+        self._pending = Pending(table(waiting), mean, changes, table(ahead.ORIGIN))
 
     def run(
         self, y: Floats, first: int, terms: Floats, offset: Floats, freedom: float, out: Output

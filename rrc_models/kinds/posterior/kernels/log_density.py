@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrc_models.kernels.jit import entry, leaf
-from rrc_models.kinds.posterior.kernels.transform import Transform, constrain, pull_back
-from rrc_models.kinds.recursion.kernels.constraints import Space, contains
+from rrc_models.kinds.recursion.kernels.constraints import MARGIN, Space, contains
 from rrc_models.kinds.recursion.kernels.losses import (
     LOG_P,
     Loss,
@@ -16,8 +15,10 @@ from rrc_models.kinds.recursion.kernels.losses import (
     evaluate,
     term_gradient,
 )
-from rrc_models.kinds.recursion.kernels.recursion import Batch, MeanKernel, copy, load
+from rrc_models.kinds.recursion.kernels.recursion import START, Batch, MeanKernel, copy, load
 from rrc_models.support import Floats
+
+from .transform import Transform, constrain, pull_back
 
 REACH, KNOTS = 16.0, 3200
 STEP = 2 * REACH / (KNOTS - 1)
@@ -37,7 +38,7 @@ class PriorTables(NamedTuple):
 @leaf
 def _log_prior(tables: PriorTables, j: int, x: float) -> tuple[float, float]:
     """Return the log density of coordinate j's parameter at x, and its slope."""
-    low, high, spread = tables.frames[j, 0], tables.frames[j, 1], tables.frames[j, 3]
+    low, high, middle, spread = tables.frames[j]
     if not low < x < high:
         return -np.inf, 0.0
     v, by_x = (x, 1.0) if low == -np.inf and high == np.inf else (0.0, 0.0)
@@ -45,7 +46,7 @@ def _log_prior(tables: PriorTables, j: int, x: float) -> tuple[float, float]:
         v, by_x = math.log(x - low), 1.0 / (x - low)
     if high < np.inf:
         v, by_x = v - math.log(high - x), by_x + 1.0 / (high - x)
-    v = (v - tables.frames[j, 2]) / spread
+    v = (v - middle) / spread
     u = math.asinh(v) + REACH
     at = int(min(max(u / STEP, 0.0), KNOTS - 2.0))
     a, d = tables.pieces[j, at], u - at * STEP
@@ -86,7 +87,7 @@ def log_posterior(
     """
     scratch = np.empty((2 + len(theta), len(theta)))
     value, slope = constrain(transform, z, theta), scratch[0]
-    if not (value > -np.inf and contains(space, 0.0, theta, slope, 1e-8)):
+    if not (value > -np.inf and contains(space, 0.0, theta, slope, MARGIN)):
         return -np.inf
     n = load(mean, batch, 0, work.rows)
     value += _log_likelihood(mean, loss, scorer, work, n, theta, scratch)
@@ -115,7 +116,7 @@ def likelihood_terms(
     """Fill terms[s, t] and slopes[s, t] within each span. The last slope is by log sigma2."""
     scratch = np.empty((2 + theta.shape[1], theta.shape[1]))
     for s in range(len(theta)):
-        n, start = load(mean, batch, s, work.rows), batch.span[s, 0]
+        n, start = load(mean, batch, s, work.rows), batch.span[s, START]
         _log_likelihood(mean, loss, scorer, work, n, theta[s], scratch)
         for t in range(n):
             terms[s, start + t] = work.terms[LOG_P, t]

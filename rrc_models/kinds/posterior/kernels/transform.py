@@ -1,4 +1,4 @@
-"""A chart: it maps any point z onto parameters within their bounds, one parameter at a time.
+"""The transform that maps any point z onto parameters within their bounds, one parameter at a time.
 
 The lags' coefficients share a budget, since their sum must stay below 1. So each one's interval
 depends on those before it, and a sampler never meets the wall of a unit root.
@@ -13,6 +13,7 @@ from rrc_models.kernels.jit import entry, leaf
 from rrc_models.support import Floats, Ints
 
 LOW, HIGH, ROOM = range(3)
+_INSIDE, _GAP = 0.05, 0.1  # A start is this share inside its interval, or so far from one bound.
 
 
 class Transform(NamedTuple):
@@ -64,9 +65,8 @@ def pull_back(transform: Transform, z: Floats, theta: Floats, slope: Floats, out
             by_low, by_high = slope[i] * (1.0 - share) - 1.0 / width, slope[i] * share + 1.0 / width
         elif low > -np.inf or high < np.inf:
             by_w = slope[i] * (theta[i] - (low if low > -np.inf else high)) + 1.0
-        by_room = by_high * (high < transform.bounds[i, HIGH]) - by_low * (
-            low > transform.bounds[i, LOW]
-        )
+        by_room = by_high * (high < transform.bounds[i, HIGH])
+        by_room -= by_low * (low > transform.bounds[i, LOW])
         for earlier in transform.order[:j]:
             sign = -1.0 if transform.absolute and theta[earlier] < 0 else 1.0
             slope[earlier] += by_w * transform.shear[i, earlier] - by_room * sign
@@ -87,10 +87,10 @@ def point_near(transform: Transform, theta: Floats, z: Floats) -> None:
         low, high, shift = _interval(transform, j, theta)
         w = theta[transform.order[j]]
         if low > -np.inf and high < np.inf:
-            share = min(max((w - low) / (high - low), 0.05), 0.95)
+            share = min(max((w - low) / (high - low), _INSIDE), 1.0 - _INSIDE)
             w = math.log(share / (1.0 - share))
         elif low > -np.inf or high < np.inf:
             gap = w - low if low > -np.inf else high - w
-            w = math.log(gap if gap > 0 else 0.1)
+            w = math.log(gap if gap > 0 else _GAP)
         z[j] = w - shift
         constrain(transform, z[: j + 1], theta)

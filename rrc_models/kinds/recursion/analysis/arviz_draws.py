@@ -1,19 +1,19 @@
 """Draws from an estimator's sampling distribution, and counts that follow from each."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from rrc_models.kinds.recursion.analysis.bootstrap import refits
-from rrc_models.kinds.recursion.model import as_recursive
 from rrc_models.models.closed_times import with_zeros
 from rrc_models.models.fitted import Fitted
 from rrc_models.results.arviz_data import SAMPLE, DrawRequest
 from rrc_models.results.variables import by_series
-from rrc_models.support import FitWarning, Floats, InputError
+from rrc_models.support import Floats, InputError, warn
 from rrc_models.timeline.stepping import extend
+
+from ..model import as_recursive
+from .bootstrap import refits
 
 _ROUNDS = 500
 
@@ -56,11 +56,9 @@ def parameter_group(fitted: Fitted, theta: Floats) -> xr.Dataset:
     model = as_recursive(fitted.model)
     values = dict(zip(model.labels, np.moveaxis(theta[..., model.shown], 2, 0), strict=True))
     terms = list(model.labels[model.mean.lagged.stop : model.mean.size])
-    lags = {
-        name: own
-        for names, x in model.recursions.items()
-        for name, own in zip(names, (x.phi_lags, x.psi_lags), strict=True)
-    }
+    lags: dict[str, tuple[int, ...]] = {}
+    for names, recursion in model.recursions.items():
+        lags.update(zip(names, (recursion.phi_lags, recursion.psi_lags), strict=True))
     variables: dict[str, Any] = {"c": (SAMPLE, values.pop("c"))}
     groups = [(x, f"{x}_lag", list(own), [f"{x}_{k}" for k in own]) for x, own in lags.items()]
     coords = {}
@@ -93,6 +91,5 @@ def sampling_groups(fitted: Fitted, fit: xr.Dataset, request: DrawRequest) -> di
         theta = refits(fitted, request.count, request.rng, request.n_jobs, request.progress).theta
         return groups_at(fitted, theta, request)
     if "not identified" in str(fit["status"].item()):
-        message = "A parameter that is not identified stays at its estimate in every draw."
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn("A parameter that is not identified stays at its estimate in every draw.")
     return groups_at(fitted, normal_draws(fitted, fit, request.count, request.rng), request)

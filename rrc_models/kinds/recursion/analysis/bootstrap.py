@@ -4,20 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrc_models.kinds.recursion.fit import fit_arrays
-from rrc_models.kinds.recursion.model import as_recursive
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.read_fit import require_point_estimates
 from rrc_models.results.status import is_fallback
 from rrc_models.support import Floats, InputError, limits
 
+from ..fit import fit_arrays
+from ..model import as_recursive
+
 
 def refits(
-    fitted: Fitted,
-    draws: int,
-    rng: np.random.Generator,
-    n_jobs: int | None = None,
-    progress: bool = True,
+    fitted: Fitted, draws: int, rng: np.random.Generator, n_jobs: int | None, progress: bool
 ) -> Fitted:
     """Return fits to `draws` series from the matched law. One that falls back is drawn again.
 
@@ -35,9 +32,8 @@ def refits(
         start = np.repeat(fitted.theta, count, axis=0)
         found = fit_arrays(model, values, fitted.inputs, None, start, n_jobs, progress)
         good = ~is_fallback(found["status"])
-        kept.append(
-            (model.inner(found["estimate"])[good], values[good], found["initial_level"][good])
-        )
+        theta = model.inner(found["estimate"])
+        kept.append((theta[good], values[good], found["initial_level"][good]))
     raise InputError(
         "Most series simulated from this fit cannot be fitted, so it has no bootstrap."
     )

@@ -4,7 +4,6 @@ EM treats the two roundings as hidden. Given them a count reveals zeta, unless k
 maximises the expected likelihood among the laws with mean 1.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.forecasting.native_law import lattices, zeta_variance
-from rrc_models.kernels.variance import LEAST_TAU
-from rrc_models.kinds.recursion.model import as_recursive
+from rrc_models.kernels.variance import LEAST_TAU, SIGMA2, TAU
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.read_fit import read_fit, require_point_estimates
 from rrc_models.results.building import build, time_variables
@@ -21,8 +19,10 @@ from rrc_models.results.parallel import progress_bar
 from rrc_models.results.status import Flag, Flags, is_fallback
 from rrc_models.results.variables import by_series
 from rrc_models.spec.variance_kernels import is_classical
-from rrc_models.support import FitWarning, Floats, InputError
+from rrc_models.support import Floats, InputError, warn
 from rrc_models.support.matrices import matrix_power
+
+from ..model import as_recursive
 
 MOST_IMPOSSIBLE = 0.05
 _LARGEST_ZETA = 1000
@@ -37,10 +37,8 @@ class _Terms:
         zeta = (y[:, None] - r) / np.maximum(k, 1) + 1
         reveals = (k > 0) & (zeta >= 0) & (zeta % 1 == 0) & (zeta <= _LARGEST_ZETA) & (chance > 0)
         self.plain = np.where((k == 0) & (r == y[:, None]), chance, 0.0).sum(axis=1)
-        self.chance, self.zeta = (
-            np.where(reveals, chance, 0.0),
-            np.where(reveals, zeta, 0).astype(int),
-        )
+        self.chance = np.where(reveals, chance, 0.0)
+        self.zeta = np.where(reveals, zeta, 0).astype(int)
 
     def probability(self, pmf: Floats) -> Floats:
         known = np.append(pmf, 0.0)[np.minimum(self.zeta, len(pmf))]
@@ -97,7 +95,7 @@ class _Series:
 
     def terms(self, theta: Floats) -> _Terms:
         y, mu = self.sample.batch.target[0], self.model.mean.run_own(self.sample, theta[None])[0, 0]
-        return _Terms(self.model.mvs, y[self.times], mu[self.times], float(theta[-2]))
+        return _Terms(self.model.mvs, y[self.times], mu[self.times], float(theta[TAU]))
 
     def log_terms(self, theta: Floats, pmf: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -105,11 +103,8 @@ class _Series:
 
     def estimate(self, joint: bool) -> Floats:
         terms = self.terms(self.theta)
-        pmf = _em(
-            terms,
-            _with_mean_one(0.5 ** np.minimum(np.arange(max(terms.zeta.max(initial=0), 2) + 1), 20)),
-            self.trace,
-        )
+        geometric = 0.5 ** np.minimum(np.arange(max(terms.zeta.max(initial=0), 2) + 1), 20)
+        pmf = _em(terms, _with_mean_one(geometric), self.trace)
         free = np.flatnonzero(self.model.free[:-1])
         for _ in range(_ROUNDS if joint and len(free) else 0):
             before = self.trace[-1]
@@ -126,16 +121,15 @@ class _Series:
         def loss(values: Floats) -> float:
             theta = self.theta.copy()
             theta[free] = values
-            if not (LEAST_TAU <= theta[-2] <= 1 and self.model.region.contains(theta[None])[0]):
+            if not (LEAST_TAU <= theta[TAU] <= 1 and self.model.region.contains(theta[None])[0]):
                 return 1e300
             return min(1e300, -float(self.log_terms(theta, pmf).sum()))
 
         start, step = self.theta[free], 1 / np.sqrt(len(self.times) + 25)
         scales = np.ones(len(self.theta))
         columns = self.sample.batch.design[0][:, self.times]
-        scales[self.model.mean.lagged.stop : -2] = 1 / np.maximum(
-            np.abs(columns).max(axis=1, initial=0), 1e-300
-        )
+        largest = np.abs(columns).max(axis=1, initial=0)
+        scales[self.model.mean.lagged.stop : -2] = 1 / np.maximum(largest, 1e-300)
         simplex = np.vstack([start, start - np.diag(step * scales[free])])
         options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-4}
         self.theta[free] = minimize(loss, start, method="Nelder-Mead", options=options).x
@@ -154,15 +148,11 @@ class _Series:
         free[size - 2] &= np.abs(scores[size - 2]).max(initial=0) > 1e-5
         inverse, singular = matrix_power((scores @ scores.T)[None], free[None])
         change = np.zeros((size, len(scores)))
-        change[:-1, : size - 1], change[-1, size - 1 :] = (
-            np.eye(size - 1),
-            directions @ (support - 1.0) ** 2,
-        )
+        change[:-1, : size - 1] = np.eye(size - 1)
+        change[-1, size - 1 :] = directions @ (support - 1.0) ** 2
         covariance = change @ inverse[0] @ change.T
-        unknown = np.append(
-            (singular[0] | (np.append(self.model.free[:-1], free[size - 1 :]) & ~free))[: size - 1],
-            False,
-        )
+        lost = singular[0, : size - 1] | (self.model.free[:-1] & ~free[: size - 1])
+        unknown = np.append(lost, False)
         return np.where(unknown[:, None] | unknown, np.nan, covariance)
 
 
@@ -171,20 +161,17 @@ def _refitted(
 ) -> dict[str, Any]:
     """Return the variables of a fit that the joint estimates change."""
     theta = np.stack([problem.theta for problem in problems])
-    theta[:, -1] = zeta_variance(pmf)
-    covariance = np.stack(
-        [problem.covariance(row) for problem, row in zip(problems, pmf, strict=True)]
-    )
+    theta[:, SIGMA2] = zeta_variance(pmf)
+    covariance = np.stack([x.covariance(row) for x, row in zip(problems, pmf, strict=True)])
     model = problems[0].model
     sample, status = model.sample(fitted), by_series(fit, "status")
     moments = map(sample.blank_before_start, model.moments(sample, theta))
     errors = np.sqrt(np.einsum("sii->si", covariance))
     flags = Flags(len(theta))
     flags.add(Flag.EDGE, model.region.on_edge(theta))
-    flags.add(Flag.TAU_UNIDENTIFIED, np.isnan(errors[:, -2]))
-    flags.add(
-        Flag.TAU_EDGE, (errors[:, -2] > 0) & ((theta[:, -2] > 1 - 1e-3) | (theta[:, -2] < 1e-3))
-    )
+    flags.add(Flag.TAU_UNIDENTIFIED, np.isnan(errors[:, TAU]))
+    at_edge = (theta[:, TAU] > 1 - 1e-3) | (theta[:, TAU] < 1e-3)
+    flags.add(Flag.TAU_EDGE, (errors[:, TAU] > 0) & at_edge)
     flags.add(Flag.UNIDENTIFIED, np.isnan(errors[:, :-2]).any(axis=1))
     return {
         "estimate": theta,
@@ -230,7 +217,7 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
         raise InputError(
             "Only the paper's variance structures have an innovation zeta to estimate."
         )
-    if joint and not as_recursive(fitted.model).free[-1]:
+    if joint and not as_recursive(fitted.model).free[SIGMA2]:
         raise InputError(
             "joint=True makes sigma2 the variance of zeta's law, so it cannot be fixed."
         )
@@ -238,18 +225,17 @@ def fit_innovation(fit: xr.Dataset, *, joint: bool = False, progress: bool = Tru
     counts, possible = np.array([[x.count, len(x.times)] for x in problems]).T
     lost, total = counts.sum() - possible.sum(), max(counts.sum(), 1)
     if lost:
-        found = (
-            f"{lost} of {total} counts ({lost / total:.1%}) are impossible under any law of zeta"
-        )
+        found = f"{lost} of {total} counts ({lost / total:.1%}) are impossible"
+        found += " under any law of zeta"
         if lost / total > MOST_IMPOSSIBLE:
             raise InputError(
                 f"{found}: the literal process's steps are too coarse for counts this large. "
                 "Use the matched law."
             )
-        warnings.warn(f"{found}. They are left out.", FitWarning, stacklevel=2)
+        warn(f"{found}. They are left out.")
     fallen = is_fallback(by_series(fit, "status"))
     pairs = progress_bar(
-        zip(problems, fallen, strict=True), len(problems), "fit_innovation", progress
+        zip(problems, fallen, strict=True), len(fallen), "fit_innovation", progress
     )
     laws = [problem.estimate(joint and not skipped) for problem, skipped in pairs]
     width, steps = max(map(len, laws)), max(len(x.trace) for x in problems)

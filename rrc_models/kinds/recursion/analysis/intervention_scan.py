@@ -6,10 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models.kinds.recursion.analysis.bootstrap import refits
-from rrc_models.kinds.recursion.fitting.problem import floored
-from rrc_models.kinds.recursion.mean_recursion import Recursion
-from rrc_models.kinds.recursion.model import as_recursive
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.read_fit import read_estimated, require_point_estimates
 from rrc_models.results.building import build
@@ -18,6 +14,11 @@ from rrc_models.support import Floats, InputError, Ints, limits, real, whole_num
 from rrc_models.support.matrices import matrix_power
 from rrc_models.support.seeds import Seed, generator
 from rrc_models.timeline.stepping import locate
+
+from ..fitting.problem import floored
+from ..mean_recursion import Recursion
+from ..model import as_recursive
+from .bootstrap import refits
 
 _COLUMNS = 64
 _MOST_CELLS = 10**8
@@ -42,9 +43,8 @@ def _score_statistics(fitted: Fitted, times: Ints, decay: float) -> Floats:
     for first in range(0, len(times), _COLUMNS):
         some = times[first : first + _COLUMNS]
         columns = fading[steps - np.resize(some, _COLUMNS)[:, None]]
-        batch = sample.batch._replace(
-            design=np.concatenate([sample.batch.design, columns[None]], axis=1)
-        )
+        design = np.concatenate([sample.batch.design, columns[None]], axis=1)
+        batch = sample.batch._replace(design=design)
         rows = np.nan_to_num(wide.linearise(batch, theta)[1][0]) * root
         own, new = rows[:k], rows[k : k + len(some)]
         inverse = matrix_power((own @ own.T)[None], model.mean.free)[0][0]
@@ -110,13 +110,10 @@ def scan_intervention(
 
     def work(rows: slice) -> dict[str, Floats]:
         ones = (null.take(slice(s, s + 1)) for s in range(rows.start, rows.stop))
-        return {
-            "largest": np.array([_score_statistics(one, places, decay)[0].max() for one in ones])
-        }
+        return {"max": np.array([_score_statistics(one, places, decay)[0].max() for one in ones])}
 
-    largest = map_series(
-        work, len(null.values), len(time) * len(places) // 50, "scan", n_jobs, progress
-    )["largest"]
+    cost = len(time) * len(places) // 50
+    largest = map_series(work, len(null.values), cost, "scan", n_jobs, progress)["max"]
     arrays = {
         "statistic": statistic[None],
         "effect": effect[None],

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.estimation.compare import compare
-from rrc_models.kinds.recursion.spec import ModelSpec
 from rrc_models.spec.base import Spec
 from rrc_models.support import InputError, whole_number
+
+from ..spec import ModelSpec
 
 
 def select_order(
@@ -48,9 +49,7 @@ def select_order(
     if orders is None:
         if np.shape(max_order) != (2,):
             raise InputError(f"max_order must be a pair such as (2, 2), not {max_order!r}.")
-        p1, p2 = (
-            whole_number("max_order", p, least, 20)
-            for p, least in zip(max_order, (1, 0), strict=True)
-        )
+        p1 = whole_number("max_order", max_order[0], 1, 20)
+        p2 = whole_number("max_order", max_order[1], 0, 20)
         orders = itertools.product(range(1, p1 + 1), range(p2 + 1))
     return compare({str(order): spec.replace(order=order) for order in orders}, counts, **options)

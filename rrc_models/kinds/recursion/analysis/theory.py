@@ -9,9 +9,6 @@ import xarray as xr
 from rrc_models.analysis.diagnostics import autocorrelation
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.simulation import simulate
-from rrc_models.kinds.recursion import ergodicity
-from rrc_models.kinds.recursion.model import RecursiveModel, as_recursive
-from rrc_models.kinds.recursion.simulation import parameter_values
 from rrc_models.models.read_fit import read_one_series
 from rrc_models.models.registry import kind_for
 from rrc_models.results.building import build
@@ -20,6 +17,10 @@ from rrc_models.spec.links import linear_shift
 from rrc_models.spec.variance_kernels import conditional_variance
 from rrc_models.support import Floats, InputError, limits, whole_number
 from rrc_models.support.seeds import Seed
+
+from .. import ergodicity
+from ..model import RecursiveModel, as_recursive
+from ..simulation import parameter_values
 
 _PATHS, _STEPS = 100, 10_000
 
@@ -115,13 +116,10 @@ def theoretical_moments(
     values = dict(zip(spec.labels, theta[recursive.shown], strict=True))
     paths = simulate(spec, values, _STEPS + lags, series=_PATHS, burn_in=5000, seed=seed)
     if linear:
-        level = (theta[0] + (linear_shift(spec.link) or 0.0)) / (
-            1 - theta[recursive.mean.lagged].sum()
-        )
-        unit, v = (
-            _unit_autocovariance(recursive, theta, lags),
-            paths["cond_variance"].to_numpy().ravel(),
-        )
+        persistence = theta[recursive.mean.lagged].sum()
+        level = (theta[0] + (linear_shift(spec.link) or 0.0)) / (1 - persistence)
+        unit = _unit_autocovariance(recursive, theta, lags)
+        v = paths["cond_variance"].to_numpy().ravel()
         error_variance = v.mean()
         gap = paths["cond_mean"].to_numpy().ravel() - level
         if not spec.signed and gap.std() > 1e-9 * level:
@@ -138,9 +136,8 @@ def theoretical_moments(
         counts = paths["observed"].to_numpy().astype(float)
         level = float(paths["cond_mean"].mean())
         joined = np.pad(counts, ((0, 0), (0, lags)), constant_values=counts.mean()).reshape(1, -1)
-        acf = np.append(
-            1.0, autocorrelation(joined, lags)[0] / (1 - np.arange(1, lags + 1) / counts.shape[1])
-        )
+        overlap = 1 - np.arange(1, lags + 1) / counts.shape[1]
+        acf = np.append(1.0, autocorrelation(joined, lags)[0] / overlap)
         gamma = counts.var() * acf
         note = "The mean is not linear at these parameters, so all values come from a simulation."
     arrays = {

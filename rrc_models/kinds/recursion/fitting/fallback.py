@@ -6,11 +6,13 @@ least the Poisson's, or the least possible for a constant series, as far as the 
 
 import numpy as np
 
-from rrc_models.kinds.recursion.mean_recursion import Sample
-from rrc_models.kinds.recursion.model import RecursiveModel
+from rrc_models.kernels.variance import SIGMA2
 from rrc_models.results.status import Flag, Flags
 from rrc_models.spec.variance_kernels import base_variance, dispersion_rows
 from rrc_models.support import Floats
+
+from ..mean_recursion import Sample
+from ..model import RecursiveModel
 
 
 def screen(model: RecursiveModel, sample: Sample) -> Flags:
@@ -39,17 +41,16 @@ def fallback_parameters(model: RecursiveModel, sample: Sample) -> Floats:
     if model.spec.signed:
         theta[:, 0], theta[:, k] = level, np.where(constant, 0.0, np.maximum(spread, 1.0))
         return theta
-    spread = np.where(
-        constant & (level > 0), 0.0, np.maximum(spread, np.maximum(level, 0.5 / (count + 1)))
-    )
+    spread = np.maximum(spread, np.maximum(level, 0.5 / (count + 1)))
+    spread[constant & (level > 0)] = 0.0
     level = state = np.where(level > 0, level, 0.5 / (count + 1))
     if model.mean.is_log:
         exposure = np.where(present, np.exp(offset) if offset.size else 1.0, 0.0).sum(axis=1)
         state = np.log(level * np.where(count > 0, count / np.maximum(exposure, 1e-300), 1.0))
     theta[:, 0] = model.mean.curve.tangent(state)[:, 0]
     theta[:, k:] = np.where(model.free[k:], 0.5, model.variance_held)
-    if model.free[-1]:
+    if model.free[SIGMA2]:
         d = dispersion_rows(model.mvs, level[:, None], theta[:, k])[:, 0, 0]
         excess = np.maximum(spread - base_variance(model.mvs, level), 0.0)
-        theta[:, -1] = np.divide(excess, d, out=np.zeros_like(d), where=d > 1e-12)
+        theta[:, SIGMA2] = np.divide(excess, d, out=np.zeros_like(d), where=d > 1e-12)
     return theta

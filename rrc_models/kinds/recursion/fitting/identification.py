@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from rrc_models.kinds.recursion.fitting.problem import Estimates
-from rrc_models.kinds.recursion.model import RecursiveModel
-from rrc_models.kinds.recursion.rrin_garch import RrinGarch
+from rrc_models.kernels.variance import TAU
 from rrc_models.spec.structures import Extended
 from rrc_models.support import Mask
+
+from ..model import RecursiveModel
+from ..rrin_garch import RrinGarch
+from .problem import Estimates
 
 # Both are in standard errors from zero. docs/estimation.md has the simulations behind them.
 _LEAST_ALPHA, _LEAST_SIGMA2 = 5.5, 2.0
@@ -30,8 +32,8 @@ def weak_beta(model: RecursiveModel, found: Estimates) -> Mask:
 
 def weak_tau(model: RecursiveModel, found: Estimates) -> Mask:
     """Under `Extended`, tau leaves the model at sigma2 = 0, and trades off with it near there."""
-    if not isinstance(getattr(model.spec, "mvs", None), Extended) or not model.free[-2]:
+    if not isinstance(getattr(model.spec, "mvs", None), Extended) or not model.free[TAU]:
         return np.zeros(len(found.theta), dtype=bool)
-    vague = found.covariance[:, -2, -2] > _WIDEST_TAU**2
+    vague = found.covariance[:, TAU, TAU] > _WIDEST_TAU**2
     vague |= _near_zero(found, slice(-1, None), _LEAST_SIGMA2)
     return np.asarray(vague & ~found.singular[:, -2:].any(axis=1))

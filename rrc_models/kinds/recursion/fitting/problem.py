@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrc_models.kinds.recursion.mean_recursion import Sample
 from rrc_models.results.status import Flags
 from rrc_models.support import Floats, Mask, limits
+
+from ..mean_recursion import Sample
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,8 @@ class Estimates:
 
 def floored(variance: Floats, sample: Sample) -> Floats:
     """Return variances that can be divided by: at least 1e-8 of their average."""
-    return np.maximum(
-        variance, np.maximum(1e-8 * sample.average(variance), limits.LEAST_VARIANCE)[:, None]
-    )
+    least = np.maximum(1e-8 * sample.average(variance), limits.LEAST_VARIANCE)
+    return np.maximum(variance, least[:, None])
 
 
 def log_variance_sum(variance: Floats, sample: Sample) -> Floats:

@@ -7,14 +7,15 @@ import numpy as np
 from rrc_models.kernels import matched_law as law
 from rrc_models.kernels.links import IDENTITY
 from rrc_models.kernels.variance import POISSON, VarianceKernel
-from rrc_models.kinds.recursion.fitting import starts as start_points
-from rrc_models.kinds.recursion.kernels import solver
-from rrc_models.kinds.recursion.kernels.constraints import Space
-from rrc_models.kinds.recursion.kernels.losses import LIKELIHOOD, POISSON_DEVIANCE, SQUARES, Loss
-from rrc_models.kinds.recursion.kernels.recursion import Batch
-from rrc_models.kinds.recursion.mean_recursion import Sample
-from rrc_models.kinds.recursion.parameter_space import ParameterSpace
 from rrc_models.support import Floats, Mask
+
+from ..kernels import solver
+from ..kernels.constraints import Space
+from ..kernels.losses import LIKELIHOOD, POISSON_DEVIANCE, SQUARES, Loss
+from ..kernels.recursion import Batch
+from ..mean_recursion import Sample
+from ..parameter_space import ParameterSpace
+from . import starts as start_points
 
 _NO_VARIANCE = VarianceKernel(POISSON, 0.0, 0)
 LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE)
@@ -45,9 +46,8 @@ def descend(
     mean, scorer = region.recursion.kernel, None if loss.kind == SQUARES else 0
     if loss.kind == LIKELIHOOD:
         scorer = law.scorer().address
-    solver.minimise(
-        mean, loss, scorer, space, batch, solver.workspace(mean, batch), starts, best, report
-    )
+    work = solver.workspace(mean, batch)
+    solver.minimise(mean, loss, scorer, space, batch, work, starts, best, report)
     converged = report[:, solver.CONVERGED] > 0
     return Optimum(best, report[:, solver.VALUE], converged, report[:, solver.PASSES], starts)
 
@@ -105,9 +105,8 @@ def search(
         bent = start_points.plain(region, tangent, _BENT)
         if not recursion.is_log:
             low = np.where(sample.used, batch.target, np.inf).min(axis=1)
-            straight = (low > 2 * recursion.curve.kernel.sigma) | (
-                recursion.curve.kernel.kind == IDENTITY
-            )
+            link = recursion.curve.kernel
+            straight = (low > 2 * link.sigma) | (link.kind == IDENTITY)
             bent[straight, 1:] = np.nan
         groups.append(bent)
     starts = np.concatenate(groups, axis=1)
@@ -127,20 +126,13 @@ def rough_search(region: ParameterSpace, sample: Sample, active: Mask) -> Optimu
     loss, tangent = QUASI_LIKELIHOOD._replace(tolerance=1e-3), _tangent(region, sample)
     guide, at = _linear_guide(region, loss, sample, sample.batch, tangent)
     scanned = start_points.scanned(region, guide, at, np.flatnonzero(active), fine=False)
-    starts = np.concatenate(
-        [scanned[:, :1], start_points.plain(region, tangent, _BENT[:1])], axis=1
-    )
+    starts = np.hstack([scanned[:, :1], start_points.plain(region, tangent, _BENT[:1])])
     starts[~active] = np.nan
     return descend(region, region.kernel(), loss, sample.batch, starts)
 
 
 def _hop(
-    region: ParameterSpace,
-    loss: Loss,
-    batch: Batch,
-    found: Optimum,
-    spiky: Mask,
-    level: Floats,
+    region: ParameterSpace, loss: Loss, batch: Batch, found: Optimum, spiky: Mask, level: Floats
 ) -> Optimum:
     """Search on from many scattered points, then from ever closer around the best.
 
@@ -163,10 +155,6 @@ def _hop(
         starts[~spiky] = np.nan
         best = descend(region, region.kernel(), loss, batch, starts)
     better = spiky & (best.value < found.value)
-    return Optimum(
-        np.where(better[:, None], best.theta, found.theta),
-        np.where(better, best.value, found.value),
-        np.where(better, best.converged, found.converged),
-        found.passes,
-        found.ends,
-    )
+    for name in ("theta", "value", "converged"):
+        getattr(found, name)[better] = getattr(best, name)[better]
+    return found

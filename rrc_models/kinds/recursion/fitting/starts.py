@@ -4,11 +4,12 @@ import functools
 
 import numpy as np
 
-from rrc_models.kinds.recursion.kernels.constraints import ANCHOR, FREE, MARGIN
-from rrc_models.kinds.recursion.kernels.psi_scan import LONGEST, ring, scan
-from rrc_models.kinds.recursion.kernels.recursion import Batch, allocate
-from rrc_models.kinds.recursion.parameter_space import ParameterSpace
 from rrc_models.support import Floats, Ints
+
+from ..kernels.constraints import ANCHOR, FREE, MARGIN
+from ..kernels.psi_scan import LONGEST, ring, scan
+from ..kernels.recursion import Batch, allocate
+from ..parameter_space import ParameterSpace
 
 _RIM = 1 - MARGIN
 _NEAR_RIM = np.array([0.8, 0.86, 0.91, 0.95, 0.97, 0.985, 0.993, 0.997, 0.999, _RIM])

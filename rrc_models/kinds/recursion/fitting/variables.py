@@ -3,19 +3,21 @@
 import numpy as np
 
 from rrc_models.estimation.fit_variables import criteria
-from rrc_models.kernels.variance import LEAST_TAU
-from rrc_models.kinds.recursion.fitting.fallback import fallback_parameters, screen
-from rrc_models.kinds.recursion.fitting.identification import weak_beta, weak_tau
-from rrc_models.kinds.recursion.fitting.problem import Estimates, Problem, log_variance_sum
-from rrc_models.kinds.recursion.mean_recursion import lay_out
-from rrc_models.kinds.recursion.methods.method import Method
-from rrc_models.kinds.recursion.methods.table import method_of
-from rrc_models.kinds.recursion.model import RecursiveModel
+from rrc_models.kernels.variance import LEAST_TAU, TAU
+from rrc_models.models.exogenous import covariate_names
 from rrc_models.models.inputs import Inputs
 from rrc_models.results.building import time_variables
 from rrc_models.results.status import Flag, Flags
 from rrc_models.support import Arrays, Floats
 from rrc_models.support.limits import LEAST_VARIANCE
+
+from ..mean_recursion import lay_out
+from ..methods.method import Method
+from ..methods.table import method_of
+from ..model import RecursiveModel
+from .fallback import fallback_parameters
+from .identification import weak_beta, weak_tau
+from .problem import Estimates, Problem, log_variance_sum
 
 
 def _fall_back(model: RecursiveModel, method: Method, problem: Problem, found: Estimates) -> None:
@@ -31,9 +33,9 @@ def _note_doubts(model: RecursiveModel, problem: Problem, found: Estimates) -> N
     sample, flags, theta = problem.sample, problem.flags, found.theta
     flags.add(Flag.UNCONVERGED, ~found.converged)
     flags.add(Flag.EDGE, model.region.on_edge(theta))
-    if not model.spec.signed and model.free[-2]:
-        bound = (theta[:, -2] >= 1 - 1e-9) | (theta[:, -2] <= LEAST_TAU + 1e-9)
-        flags.add(Flag.TAU_EDGE, bound & ~found.singular[:, -2])
+    if not model.spec.signed and model.free[TAU]:
+        bound = (theta[:, TAU] >= 1 - 1e-9) | (theta[:, TAU] <= LEAST_TAU + 1e-9)
+        flags.add(Flag.TAU_EDGE, bound & ~found.singular[:, TAU])
     with np.errstate(all="ignore"):  # The covariance of a series that fell back may be anything.
         flags.add(Flag.WEAK_TAU, weak_tau(model, found))
         flags.add(Flag.WEAK_BETA, weak_beta(model, found))
@@ -43,22 +45,9 @@ def _note_doubts(model: RecursiveModel, problem: Problem, found: Estimates) -> N
         flags.add(Flag.SPIKE, (x.max(axis=1) > 0.8 * x.sum(axis=1)) & (sample.nobs >= 20))
 
 
-def fit_series(
-    model: RecursiveModel,
-    values: Floats,
-    inputs: Inputs,
-    weights: Floats | None,
-    start: Floats | None,
-    quick: bool,
-) -> Arrays:
-    """Return the variables of a fit for counts (series, time)."""
-    sample = lay_out(model.spec, model.mean, values, inputs, model.skip)
-    if weights is not None:
-        weights = np.where(sample.used, weights, 0.0)
-    method, problem = (
-        method_of(model),
-        Problem(sample, screen(model, sample), weights, start, quick),
-    )
+def fit_series(model: RecursiveModel, problem: Problem) -> Arrays:
+    """Return the variables of a fit of some series."""
+    method, sample = method_of(model), problem.sample
     with np.errstate(all="ignore"):  # A series that overflows is caught by the test below.
         found = method.estimate(model, problem)
         total = found.theta.sum(axis=1) + found.deviance + sample.average(found.variance)
@@ -66,7 +55,7 @@ def fit_series(
         found.theta[:] = np.where(model.free, found.theta, model.held)
         if not problem.flags.fitted.all():
             _fall_back(model, method, problem, found)
-        if inputs.covariates or inputs.exposure is not None:  # NaN where they end too soon
+        if covariate_names(model.spec) or sample.batch.offset.size:  # NaN where they end too soon
             found.mean, found.variance = model.moments(sample, found.theta)
     _note_doubts(model, problem, found)
     return fit_variables(model, method, problem, found)
@@ -89,7 +78,7 @@ def fit_variables(
 ) -> Arrays:
     """Return what every fit of a recursion has."""
     sample, values = problem.sample, problem.sample.batch.target
-    shown = model.shown
+    shown, free = model.shown, int(model.free.sum())
     unknown = found.singular[:, shown]
     covariance = found.covariance[:, shown[:, None], shown]
     covariance = (covariance + covariance.swapaxes(1, 2)) / 2
@@ -107,9 +96,7 @@ def fit_variables(
         "converged": found.converged,
         "status": problem.flags.messages(),
         "ergodic": model.is_ergodic(found.theta),
-        **criteria(
-            found.deviance, gaussian, sample.nobs, method.penalised(model), model.free.sum()
-        ),
+        **criteria(found.deviance, gaussian, sample.nobs, method.penalised(model), free),
         "initial_level": sample.initial_level,
         **({"log_likelihood": -found.deviance / 2} if method.full_likelihood else {}),
     }

@@ -10,14 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rrc_models.kernels.jit import entry, inner, leaf
-from rrc_models.kinds.recursion.kernels.recursion import copy, fill, intercept
 from rrc_models.support import Floats, Ints
+
+from .recursion import copy, fill, intercept
 
 ARMA, POSITIVE_PART, ABSOLUTE, NONNEGATIVE = range(4)
 LOWER, UPPER, FREE, ANCHOR = range(4)
 
 MARGIN = 1e-8  # The spaces are open; estimates stay this far inside.
 SLACK = MARGIN / 2
+_HALVINGS = 36  # of an interval of length 1, which then is far shorter than the margin
+_STEP, _ROUNDING = 1e-8, 1e-14  # of a slope by differences; of a sum, relatively
 
 
 class Space(NamedTuple):
@@ -56,7 +59,7 @@ def _reflection(space: Space, begin: int, x: Floats, rho: float, stop: int) -> t
 @leaf
 def _tangent_cut(space: Space, begin: int, x: Floats, normal: Floats) -> float:
     low, high = 0.0, 1.0
-    for _ in range(36):
+    for _ in range(_HALVINGS):
         middle = 0.5 * (low + high)
         if _reflection(space, begin, x, middle, 0)[0]:
             high = middle
@@ -66,8 +69,8 @@ def _tangent_cut(space: Space, begin: int, x: Floats, normal: Floats) -> float:
     excess = abs(k) - (1.0 - MARGIN)
     for i in range(begin, len(space.lags)):
         kept, scale = x[1 + i], high ** float(space.lags[i])
-        x[1 + i] = kept + 1e-8 / scale
-        normal[1 + i] = (abs(_reflection(space, begin, x, high, degree)[1]) - abs(k)) / 1e-8
+        x[1 + i] = kept + _STEP / scale
+        normal[1 + i] = (abs(_reflection(space, begin, x, high, degree)[1]) - abs(k)) / _STEP
         x[1 + i] = kept
         excess += normal[1 + i] * kept * (1.0 - scale)
     return excess
@@ -111,7 +114,7 @@ def cut(
     fill(normal, 0.0)
     if piece == NONNEGATIVE and space.box[FREE, 0]:
         excess = space.least_c + MARGIN - intercept(count, x, centre)
-        if excess > slack + 1e-14 * centre:
+        if excess > slack + _ROUNDING * centre:
             fill(normal[: 1 + count], centre)
             normal[0] = -1.0
             return max(excess, SLACK)
@@ -149,7 +152,7 @@ def pull_inside(space: Space, centre: float, x: Floats, normal: Floats) -> None:
     far = np.empty(len(x))
     copy(x, far)
     low, high, rho = 0.0, 1.0, 1.0
-    for attempt in range(38):
+    for attempt in range(_HALVINGS + 2):
         for i in range(1, 1 + count):
             if rho < 1:
                 anchor = box[ANCHOR, i]
@@ -163,7 +166,7 @@ def pull_inside(space: Space, centre: float, x: Floats, normal: Floats) -> None:
             low = rho
         else:
             high = rho
-        rho = 0.5 * (low + high) if attempt < 36 else low
+        rho = 0.5 * (low + high) if attempt < _HALVINGS else low
 
 
 @entry

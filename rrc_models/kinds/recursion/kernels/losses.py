@@ -7,8 +7,10 @@ import numpy as np
 
 from rrc_models.kernels.jit import call, leaf, pruned, summing
 from rrc_models.kernels.links import LOG, apply_link
-from rrc_models.kernels.variance import VarianceKernel, base_variance, dispersion
-from rrc_models.kinds.recursion.kernels.recursion import (
+from rrc_models.kernels.variance import SIGMA2, TAU, VarianceKernel, base_variance, dispersion
+from rrc_models.support import Floats
+
+from .recursion import (
     FEED,
     MEAN,
     STATE,
@@ -21,13 +23,15 @@ from rrc_models.kinds.recursion.kernels.recursion import (
     differentiate,
     is_first_order,
 )
-from rrc_models.support import Floats
 
 SQUARES, POISSON_DEVIANCE, LIKELIHOOD = range(3)
 LEAST_MEAN = 1e-60
+TOLERANCE = 1e-12  # A descent ends when a step would gain less, relatively.
 # Expected information vanishes where a count is far above a tiny mean, and steps would overshoot.
 # This share of the observed information is added to it.
 SURPRISE = 0.02
+_NEAR = 1e-2  # Nearer to its count than this, relatively, a mean's log needs log1p.
+_LEAST_SPREAD = 1e-3  # of the mean: a smaller variance would make the curvature stall a step
 
 # Rows of `Work.terms`. The first three are those of `dispersion`, the next three of the scorer.
 D, D_MU, D_TAU, LOG_P, SCORE, SCORE_V, CURVATURE, CROSS, CURVATURE_V, ROWS = range(10)
@@ -36,7 +40,7 @@ D, D_MU, D_TAU, LOG_P, SCORE, SCORE_V, CURVATURE, CROSS, CURVATURE_V, ROWS = ran
 class Loss(NamedTuple):
     kind: int
     variance: VarianceKernel
-    tolerance: float = 1e-12  # A descent ends when a step would gain less, relatively.
+    tolerance: float = TOLERANCE
 
 
 class Work(NamedTuple):
@@ -93,7 +97,7 @@ def _deviance(y: Floats, mu: Floats, w: Floats, score: Floats, curvature: Floats
             curvature[t] = w[t] * (1.0 + SURPRISE * y[t] / mean) / mean
             excess = mean - y[t]
             if y[t] > 0:
-                near = abs(excess) < 1e-2 * y[t]
+                near = abs(excess) < _NEAR * y[t]
                 excess -= y[t] * (math.log1p(excess / y[t]) if near else math.log(mean / y[t]))
             total += w[t] * excess
     return total
@@ -127,10 +131,8 @@ def _likelihood(
         information = w * (0.25 / (v * v * (1.0 + max(v - m, 0.0) / (m * m))) + 0.5 * by_v * by_v)
         by_mu = terms[SCORE, t]
         terms[SCORE, t], terms[SCORE_V, t] = w * (by_mu + shape * by_v), w * by_v
-        terms[CURVATURE, t] = (
-            w * (1.0 / max(v, 1e-3 * min(m, 1.0)) + SURPRISE * by_mu**2)
-            + information * shape * shape
-        )
+        in_mean = 1.0 / max(v, _LEAST_SPREAD * min(m, 1.0)) + SURPRISE * by_mu**2
+        terms[CURVATURE, t] = w * in_mean + information * shape * shape
         terms[CROSS, t], terms[CURVATURE_V, t] = information * shape, information
         terms[D, t] *= sigma2  # These rows now hold the variance's slopes in log sigma2 and tau.
         terms[D_TAU, t] *= sigma2
@@ -159,7 +161,7 @@ def evaluate(
     elif loss.kind == POISSON_DEVIANCE:
         value = _deviance(y, mu, w, work.terms[SCORE], work.terms[CURVATURE])
     else:
-        value = _likelihood(loss, scorer, x[len(x) - 2], math.exp(x[len(x) - 1]), work, pad, n)
+        value = _likelihood(loss, scorer, x[TAU], math.exp(x[SIGMA2]), work, pad, n)
     return value if value < np.inf else np.inf
 
 

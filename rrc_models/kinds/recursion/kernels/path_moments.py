@@ -10,8 +10,12 @@ square, which is exact for a variance that is quadratic in the mean.
 import numpy as np
 
 from rrc_models.kernels.jit import entry, summing
-from rrc_models.kinds.recursion.kernels.recursion import MeanKernel, fill
 from rrc_models.support import Floats
+
+from .paths import COUNTS, FEEDS, MEANS, STATES, VARIANCES
+from .recursion import MeanKernel, fill
+
+_FADED, _COLLINEAR = 1e-20, 1e-9  # a squared weight; what is left of the square beside the mean
 
 
 @summing
@@ -39,17 +43,17 @@ def path_moments(mean: MeanKernel, theta: Floats, linear: bool, paths: Floats, o
     control, square = np.empty(count + 1), np.empty(count)
     weights, expected, reach = np.zeros(steps), np.empty(steps), 0
     for t in range(steps):
-        y, mu, v, now = paths[0, t], paths[1, t], paths[2, t], t % pad
+        y, mu, v, now = paths[COUNTS, t], paths[MEANS, t], paths[VARIANCES, t], t % pad
         fill(control, 0.0)
         for i in range(len(lags) if linear else 0):
-            earlier = past[0 if i < p1 else 1, now - lags[i]]
+            earlier = past[FEEDS if i < p1 else STATES, now - lags[i]]
             for s in range(count + 1):
                 control[s] += theta[1 + i] * earlier[s]
         for s in range(count + 1):
-            past[1, now, s] = control[s]
-            past[0, now, s] = control[s] + (y[s] - mu[s] if s < count else 1.0 * (t == 0))
+            past[STATES, now, s] = control[s]
+            past[FEEDS, now, s] = control[s] + (y[s] - mu[s] if s < count else 1.0 * (t == 0))
         weights[t] = control[count] ** 2
-        reach = t if weights[t] > 1e-20 else reach
+        reach = t if weights[t] > _FADED else reach
         level, spread = _average(mu), _covariance(mu, mu)
         true_level, true_spread, expected[t] = level, spread, _average(v)
         seen = _covariance(control[:count], control[:count])
@@ -65,11 +69,10 @@ def path_moments(mean: MeanKernel, theta: Floats, linear: bool, paths: Floats, o
             skew = _covariance(square, mu) / spread
             rest = _covariance(square, square) - skew * skew * spread
             by_mu, by_square = _covariance(v, mu) / spread, 0.0
-            if rest > 1e-9 * spread * spread:
+            if rest > _COLLINEAR * spread * spread:
                 by_square = (_covariance(v, square) - by_mu * skew * spread) / rest
             shift = true_level - level
-            change = (by_mu - by_square * skew) * shift + by_square * (
-                true_spread + shift**2 - spread
-            )
+            excess = true_spread + shift**2 - spread
+            change = (by_mu - by_square * skew) * shift + by_square * excess
             expected[t] = max(expected[t] + change, 0.5 * expected[t])
         out[0, t], out[1, t] = true_level, expected[t] + true_spread

@@ -9,9 +9,12 @@ import numpy as np
 
 from rrc_models.kernels.jit import entry, hot, inline, leaf
 from rrc_models.kernels.links import LOG
-from rrc_models.kinds.recursion.kernels.constraints import ANCHOR, FREE, Space
-from rrc_models.kinds.recursion.kernels.quadratic_step import best_step, inner_product, step_scratch
-from rrc_models.kinds.recursion.kernels.recursion import (
+from rrc_models.support import Floats, Ints
+
+from .constraints import ANCHOR, FREE, Space
+from .quadratic_step import best_step, inner_product, step_scratch
+from .recursion import (
+    CENTRE,
     DESIGN,
     FEED,
     OFFSET,
@@ -25,10 +28,11 @@ from rrc_models.kinds.recursion.kernels.recursion import (
     is_first_order,
     load,
 )
-from rrc_models.support import Floats, Ints
 
 LANES = 32
-EVERY_PIECE = -1
+# Where the rows of a flat 3 x 3 `gram` begin. Its upper triangle holds the filtered regressors.
+AA, A, B, AB, BB, KNOWN, AY, BY, YY = range(0, 9 * LANES, LANES)
+EVERY_PIECE, _RIDGE = -1, 1e-12
 LONGEST = 20_000  # A longer series is scanned on its beginning.
 
 
@@ -49,25 +53,22 @@ def _input(mean: MeanKernel, work: Floats, row: int, t: int, centre: float) -> f
 def _accumulate_first_order(
     work: Floats, n: int, centre: float, psi: Floats, lanes: Floats
 ) -> None:
-    """`_accumulate` for order (1, 1) without terms, with all sums in one loop.
-
-    `lanes` is `gram`, flat. Its unused upper triangle holds the three filtered regressors.
-    """
+    """`_accumulate` for order (1, 1) without terms, with all sums in one loop."""
     fill(lanes, 0.0)
-    fill(lanes[5 * LANES : 6 * LANES], work[STATE, 0] - centre)
+    fill(lanes[KNOWN:AY], work[STATE, 0] - centre)
     for t in range(1, 1 + n):
         w, past = work[WEIGHT, t], work[FEED, t - 1] - centre
         x, y = past if past == past else 0.0, work[TARGET, t] - centre if w > 0 else 0.0
         for g in range(LANES):
-            a = lanes[LANES + g] = 1.0 + psi[g] * lanes[LANES + g]
-            b = lanes[2 * LANES + g] = x + psi[g] * lanes[2 * LANES + g]
-            known = lanes[5 * LANES + g] = psi[g] * lanes[5 * LANES + g]
-            lanes[g] += w * a * a
-            lanes[3 * LANES + g] += w * a * b
-            lanes[4 * LANES + g] += w * b * b
-            lanes[6 * LANES + g] += w * a * (y - known)
-            lanes[7 * LANES + g] += w * b * (y - known)
-            lanes[8 * LANES + g] += w * (y - known) * (y - known)
+            a = lanes[A + g] = 1.0 + psi[g] * lanes[A + g]
+            b = lanes[B + g] = x + psi[g] * lanes[B + g]
+            known = lanes[KNOWN + g] = psi[g] * lanes[KNOWN + g]
+            lanes[AA + g] += w * a * a
+            lanes[AB + g] += w * a * b
+            lanes[BB + g] += w * b * b
+            lanes[AY + g] += w * a * (y - known)
+            lanes[BY + g] += w * b * (y - known)
+            lanes[YY + g] += w * (y - known) * (y - known)
 
 
 @hot
@@ -173,7 +174,7 @@ def scan(
     vectors, scratch = np.empty((2, size)), step_scratch(size)
     x, gradient = vectors[0], vectors[1]
     for s in range(len(which)):
-        n, centre = load(mean, batch, which[s], work), batch.levels[which[s], 2]
+        n, centre = load(mean, batch, which[s], work), batch.levels[which[s], CENTRE]
         at, slope = tangent[which[s], 0], tangent[which[s], 1]
         for g in range(len(grid)):
             lane = g % LANES
@@ -189,7 +190,6 @@ def scan(
             copy(grid[g], x[1 + p1 :])
             x[0] = at if space.box[FREE, 0] else x[0]
             value = _quadratic(mean, gram, lane, at, slope, x, gradient, matrix)
-            gain = best_step(
-                space, centre, x, gradient, matrix, 1e-12, EVERY_PIECE, points[s, g], scratch
-            )
+            best = points[s, g]
+            gain = best_step(space, centre, x, gradient, matrix, _RIDGE, EVERY_PIECE, best, scratch)
             values[s, g] = value - gain

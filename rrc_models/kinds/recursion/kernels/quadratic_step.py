@@ -9,16 +9,21 @@ import math
 import numpy as np
 
 from rrc_models.kernels.jit import inner, leaf
-from rrc_models.kinds.recursion.kernels.constraints import FREE, LOWER, SLACK, UPPER, Space, cut
-from rrc_models.kinds.recursion.kernels.recursion import copy
 from rrc_models.support import Floats
+
+from .constraints import FREE, LOWER, SLACK, UPPER, Space, cut
+from .recursion import copy
+
+PLANES, GRAM, ROWS, FACTOR, VECTORS, SCRATCH = range(6)  # the matrices of `step_scratch`
+_LEAST_PIVOT, _TINY = 1e-14, 1e-290  # relatively, and absolutely
+_PARALLEL, _ON_BOUND = 1e-18, 1e-11  # What is left of a normal, or of an excess, is then rounding.
 
 
 @leaf
 def cholesky(matrix: Floats, n: int) -> None:
     """Factor the lower triangle in place. A direction without curvature gets a tiny pivot."""
     for i in range(n):
-        least = 1e-14 * abs(matrix[i, i]) + 1e-290
+        least = _LEAST_PIVOT * abs(matrix[i, i]) + _TINY
         for j in range(i + 1):
             total = matrix[i, j]
             for k in range(j):
@@ -73,7 +78,7 @@ def _add_plane(
             if shares[i] > 0 and multipliers[i] / shares[i] < length:
                 length, dropped = multipliers[i] / shares[i], i
         reach = inner_product(direction, direction)
-        if active < len(z) and reach > 1e-18 and excess / reach <= length:
+        if active < len(z) and reach > _PARALLEL and excess / reach <= length:
             length, dropped = excess / reach, -1
         if not length < np.inf:
             return -1
@@ -104,7 +109,7 @@ def _project(
 ) -> int:
     """Move z, a step scaled by the factor, into the piece; return the number of planes met."""
     n, box, active = len(x), space.box, 0
-    planes, gram, rows = scratch[0], scratch[1], scratch[2]
+    planes, gram, rows = scratch[PLANES], scratch[GRAM], scratch[ROWS]
     for attempt in range(20 + 4 * n):
         copy(z, target)
         backward(factor, target, n)
@@ -115,7 +120,7 @@ def _project(
         for i in range(n):
             beyond = max(box[LOWER, i] - target[i], target[i] - box[UPPER, i]) * box[FREE, i]
             normal[i] = 0.0
-            if excess == 0 and beyond > 1e-11:
+            if excess == 0 and beyond > _ON_BOUND:
                 excess, normal[i] = beyond, 1.0 if target[i] > box[UPPER, i] else -1.0
         if excess == 0:
             excess = cut(space, piece, centre, target, normal, SLACK / 4, True)
@@ -151,8 +156,8 @@ def best_step(
 
     Return the decrease that the model predicts. `scratch` comes from `step_scratch`.
     """
-    n, free = len(x), space.box[FREE]
-    factor, start, z, trial = scratch[3], scratch[4, 0, :n], scratch[4, 1, :n], scratch[4, 2, :n]
+    n, free, vectors = len(x), space.box[FREE], scratch[VECTORS]
+    factor, start, z, trial = scratch[FACTOR], vectors[0, :n], vectors[1, :n], vectors[2, :n]
     for i in range(n):
         for j in range(i):
             factor[i, j] = matrix[i, j] * free[i] * free[j]
@@ -178,4 +183,4 @@ def best_step(
 
 @inner
 def step_scratch(n: int) -> Floats:
-    return np.empty((5, n + 3, n + 3))
+    return np.empty((SCRATCH, n + 3, n + 3))

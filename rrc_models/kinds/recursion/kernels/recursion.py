@@ -17,6 +17,9 @@ from rrc_models.kernels.links import LOG, LinkKernel, apply_link, exponential
 from rrc_models.support import Floats, Ints
 
 TARGET, MEAN, VARIANCE, FEED, STATE, SLOPE, WEIGHT, OFFSET, DESIGN = range(9)
+START, STOP = range(2)  # the columns of `Batch.span`
+FIRST_FEED, FIRST_STATE, CENTRE = range(3)  # those of `Batch.levels`
+OUT_MEAN, OUT_FEED, OUT_STATE, OUT_SLOPES = range(4)  # the rows that `run_recursion` fills
 
 
 class MeanKernel(NamedTuple):
@@ -65,10 +68,10 @@ def fill(out: Floats, value: float) -> None:
 @leaf
 def load(mean: MeanKernel, batch: Batch, s: int, work: Floats) -> int:
     """Copy series s into the work array, and return its length."""
-    start, stop, pad = batch.span[s, 0], batch.span[s, 1], mean.pad
+    start, stop, pad = batch.span[s, START], batch.span[s, STOP], mean.pad
     fill(work[TARGET, :pad], 0.0)
-    fill(work[FEED, :pad], batch.levels[s, 0])
-    fill(work[STATE, :pad], batch.levels[s, 1])
+    fill(work[FEED, :pad], batch.levels[s, FIRST_FEED])
+    fill(work[STATE, :pad], batch.levels[s, FIRST_STATE])
     copy(batch.target[s, start:stop], work[TARGET, pad:])
     copy(batch.feed[s, start:stop], work[FEED, pad:])
     copy(batch.weight[s, start:stop], work[WEIGHT, pad:])
@@ -171,23 +174,19 @@ def differentiate(
 def run_recursion(
     mean: MeanKernel, batch: Batch, theta: Floats, work: Floats, jacobian: Floats, out: Floats
 ) -> None:
-    """Fill out[s] within each span, for centred parameters theta[s].
-
-    With one row it gets the mean; with three, also the feed and the state. If it has more than
-    three, the rest get the derivatives of the mean.
-    """
+    """Fill out[s] within each span, for centred parameters theta[s], as far as it has rows."""
     pad = mean.pad
     for s in range(len(out)):
-        n, start = load(mean, batch, s, work), batch.span[s, 0]
-        advance(mean, theta[s], batch.levels[s, 2], work, n)
+        n, start = load(mean, batch, s, work), batch.span[s, START]
+        advance(mean, theta[s], batch.levels[s, CENTRE], work, n)
         mu = work[MEAN, pad : pad + n]
-        copy(mu, out[s, 0, start:])
-        if out.shape[1] >= 3:
-            copy(work[FEED, pad : pad + n], out[s, 1, start:])
-            copy(work[STATE, pad : pad + n], out[s, 2, start:])
-        if out.shape[1] > 3:
-            differentiate(mean, theta[s], batch.levels[s, 2], work, n, jacobian)
+        copy(mu, out[s, OUT_MEAN, start:])
+        if out.shape[1] >= OUT_SLOPES:
+            copy(work[FEED, pad : pad + n], out[s, OUT_FEED, start:])
+            copy(work[STATE, pad : pad + n], out[s, OUT_STATE, start:])
+        if out.shape[1] > OUT_SLOPES:
+            differentiate(mean, theta[s], batch.levels[s, CENTRE], work, n, jacobian)
             for k in range(len(jacobian)):
-                source, row = jacobian[k, pad:], out[s, 3 + k, start:]
+                source, row = jacobian[k, pad:], out[s, OUT_SLOPES + k, start:]
                 for t in range(n):
                     row[t] = source[t] * (mu[t] if mean.link.kind == LOG else 1.0)

@@ -7,32 +7,25 @@ Gauss-Newton alone crawls when residuals are large and the model is nearly redun
 import numpy as np
 
 from rrc_models.kernels.jit import entry, inner, leaf
-from rrc_models.kernels.variance import LEVELS
-from rrc_models.kinds.recursion.kernels.constraints import (
-    LOWER,
-    SLACK,
-    UPPER,
-    Space,
-    cut,
-    pull_inside,
-)
-from rrc_models.kinds.recursion.kernels.losses import (
-    LIKELIHOOD,
-    ROWS,
-    Loss,
-    Work,
-    derivatives,
-    evaluate,
-    term_gradient,
-)
-from rrc_models.kinds.recursion.kernels.quadratic_step import best_step, inner_product, step_scratch
-from rrc_models.kinds.recursion.kernels.recursion import Batch, MeanKernel, allocate, copy, load
+from rrc_models.kernels.variance import LEVELS, SIGMA2
 from rrc_models.support import Floats
 
+from .constraints import LOWER, SLACK, UPPER, Space, cut, pull_inside
+from .losses import LIKELIHOOD, ROWS, Loss, Work, derivatives, evaluate, term_gradient
+from .quadratic_step import best_step, inner_product, step_scratch
+from .recursion import CENTRE, Batch, MeanKernel, allocate, copy, load
+
 VALUE, CONVERGED, PASSES = range(3)
-MEMORY = 3
-LEAST_DAMPING = 1e-12
-MOST_STEPS = 400
+MEMORY, MOST_STEPS, MOST_TRIALS = 3, 400, 4  # BFGS pairs; steps; lengths tried for a step
+LEAST_DAMPING, UNDAMPED, FIRST_DAMPING = 1e-12, 1e-6, 1e-5
+_POWELL = 0.1  # the least share of the expected curvature that an update may leave
+_WILD = 1e6  # times the expected curvature: a pair beyond it is rounding, not evidence
+_ARMIJO = 1e-4  # the least share of its predicted gain that a step must make
+_FAST = 0.02  # A step that gains this share of the loss is far off, and BFGS forgets the past.
+_MOST_SLOW = 6  # steps in a row without a gain
+_SIGMA2_STEP, _LEAST_LOG_SIGMA2 = 3.0, -80.0  # Unbounded, log sigma2 jumps to minus infinity.
+# A later start is given up if it gains, or differs from the best, by these shares of a term's loss.
+_HOPELESS, _SAME_BASIN, _TIE = 1e-3, 1e-2, 1e-11
 
 
 @leaf
@@ -42,9 +35,9 @@ def _correct(matrix: Floats, step: Floats, change: Floats, image: Floats) -> Non
     for i in range(n):
         image[i] = inner_product(matrix[i], step)
     expected, seen = inner_product(step, image), inner_product(step, change)
-    if not 0 < expected < np.inf or not abs(seen) < 1e6 * expected:
+    if not 0 < expected < np.inf or not abs(seen) < _WILD * expected:
         return
-    mix = 1.0 if seen > 0.1 * expected else 0.9 * expected / (expected - seen)
+    mix = 1.0 if seen > _POWELL * expected else (1.0 - _POWELL) * expected / (expected - seen)
     seen = mix * seen + (1.0 - mix) * expected
     for i in range(n):
         for j in range(n):
@@ -98,60 +91,58 @@ def _descend(
             copy(plain[i], matrix[i])
         for age in range(max(pairs - MEMORY, 0), pairs):
             _correct(matrix, history[age % MEMORY], history[MEMORY + age % MEMORY], spare)
-        # sigma2 changes by a bounded factor, or it jumps to 0 for good.
         if loss.kind == LIKELIHOOD:
-            space.box[LOWER, size - 1] = max(x[size - 1] - 3.0, -80.0)
-            space.box[UPPER, size - 1] = x[size - 1] + 3.0
+            space.box[LOWER, SIGMA2] = max(x[SIGMA2] - _SIGMA2_STEP, _LEAST_LOG_SIGMA2)
+            space.box[UPPER, SIGMA2] = x[SIGMA2] + _SIGMA2_STEP
         pieces = 0
         for piece in range(space.first, space.last + 1):
             if not cut(space, piece, centre, x, spare, SLACK, False) > 0:
                 pieces |= 1 << piece
         gain = best_step(space, centre, x, gradient, matrix, damping, pieces, target, scratch)
         if loss.kind == LIKELIHOOD:
-            space.box[LOWER, size - 1], space.box[UPPER, size - 1] = -np.inf, np.inf
+            space.box[LOWER, SIGMA2], space.box[UPPER, SIGMA2] = -np.inf, np.inf
         small = loss.tolerance * abs(value) + 1e-30
-        if abs(gain) <= small and damping < 1e-6:
+        if abs(gain) <= small and damping < UNDAMPED:
             return value, True, passes
-        hopeless = gain < 1e-3 * (value / n + value - best_value) and damping < 1e-6
-        if value > best_value and hopeless and iteration > 3:
+        hopeless = gain < _HOPELESS * (value / n + value - best_value) and damping < UNDAMPED
+        if value > best_value and hopeless and iteration > MEMORY:
             return np.inf, False, passes
-        if value > best_value and _same_basin(plain, target, best, 1e-2 * value / n, spare):
+        if value > best_value and _same_basin(plain, target, best, _SAME_BASIN * value / n, spare):
             return np.inf, False, passes
         length, reached, moved = 1.0, value, False
-        for _ in range(4 if gain > 0 else 0):
+        for _ in range(MOST_TRIALS if gain > 0 else 0):
             for i in range(size):
                 trial[i] = x[i] + length * (target[i] - x[i])
             pull_inside(space, centre, trial, spare)
             reached, passes = evaluate(mean, loss, scorer, trial, centre, work, n), passes + 1
-            moved = reached < value - 1e-4 * length * gain
+            moved = reached < value - _ARMIJO * length * gain
             if moved:
                 break
             slope = 2.0 * gain * length
             length *= min(max(0.5 * slope / (reached - value + slope), 0.1), 0.5)
         slow = slow + 1 if not moved or value - reached <= 10 * small else 0
         if moved:
-            pairs = pairs if value - reached < 0.02 * value else -1
+            pairs = pairs if value - reached < _FAST * value else -1
             for i in range(size):
                 history[pairs % MEMORY, i] = trial[i] - x[i]
             copy(trial, x)
             value, pairs = reached, pairs + 1
         else:
             pairs = 0
-        if slow >= 6:  # No damping finds a descent: a corner of the loss, or rounding.
+        if slow >= _MOST_SLOW:  # No damping finds a descent: a corner of the loss, or rounding.
             return value, gain == gain, passes
         if moved and length == 1.0:
             damping = max(damping / 30.0, LEAST_DAMPING)
         elif length < 0.2 or not moved:
-            damping = max(damping * (10.0 if moved else 100.0), 1e-5)
+            damping = max(damping * (10.0 if moved else 100.0), FIRST_DAMPING)
     return value, False, passes
 
 
 def workspace(mean: MeanKernel, batch: Batch) -> Work:
     """Return the arrays that `minimise` and `gradients` write to."""
     rows, jacobian = allocate(mean, batch)
-    return Work(
-        rows, jacobian, np.empty((ROWS, rows.shape[1])), np.empty((LEVELS, 2)), np.empty((4, 3))
-    )
+    terms = np.empty((ROWS, rows.shape[1]))
+    return Work(rows, jacobian, terms, np.empty((LEVELS, 2)), np.empty((4, 3)))
 
 
 @entry
@@ -172,7 +163,7 @@ def minimise(
     VALUE, whether it CONVERGED, and the number of PASSES over the data.
     """
     for s in range(len(best)):
-        n, centre = load(mean, batch, s, work.rows), batch.levels[s, 2]
+        n, centre = load(mean, batch, s, work.rows), batch.levels[s, CENTRE]
         report[s, VALUE], report[s, CONVERGED], report[s, PASSES] = np.inf, 0.0, 0.0
         for i in range(starts.shape[1]):
             x, lowest = starts[s, i], report[s, VALUE]
@@ -182,7 +173,7 @@ def minimise(
                 mean, loss, scorer, space, centre, work, n, x, best[s], lowest
             )
             report[s, PASSES] += passes
-            if value < lowest - 1e-11 * abs(value):
+            if value < lowest - _TIE * abs(value):
                 report[s, VALUE], report[s, CONVERGED] = value, converged
                 copy(x, best[s])
             elif value == np.inf:
@@ -207,7 +198,7 @@ def gradients(
     size, pad = points.shape[2], mean.pad
     matrix, term = np.empty((size, size)), np.empty(size)
     for s in range(len(points)):
-        n, centre = load(mean, batch, s, work.rows), batch.levels[s, 2]
+        n, centre = load(mean, batch, s, work.rows), batch.levels[s, CENTRE]
         for i in range(points.shape[1] - 1, -1, -1):
             value = evaluate(mean, loss, scorer, points[s, i], centre, work, n)
             derivatives(mean, points[s, i], centre, work, n, out[s, i], matrix)

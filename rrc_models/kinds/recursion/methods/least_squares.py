@@ -6,13 +6,7 @@ the mean again with the inverse variances as weights, and WLS with the user's.
 
 import numpy as np
 
-from rrc_models.kernels.variance import ROUNDING, profile_variance
-from rrc_models.kinds.recursion.fitting.problem import Estimates, Problem, floored
-from rrc_models.kinds.recursion.fitting.sandwich import Step, two_step, uncentred, with_model_block
-from rrc_models.kinds.recursion.fitting.search import LEAST_SQUARES, Optimum, search
-from rrc_models.kinds.recursion.kernels.losses import Loss
-from rrc_models.kinds.recursion.methods.method import Method
-from rrc_models.kinds.recursion.model import RecursiveModel
+from rrc_models.kernels.variance import ROUNDING, TAU, profile_variance
 from rrc_models.results.status import Flag
 from rrc_models.spec.variance_kernels import (
     base_variance,
@@ -24,15 +18,20 @@ from rrc_models.spec.variance_kernels import (
 from rrc_models.support import Floats, Mask
 from rrc_models.support.matrices import products
 
+from ..fitting.problem import Estimates, Problem, floored
+from ..fitting.sandwich import Step, two_step, uncentred, with_model_block
+from ..fitting.search import LEAST_SQUARES, Optimum, search
+from ..kernels.losses import Loss
+from ..model import RecursiveModel
+from .method import Method
+
 
 def first_step(model: RecursiveModel, problem: Problem, loss: Loss) -> Optimum:
     """Fit the mean without weights."""
     sample, known = problem.sample, None
     if problem.start is not None:
         known = model.mean.centred(problem.start[:, : model.mean.size], sample.centre)[:, None]
-    found = search(
-        model.region, loss, sample, problem.flags.fitted, known=known, explore=known is None
-    )
+    found = search(model.region, loss, sample, problem.flags.fitted, None, known, known is None)
     problem.flags.add(Flag.FAILED, ~np.isfinite(found.value))
     return found
 
@@ -42,9 +41,8 @@ def second_step(model: RecursiveModel, problem: Problem, first: Optimum, weight:
     known, explore = first.theta[:, None], problem.start is None
     if len(model.mean.psi_lags) > 1:  # The first step's other minima spare a second fine scan.
         known = np.concatenate([known, first.ends], axis=1)
-    found = search(
-        model.region, LEAST_SQUARES, problem.sample, problem.flags.fitted, weight, known, explore
-    )
+    active = problem.flags.fitted
+    found = search(model.region, LEAST_SQUARES, problem.sample, active, weight, known, explore)
     problem.flags.add(Flag.FAILED, ~np.isfinite(found.value))
     return found
 
@@ -139,16 +137,11 @@ class LeastSquares(Method):
         singular = np.hstack([reported.singular, profile.singular])
         problem.flags.add(Flag.UNIDENTIFIED, singular.any(axis=1))
         problem.flags.add(Flag.VARIANCE_EDGE, free[:, 1] & (pairs[:, 1] == 0))
-        singular[:, -2] |= lost
-        return Estimates(
-            np.hstack([recursion.centred(found.theta, -sample.centre), pairs]),
-            uncentred(covariance, recursion.lagged, sample.centre),
-            singular,
-            mu,
-            variance,
-            converged,
-            self.deviance(model, sample, mu, first_variance),
-        )
+        singular[:, TAU] |= lost
+        theta = np.hstack([recursion.centred(found.theta, -sample.centre), pairs])
+        covariance = uncentred(covariance, recursion.lagged, sample.centre)
+        deviance = self.deviance(model, sample, mu, first_variance)
+        return Estimates(theta, covariance, singular, mu, variance, converged, deviance)
 
 
 class OptimallyWeighted(LeastSquares):

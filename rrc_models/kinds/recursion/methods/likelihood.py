@@ -3,16 +3,7 @@
 import numpy as np
 
 from rrc_models.kernels import matched_law as law
-from rrc_models.kernels.variance import LEAST_TAU, ROUNDING
-from rrc_models.kinds.recursion.fitting.problem import Estimates, Problem
-from rrc_models.kinds.recursion.fitting.sandwich import uncentred
-from rrc_models.kinds.recursion.fitting.search import QUASI_LIKELIHOOD, descend, rough_search
-from rrc_models.kinds.recursion.kernels import solver
-from rrc_models.kinds.recursion.kernels.losses import LIKELIHOOD, Loss
-from rrc_models.kinds.recursion.mean_recursion import Sample
-from rrc_models.kinds.recursion.methods.least_squares import first_step, free_variance
-from rrc_models.kinds.recursion.methods.method import Method
-from rrc_models.kinds.recursion.model import RecursiveModel
+from rrc_models.kernels.variance import LEAST_TAU, ROUNDING, SIGMA2, TAU
 from rrc_models.laws.two_moment_laws import MATCHED
 from rrc_models.results.status import Flag
 from rrc_models.spec.variance_kernels import (
@@ -23,6 +14,16 @@ from rrc_models.spec.variance_kernels import (
 )
 from rrc_models.support import Floats, Mask
 from rrc_models.support.matrices import matrix_power, products
+
+from ..fitting.problem import Estimates, Problem
+from ..fitting.sandwich import uncentred
+from ..fitting.search import QUASI_LIKELIHOOD, descend, rough_search
+from ..kernels import solver
+from ..kernels.losses import LIKELIHOOD, TOLERANCE, Loss
+from ..mean_recursion import Sample
+from ..model import RecursiveModel
+from .least_squares import first_step, free_variance
+from .method import Method
 
 SCORES_ONLY = "scores"  # a covariance that needs no Hessian, for fits that are steps of another
 _START_TAUS = (0.75, 0.4)
@@ -38,7 +39,7 @@ def _moment_start(model: RecursiveModel, problem: Problem, mu: Floats, tau: floa
     """Return (tau, log sigma2) at which the squared Pearson residuals average about 1."""
     sample = problem.sample
     pairs = np.tile(np.where(np.isnan(model.variance_held), tau, model.variance_held), (len(mu), 1))
-    if model.free[-1]:
+    if model.free[SIGMA2]:
         base = base_variance(model.mvs, mu)
         d = dispersion_rows(model.mvs, mu, pairs[:, 0])[:, 0]
         scale = d + base + 0.1
@@ -54,8 +55,8 @@ def _starts(model: RecursiveModel, problem: Problem) -> Floats:
     if problem.start is not None:
         start = model.mean.centred(problem.start, problem.sample.centre)
         moments = _moment_start(model, problem, _mean(model, problem, start), _START_TAUS[0])
-        earlier = np.log(np.maximum(start[:, -1], _LEAST_SIGMA2))
-        start[:, -1] = np.where(earlier < moments[:, 1] - 8, moments[:, 1], earlier)
+        earlier = np.log(np.maximum(start[:, SIGMA2], _LEAST_SIGMA2))
+        start[:, SIGMA2] = np.where(earlier < moments[:, 1] - 8, moments[:, 1], earlier)
         return start[:, None]
     if problem.quick:
         theta = np.tile(model.mean.held, (len(problem.sample.used), 1))
@@ -65,12 +66,10 @@ def _starts(model: RecursiveModel, problem: Problem) -> Floats:
         return np.hstack([theta, pair])[:, None]
     found = first_step(model, problem, QUASI_LIKELIHOOD)
     mu = _mean(model, problem, found.theta)
-    pairs = [
-        _moment_start(model, problem, mu, tau) for tau in _START_TAUS[: 1 + int(model.free[-2])]
-    ]
-    others = np.where(
-        (found.ends == found.theta[:, None]).all(axis=2)[..., None], np.nan, found.ends
-    )
+    taus = _START_TAUS[: 1 + int(model.free[TAU])]
+    pairs = [_moment_start(model, problem, mu, tau) for tau in taus]
+    is_best = (found.ends == found.theta[:, None]).all(axis=2, keepdims=True)
+    others = np.where(is_best, np.nan, found.ends)
     starts = [np.hstack([found.theta, pair]) for pair in pairs]
     starts += [np.hstack([others[:, i], pairs[0]]) for i in range(others.shape[1])]
     return np.stack(starts, axis=1)
@@ -89,34 +88,23 @@ def _information(
 
     def gradients(points: Floats) -> tuple[Floats, Floats]:
         out, outer = np.empty_like(points), np.zeros((count, size, size))
-        solver.gradients(
-            model.mean.kernel,
-            loss,
-            law.scorer().address,
-            problem.sample.batch,
-            work,
-            points,
-            out,
-            outer,
-        )
+        scorer, batch = law.scorer().address, problem.sample.batch
+        solver.gradients(model.mean.kernel, loss, scorer, batch, work, points, out, outer)
         return out, outer
 
     outer = gradients(np.ascontiguousarray(theta[:, None]))[1]
     if model.covariance == SCORES_ONLY:
         return outer, outer
     root = np.sqrt(np.einsum("sii->si", outer))
-    axes = (0.1 if is_classical(model.mvs) else 1.5) * (
-        matrix_power(outer, free, -0.5)[0] * root[:, :, None]
-    )
+    axes = matrix_power(outer, free, -0.5)[0] * root[:, :, None]
+    axes *= 0.1 if is_classical(model.mvs) else 1.5
     # A step must stay where the model is defined: psi invertible over the sample, tau in range.
-    reach = (
-        np.abs(axes[:, :, model.mean.psi]).sum(axis=2)
-        / np.maximum(0.01, 0.2 * (1 - np.abs(theta[:, model.mean.psi]).sum(axis=1)))[:, None]
-        + np.abs(axes[:, :, -2:]).max(axis=2) / 0.05
-    )
+    room = np.maximum(0.01, 0.2 * (1 - np.abs(theta[:, model.mean.psi]).sum(axis=1)))
+    reach = np.abs(axes[:, :, model.mean.psi]).sum(axis=2) / room[:, None]
+    reach += np.abs(axes[:, :, -2:]).max(axis=2) / 0.05
     axes /= np.maximum(reach, 1.0)[..., None]
     points = theta[:, None] + np.concatenate([axes, -axes], axis=1)
-    points[:, :, -2] = np.clip(points[:, :, -2], LEAST_TAU, 1.0)
+    points[:, :, TAU] = np.clip(points[:, :, TAU], LEAST_TAU, 1.0)
     slopes, moved = np.zeros_like(points), np.tile(free.any(axis=0), 2)
     slopes[:, moved] = gradients(np.ascontiguousarray(points[:, moved]))[0]
     units = np.where(free & (root > 0), root, np.inf)[:, None]
@@ -159,29 +147,22 @@ class MaximumLikelihood(Method):
         starts = _starts(model, problem)
         starts[~flags.fitted] = np.nan
         with variance_kernel(mvs) as kernel:
-            loss = (
-                Loss(LIKELIHOOD, kernel, _QUICK_TOLERANCE)
-                if problem.quick
-                else Loss(LIKELIHOOD, kernel)
-            )
-            found = descend(
-                model.region, model.region.kernel(model.variance_held), loss, sample.batch, starts
-            )
+            loss = Loss(LIKELIHOOD, kernel, _QUICK_TOLERANCE if problem.quick else TOLERANCE)
+            space = model.region.kernel(model.variance_held)
+            found = descend(model.region, space, loss, sample.batch, starts)
             flags.add(Flag.FAILED, ~np.isfinite(found.value))
             point = found.theta
-            point[~flags.fitted, -2] = 0.5
+            point[~flags.fitted, TAU] = 0.5
             mu = _mean(model, problem, point)
             flags.add(Flag.ROUGH, is_rough(model, mu))
-            pairs = np.stack([point[:, -2], np.exp(point[:, -1])], axis=1)
+            pairs = np.stack([point[:, TAU], np.exp(point[:, SIGMA2])], axis=1)
             base, d = base_variance(mvs, mu), dispersion_rows(mvs, mu, pairs[:, 0])
-            vanished = model.free[-1] & (
-                pairs[:, 1] * sample.average(d[:, 0]) < 1e-6 * sample.average(base)
-            )
+            excess = pairs[:, 1] * sample.average(d[:, 0])
+            vanished = model.free[SIGMA2] & (excess < 1e-6 * sample.average(base))
             flags.add(Flag.VARIANCE_EDGE, vanished)
             slopes = d[:, ::-2] * sample.batch.weight[:, None]
-            varies, lost = free_variance(
-                model, problem, slopes, np.where(vanished, 0.0, pairs[:, 1])
-            )
+            sigma2 = np.where(vanished, 0.0, pairs[:, 1])
+            varies, lost = free_variance(model, problem, slopes, sigma2)
             varies[:, 1] &= ~vanished
             free = np.hstack([np.tile(recursion.free, (len(mu), 1)), varies])
             hessian, outer = _information(model, problem, loss, point, free)
@@ -193,15 +174,12 @@ class MaximumLikelihood(Method):
         singular = still_singular
         flags.add(Flag.UNIDENTIFIED, singular.any(axis=1))
         covariance = inverse if model.covariance == "model" else products(inverse @ outer, inverse)
-        covariance[:, -1] *= pairs[:, 1:]
-        covariance[:, :, -1] *= pairs[:, 1:]
+        covariance[:, SIGMA2] *= pairs[:, 1:]
+        covariance[:, :, SIGMA2] *= pairs[:, 1:]
         singular[:, -2:] |= np.stack([lost, vanished], axis=1)
+        theta = np.hstack([recursion.centred(point[:, :-2], -sample.centre), pairs])
+        covariance = uncentred(covariance, recursion.lagged, sample.centre)
+        variance = base + pairs[:, 1:] * d[:, 0]
         return Estimates(
-            np.hstack([recursion.centred(point[:, :-2], -sample.centre), pairs]),
-            uncentred(covariance, recursion.lagged, sample.centre),
-            singular,
-            mu,
-            base + pairs[:, 1:] * d[:, 0],
-            found.converged,
-            2 * found.value,
+            theta, covariance, singular, mu, variance, found.converged, 2 * found.value
         )

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rrc_models.kinds.recursion.fitting.problem import Estimates, Problem, log_variance_sum
-from rrc_models.kinds.recursion.mean_recursion import Sample
-from rrc_models.kinds.recursion.model import RecursiveModel
 from rrc_models.support import Floats
+
+from ..fitting.problem import Estimates, Problem, log_variance_sum
+from ..mean_recursion import Sample
+from ..model import RecursiveModel
 
 
 class Method(abc.ABC):

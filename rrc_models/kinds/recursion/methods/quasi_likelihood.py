@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from rrc_models.kinds.recursion.fitting.search import QUASI_LIKELIHOOD
-from rrc_models.kinds.recursion.kernels.losses import LEAST_MEAN
-from rrc_models.kinds.recursion.mean_recursion import Sample
-from rrc_models.kinds.recursion.methods.least_squares import LeastSquares
-from rrc_models.kinds.recursion.methods.likelihood import matched_deviance
-from rrc_models.kinds.recursion.model import RecursiveModel
 from rrc_models.spec.variance_kernels import is_classical
 from rrc_models.support import Floats
+
+from ..fitting.search import QUASI_LIKELIHOOD
+from ..kernels.losses import LEAST_MEAN
+from ..mean_recursion import Sample
+from ..model import RecursiveModel
+from .least_squares import LeastSquares
+from .likelihood import matched_deviance
 
 
 class PoissonQuasiLikelihood(LeastSquares):
@@ -24,9 +25,8 @@ class PoissonQuasiLikelihood(LeastSquares):
         self, model: RecursiveModel, sample: Sample, mu: Floats, variance: Floats
     ) -> Floats:
         mu = np.maximum(mu, LEAST_MEAN)
-        return matched_deviance(
-            sample, mu, np.maximum(variance, mu) if is_classical(model.mvs) else mu
-        )
+        variance = np.maximum(variance, mu) if is_classical(model.mvs) else mu
+        return matched_deviance(sample, mu, variance)
 
     def penalised(self, model: RecursiveModel) -> int:
         return int((model.free if is_classical(model.mvs) else model.mean.free).sum())

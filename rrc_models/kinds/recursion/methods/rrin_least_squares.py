@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from rrc_models.kinds.recursion.fitting.problem import Estimates, Problem, floored, log_variance_sum
-from rrc_models.kinds.recursion.fitting.sandwich import Step, two_step, uncentred, with_model_block
-from rrc_models.kinds.recursion.fitting.search import LEAST_SQUARES, Optimum, search
-from rrc_models.kinds.recursion.mean_recursion import Sample
-from rrc_models.kinds.recursion.methods.least_squares import first_step, linearised, second_step
-from rrc_models.kinds.recursion.methods.method import Method
-from rrc_models.kinds.recursion.rrin_garch import RrinGarch
 from rrc_models.results.status import Flag
 from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Floats
 from rrc_models.support.matrices import products
+
+from ..fitting.problem import Estimates, Problem, floored
+from ..fitting.sandwich import Step, two_step, uncentred, with_model_block
+from ..fitting.search import LEAST_SQUARES, Optimum, search
+from ..mean_recursion import Sample
+from ..rrin_garch import RrinGarch
+from .least_squares import first_step, linearised, second_step
+from .method import Method
 
 _ROUNDS = 8
 
@@ -29,9 +30,8 @@ def _h_slopes(
     slopes = np.empty_like(rows)
     for k in range(rows.shape[1]):
         step = 1 / np.maximum(np.abs(rows[:, k]).max(axis=1, keepdims=True, initial=0), 1e-300)
-        up, down = (
-            model.garch_rows(sample, mu + x * rows[:, k], parameters) for x in (step, -step)
-        )
+        means = (mu + x * rows[:, k] for x in (step, -step))
+        up, down = (model.garch_rows(sample, x, parameters) for x in means)
         slopes[:, k] = (up - down)[:, 0] / (2 * step)
     return slopes
 
@@ -50,9 +50,8 @@ def _reweighted(
         h = model.garch.run(squared.batch, guide)[:, 0]
         weight = squared.batch.weight / (h + floor + level) ** 2
         options: dict[str, Any] = {"known": guide[:, None], "explore": False}
-        found = search(
-            model.garch_region, LEAST_SQUARES, squared, problem.flags.fitted, weight, **options
-        )
+        active = problem.flags.fitted
+        found = search(model.garch_region, LEAST_SQUARES, squared, active, weight, **options)
         guide = (guide + found.theta) / 2
     return found, weight
 
@@ -88,9 +87,8 @@ class RrinLeastSquares(Method):
 
         converged = found.converged & spread.converged
         if self.reweights or problem.weights is not None:
-            weight = weight * (
-                1 / floored(variance, sample) if problem.weights is None else problem.weights
-            )
+            own = 1 / floored(variance, sample) if problem.weights is None else problem.weights
+            weight = weight * own
             found = second_step(model, problem, found, weight)
             converged &= found.converged
             mu, rows = linearised(model, problem, found.theta)
@@ -104,12 +102,7 @@ class RrinLeastSquares(Method):
         k = recursion.size
         singular = np.hstack([reported.singular, profile.singular])
         flags.add(Flag.UNIDENTIFIED, singular.any(axis=1))
-        return Estimates(
-            np.hstack([recursion.centred(found.theta, -sample.centre), parameters]),
-            uncentred(covariance, slice(k + 1, None), squared.centre, at=k),
-            singular,
-            mu,
-            variance,
-            converged,
-            log_variance_sum(first_variance, sample),
-        )
+        theta = np.hstack([recursion.centred(found.theta, -sample.centre), parameters])
+        covariance = uncentred(covariance, slice(k + 1, None), squared.centre, at=k)
+        deviance = self.deviance(model, sample, mu, first_variance)
+        return Estimates(theta, covariance, singular, mu, variance, converged, deviance)

@@ -1,11 +1,11 @@
 """The methods of estimation by name."""
 
-from rrc_models.kinds.recursion.methods.least_squares import LeastSquares, OptimallyWeighted
-from rrc_models.kinds.recursion.methods.likelihood import MaximumLikelihood
-from rrc_models.kinds.recursion.methods.method import Method
-from rrc_models.kinds.recursion.methods.quasi_likelihood import PoissonQuasiLikelihood
-from rrc_models.kinds.recursion.methods.rrin_least_squares import RrinLeastSquares
-from rrc_models.kinds.recursion.model import RecursiveModel
+from ..model import RecursiveModel
+from .least_squares import LeastSquares, OptimallyWeighted
+from .likelihood import MaximumLikelihood
+from .method import Method
+from .quasi_likelihood import PoissonQuasiLikelihood
+from .rrin_least_squares import RrinLeastSquares
 
 FOR_COUNTS: dict[str, Method] = {
     "owls": OptimallyWeighted(),

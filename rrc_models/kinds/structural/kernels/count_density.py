@@ -4,15 +4,8 @@ import math
 from typing import NamedTuple
 
 from rrc_models.kernels.jit import hot, inline
-from rrc_models.kinds.structural.kernels.vector_lanes import (
-    Lanes,
-    exp,
-    if_below,
-    larger,
-    log,
-    smaller,
-    sqrt,
-)
+
+from .vector_lanes import Lanes, exp, if_below, larger, log, smaller, sqrt
 
 _FARTHEST = 80.0  # a squared error; a smaller density would soon be a slow denormal number
 

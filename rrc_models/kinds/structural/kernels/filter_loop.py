@@ -4,14 +4,10 @@ import math
 from typing import NamedTuple
 
 from rrc_models.kernels.jit import entry, hot, leaf
-from rrc_models.kinds.structural.kernels.forecast_mean import (
-    LEAST_MEAN,
-    blend,
-    growth_over,
-    log_means,
-    set_origin,
-)
-from rrc_models.kinds.structural.kernels.kalman_step import (
+from rrc_models.support import Floats
+
+from .forecast_mean import LEAST_MEAN, blend, growth_over, log_means, set_origin
+from .kalman_step import (
     COEFFICIENTS,
     LEVEL,
     PRIOR,
@@ -24,36 +20,9 @@ from rrc_models.kinds.structural.kernels.kalman_step import (
     cell_effect,
     visited,
 )
-from rrc_models.kinds.structural.kernels.setting_weights import (
-    LEADS,
-    RECENT,
-    Batches,
-    Record,
-    bias,
-    note_errors,
-    place_of,
-    weigh,
-)
-from rrc_models.kinds.structural.kernels.surprises import (
-    CHANGED,
-    NOTES,
-    NOTHING,
-    SURPRISE,
-    Candidates,
-    take_in,
-)
-from rrc_models.kinds.structural.kernels.vector_lanes import (
-    Lanes,
-    Table,
-    exp,
-    get,
-    if_below,
-    larger,
-    put,
-    smaller,
-    total,
-)
-from rrc_models.support import Floats
+from .setting_weights import LEADS, RECENT, Batches, Record, bias, note_errors, place_of, weigh
+from .surprises import CHANGED, NOTES, NOTHING, SURPRISE, Candidates, take_in
+from .vector_lanes import Lanes, Table, exp, get, if_below, larger, put, smaller, total
 
 _LOG_WILDEST = math.log(10)  # No filter judges a count by a mean further above the largest one.
 TREND = 0  # its place among the parts of the mean

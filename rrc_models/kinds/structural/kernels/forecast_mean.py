@@ -3,7 +3,8 @@
 import math
 
 from rrc_models.kernels.jit import hot, inline
-from rrc_models.kinds.structural.kernels.kalman_step import (
+
+from .kalman_step import (
     COEFFICIENTS,
     LEVEL,
     PATIENCE,
@@ -20,20 +21,8 @@ from rrc_models.kinds.structural.kernels.kalman_step import (
     calendar_effect,
     visited,
 )
-from rrc_models.kinds.structural.kernels.surprises import HOME, LEFT, SCALE
-from rrc_models.kinds.structural.kernels.vector_lanes import (
-    Lanes,
-    Table,
-    each,
-    exp,
-    get,
-    if_below,
-    larger,
-    put,
-    smaller,
-    sqrt,
-    total,
-)
+from .surprises import HOME, LEFT, SCALE
+from .vector_lanes import Lanes, Table, each, exp, get, if_below, larger, put, smaller, sqrt, total
 
 # The rows of an origin that follow the level, the swing and the slope
 AWAY, TRUSTED, ERROR_SCALE, ORIGIN = range(COEFFICIENTS, COEFFICIENTS + 4)
@@ -119,6 +108,5 @@ def blend(
     doubt += constants.day_doubt * smaller(days * get(origin, ERROR_SCALE), MOST_DAY_DOUBT)
     ending = get(origin, AWAY) * lead / (lead + get(origin, TRUSTED))
     doubt += constants.shift_doubt * smaller(ending * ending, 1.0)
-    return math.exp(math.log(root) / constants.blend_power + design.offset[t]), total(
-        weight * doubt
-    )
+    mean = math.exp(math.log(root) / constants.blend_power + design.offset[t])
+    return mean, total(weight * doubt)

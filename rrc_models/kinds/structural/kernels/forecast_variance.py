@@ -13,10 +13,11 @@ import numpy as np
 from rrc_models.kernels.jit import entry, hot, leaf
 from rrc_models.kernels.matched_law import log_probability
 from rrc_models.kernels.variance import rounding_variance
-from rrc_models.kinds.structural.kernels.constants import Constants
-from rrc_models.kinds.structural.kernels.filter_loop import Output
-from rrc_models.kinds.structural.kernels.setting_weights import HALF, LEADS, place_of
 from rrc_models.support import Floats
+
+from .constants import Constants
+from .filter_loop import Output
+from .setting_weights import HALF, LEADS, place_of
 
 _LEAST_EXCESS = 0.025  # over the base, so that no count is ever impossible
 _SILENT = 0.03  # A zero whose mean was below this says nothing about the spread.

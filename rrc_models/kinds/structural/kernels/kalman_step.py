@@ -9,18 +9,10 @@ Every function works on all settings at once.
 from typing import NamedTuple
 
 from rrc_models.kernels.jit import hot, inline
-from rrc_models.kinds.structural.kernels.constants import Constants
-from rrc_models.kinds.structural.kernels.vector_lanes import (
-    Lanes,
-    Table,
-    exp,
-    get,
-    larger,
-    log,
-    put,
-    smaller,
-)
 from rrc_models.support import Floats, Ints
+
+from .constants import Constants
+from .vector_lanes import Lanes, Table, exp, get, larger, log, put, smaller
 
 LEVEL, SWING, SLOPE, COEFFICIENTS = range(4)  # the rows of `State.mean`; cells come last
 NOISE, PERSISTENCE, DAMPING, FADING, SHIFT_HAZARD, PATIENCE, PRIOR = range(7)  # `Bank.settings`

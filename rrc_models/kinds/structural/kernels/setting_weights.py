@@ -8,21 +8,10 @@ import math
 from typing import NamedTuple
 
 from rrc_models.kernels.jit import hot, leaf
-from rrc_models.kinds.structural.kernels.constants import Constants
-from rrc_models.kinds.structural.kernels.vector_lanes import (
-    Lanes,
-    Table,
-    each,
-    exp,
-    get,
-    highest,
-    if_below,
-    larger,
-    log,
-    put,
-    total,
-)
 from rrc_models.support import Floats
+
+from .constants import Constants
+from .vector_lanes import Lanes, Table, each, exp, get, highest, if_below, larger, log, put, total
 
 LEADS = 7
 # The columns of `Record.tally`. The first two have a column for each memory.
@@ -91,10 +80,8 @@ def note_errors(
         tally[a, OWN_LOSS + m] = tally[a, OWN_LOSS + m] * memory + damped
         summed = get(record.loss, 2 * a + m) * memory + loss
         put(record.loss, 2 * a + m, summed)
-        amount = math.exp(
-            constants.evidence_power * math.log(tally[a, COUNT + m] + 1e-9)
-            - constants.overlap_power * a * math.log(2)
-        )
+        errors = constants.evidence_power * math.log(tally[a, COUNT + m] + 1e-9)
+        amount = math.exp(errors - constants.overlap_power * a * math.log(2))
         amount *= constants.short_sharpness if m else constants.long_sharpness
         evidence -= summed * (amount / (tally[a, OWN_LOSS + m] + 1e-9))
     put(record.evidence, a, evidence)

@@ -9,8 +9,9 @@ explained as an outlier. A second one that a candidate foretold makes that candi
 from typing import NamedTuple
 
 from rrc_models.kernels.jit import hot, inline
-from rrc_models.kinds.structural.kernels.count_density import Count, cauchy, ordinary, scale_at
-from rrc_models.kinds.structural.kernels.kalman_step import (
+
+from .count_density import Count, cauchy, ordinary, scale_at
+from .kalman_step import (
     FIRST_CELL,
     HAZARD,
     LEVEL,
@@ -30,19 +31,7 @@ from rrc_models.kinds.structural.kernels.kalman_step import (
     visited,
     wander,
 )
-from rrc_models.kinds.structural.kernels.vector_lanes import (
-    Lanes,
-    Table,
-    each,
-    exp,
-    get,
-    highest,
-    if_below,
-    larger,
-    log,
-    put,
-    smaller,
-)
+from .vector_lanes import Lanes, Table, each, exp, get, highest, if_below, larger, log, put, smaller
 
 # The rows of `Candidates.notes`
 SCALE = 0  # the errors' variance, over what the setting expects
