@@ -79,8 +79,8 @@ def to_arviz(
         `posterior_predictive` (one step ahead), `observed_data` and `predictions` have `observed`.
         A fit by `"bayes"` adds `sample_stats`, `log_likelihood`, `prior` and `prior_predictive`
         (whole paths), and its groups have only the times in its likelihood.
-        Times with a missing count are left out. Times with a zone are those of the local clock,
-        or all in UTC if that clock would go back among them.
+        Times with a missing count are left out, and only `log_likelihood` has those with a range.
+        Times with a zone are local, or all in UTC if the local clock would go back among them.
     """
     options = {name: value for name, value in locals().items() if name != "fit"}
     require(fit, "a fit", "estimate", "covariance", "spec")
@@ -103,6 +103,8 @@ def to_arviz(
     if fitted.draws is not None:
         seen = fitted_terms(fitted.values, fitted.model.skip, fitted.nobs)[0]
         attrs = {"inference_library": "rrc_models", "draws_from": "posterior"}
+    terms, ranges = seen, fitted.inputs.ranges
+    seen = seen if ranges is None else seen & np.isnan(ranges[0, 0])
     attrs |= {"spec": str(fit["spec"].item()), "status": str(fit["status"].item())}
     exogenous = exogenous_after(fit, covariates, exposure) if steps else None
     rng = series_generator(root_seed(seed), fitted.labels.keys(1)[0])
@@ -111,9 +113,10 @@ def to_arviz(
 
     times = _plain_times(time.append(extend(time, steps)) if steps else time).to_numpy()
     past, future = times[: len(seen)][seen], times[len(seen) :]
+    special = {"predictions": future, "log_likelihood": times[: len(seen)][terms]}
     coords = {dim: np.arange(size) for dim, size in zip(SAMPLE, shape, strict=True)}
     for name, x in groups.items():
-        when = {"time": future if name == "predictions" else past} if "time" in x.dims else {}
+        when = {"time": special.get(name, past)} if "time" in x.dims else {}
         groups[name] = x.assign_coords(when | coords).assign_attrs(attrs)
     observed = fitted.values[0, seen].astype(np.int64)
     groups["observed_data"] = xr.Dataset({"observed": ("time", observed)}, {"time": past})

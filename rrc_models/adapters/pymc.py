@@ -8,10 +8,10 @@ import numpy as np
 
 from rrc_models.counts.conversion import in_memory
 from rrc_models.estimation.estimator import compiled
-from rrc_models.kernels import matched_law as law
 from rrc_models.kinds.posterior.kernels.log_density import likelihood_terms
 from rrc_models.kinds.recursion.kernels import solver
 from rrc_models.kinds.recursion.kernels.losses import LIKELIHOOD, Loss
+from rrc_models.kinds.recursion.mean_recursion import scorer_for
 from rrc_models.kinds.recursion.model import RecursiveModel, as_recursive
 from rrc_models.kinds.recursion.spec import ModelSpec
 from rrc_models.models.closed_times import mask_closed
@@ -59,7 +59,7 @@ class _Series:
             values[self.used] = counts
             batch = model.sample(replace(self.fitted, values=values)).batch
         logs, slopes = np.zeros(self.used.shape), np.zeros((*self.used.shape, theta.shape[1]))
-        work, scorer = solver.workspace(model.mean.kernel, batch), law.scorer().address
+        work, scorer = solver.workspace(model.mean.kernel, batch), scorer_for(batch)
         with variance_kernel(model.mvs) as variance:
             loss = Loss(LIKELIHOOD, variance)
             likelihood_terms(model.mean.kernel, loss, scorer, batch, work, theta, logs, slopes)
@@ -170,6 +170,8 @@ def CountSeries(
         raise InputError(f"{wrong[0]!r} {fault}. Give one for each of {', '.join(free)}.")
     model = as_recursive(compiled(spec.compile("ml", space=space, skip=skip)))
     panel, exogenous = read_arguments([spec], observed, covariates, exposure)
+    if panel.ranges is not None:
+        raise InputError("CountSeries needs exact counts. For ranges, use the method 'bayes'.")
     values, labels = in_memory(panel).values.copy(), panel.labels
     inputs = gather(spec, labels, exogenous)
     values, inputs = mask_closed(values, inputs, labels.series, before_sale=False)

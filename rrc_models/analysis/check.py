@@ -46,6 +46,8 @@ _ADVICE = {
     "r_hat and ess_bulk in summary. Try more draws= and tune=, tighter priors, or a lower order.",
     Flag.BORROWED: "This series has few counts or none, so its forecast rests on the other series. "
     "Give keys that name its group.",
+    Flag.ONLY_RANGES: "No count is known exactly, so the forecast only fits their ranges, as many "
+    "other levels would. Sum to longer steps or larger areas, or find some exact counts.",
     Flag.SEASON_UNSEEN: "A season is longer than the counts, so its unseen part is a guess that "
     "stays near the level. Give more counts, or drop that season.",
     Flag.HOLIDAY_UNSEEN: "A holiday lies ahead that no count has shown, so it gets only the "
@@ -110,7 +112,7 @@ def _of_counts(result: xr.Dataset) -> list[str]:
         return _of_residuals(result)
     fit = members(result)[0][int(multistep_weights(result)[0].argmax())]
     model = model_in(fit)
-    counted = (fit["observed"] > 0).any() and not is_fallback(fit["status"].to_numpy())
+    counted = (fit["observed"] > 0).any().item() and not is_fallback(fit["status"].to_numpy())
     if not (counted and (events := kind_of(model).events)):
         return _of_residuals(result)
     told, special = events(model, read_fit(fit))

@@ -25,7 +25,9 @@ def _of_fit(fit: xr.Dataset) -> tuple[Arrays, Arrays]:
     def work(rows: slice) -> Arrays:
         return blended_factors([x.take(rows) for x in models], weight[rows])
 
-    return map_series(work, len(values), values.shape[1], "components"), {"observed": values.copy()}
+    ranges = models[0].inputs.ranges
+    observed = values.copy() if ranges is None else np.where(np.isnan(ranges[0]), values, np.nan)
+    return map_series(work, len(values), values.shape[1], "components"), {"observed": observed}
 
 
 def _of_forecast(result: xr.Dataset) -> tuple[Arrays, Arrays]:

@@ -9,11 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.arrays import from_array, from_data_array, variable_of
+from rrc_models.counts.censoring import between_ends, by_either_end, with_censored
 from rrc_models.counts.column_roles import row_labels
+from rrc_models.counts.covariates import align, read_columns, read_input
 from rrc_models.counts.frames import from_frame
 from rrc_models.counts.gaps import check_gaps, regularise
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Panel, Reading, Source
+from rrc_models.counts.ranges import ENDS
 from rrc_models.counts.values import Place, check_counts, check_shape, to_floats, unwrap
 from rrc_models.support import InputError, show, show_some
 from rrc_models.timeline.calendars import check_weeks
@@ -86,6 +89,7 @@ def to_panel(
     inputs: Iterable[str] = (),
     like: Labels | None = None,
     lazy: bool = False,
+    censored: Any = None,
 ) -> Panel:
     """Check counts as `as_counts` does, and return them as plain arrays with their labels.
 
@@ -100,6 +104,15 @@ def to_panel(
     lazy
         Whether a Dask-backed array of many series stays lazy.
     """
+    if censored is not None:
+        named = [censored] * isinstance(censored, str)
+        panel = to_panel(data, signed=signed, inputs=[*inputs, *named], like=like)
+        source = (
+            read_columns(panel.table, named, panel.labels)[censored]
+            if named
+            else read_input("censored", censored, panel.labels)
+        )
+        return with_censored(panel, align("censored", source, panel.labels))
     reading = Reading.after(like, signed=signed, inputs=tuple(inputs))
     panel = _through(data, reading, copy=False, lazy=lazy)
     single = panel.is_lazy and panel.labels.series is None
@@ -107,6 +120,12 @@ def to_panel(
 
 
 def _through(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
+    held = data
+    if isinstance(data, xr.Dataset) and ENDS[0] in data.variables:
+        held = variable_of(data.set_coords([x for x in ENDS if x in data]), reading)
+    if ends := by_either_end(held):
+        low, high = (_through(x, reading, copy, False) for x in ends)
+        return replace(between_ends(low, high.values), table=data)
     data = to_pandas(data)
     source = _source(data, reading)
     values, time, series = source.values, source.time, source.series

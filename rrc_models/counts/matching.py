@@ -5,13 +5,14 @@ Only what has no labels goes by position.
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rrc_models.counts.panel import Labels, Panel, Reading
-from rrc_models.support import InputError, Ints, show
+from rrc_models.support import Floats, InputError, Ints, show
 from rrc_models.timeline.grid import find_grid, is_dated, is_numeric, is_ordered
 from rrc_models.timeline.matching import comparable, counts_from, find_times, steps_of, unlike
 from rrc_models.timeline.stepping import are_years, extend
@@ -152,3 +153,14 @@ def find_observed(axis: pd.Index, first: int, panel: Panel, selected: int) -> In
             f"{show(wanted[-1])}: they run from {show(given[0])} to {show(given[-1])}."
         )
     return places
+
+
+def ranges_in_order_of(
+    labels: Labels, panel: Panel, what: str, more: bool = False
+) -> Floats | None:
+    """Return a panel's ranges, as `in_order_of` does its counts."""
+    if panel.ranges is None:
+        return None
+    return np.stack(
+        [in_order_of(labels, replace(panel, values=x), what, more=more) for x in panel.ranges]
+    )

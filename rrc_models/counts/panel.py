@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.counts.ranges import as_variables
+from rrc_models.support import Floats
+
 
 class Source(NamedTuple):
     """Unchecked values of shape (series, time), and the labels that came with them.
@@ -98,6 +101,8 @@ class Panel:
         Whether the input had labels of its own for its times, and for its series.
     table : DataFrame, DataArray, Dataset or None
         What the counts came in, if it may hold covariates too.
+    ranges : numpy.ndarray or None
+        The ends of the counts that are known only as a range; see `ranges`.
     """
 
     values: Any
@@ -105,6 +110,7 @@ class Panel:
     labelled: bool = True
     named: bool = True
     table: Any = None
+    ranges: Floats | None = None
 
     @property
     def is_lazy(self) -> bool:
@@ -114,6 +120,8 @@ class Panel:
         """Return the counts with dimensions (time) or (series, time)."""
         labels = self.labels
         coords: dict[str, Any] = {"time": ("time", labels.time, labels.time_attrs), **labels.about}
+        for name, x in as_variables(self.ranges).items():
+            coords[name] = ("time", x[0]) if labels.series is None else (("series", "time"), x)
         if labels.series is not None:
             coords = {"series": ("series", labels.series, labels.series_attrs), **coords}
             array = xr.DataArray(self.values, coords, ("series", "time"))

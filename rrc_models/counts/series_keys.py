@@ -24,7 +24,7 @@ residual_mean residual_sd rps series spec spherical squared_error statistic stat
 tail_probability tau time upper_limit weight zeta factor factor_name history_factor later_weight
 edge edge_from edge_to edge_weight graph_node neighbour_counts neighbour_movement pool_counts
 pool_movement posterior sample_stats sample_stat r_hat ess_bulk ess_tail prior_scale divergences
-elpd_loo elpd_loo_se p_loo max_pareto_k
+elpd_loo elpd_loo_se p_loo max_pareto_k at_least at_most history_at_least history_at_most
 """
 RESERVED = frozenset(_TAKEN.split())
 

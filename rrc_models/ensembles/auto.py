@@ -17,22 +17,21 @@ from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.panel import Panel
 from rrc_models.ensembles.state_only import PanelFit, in_chunks
 from rrc_models.estimation.estimator import Estimator, compiled
-from rrc_models.estimation.fit_panel import after_pooling, fit_panel
+from rrc_models.estimation.fit_panel import after_pooling, fit_panel, with_arguments
 from rrc_models.estimation.fit_warnings import warn_of_fallbacks, warn_of_unseen
 from rrc_models.forecasting.ensemble_weights import reweighted, with_weight
 from rrc_models.kinds.recursion.auto_members import SKIP, fit_recursions
 from rrc_models.kinds.structural.fit import BEYOND_RECURSIONS
 from rrc_models.kinds.structural.spec import StructuralSpec
-from rrc_models.models.exogenous import Exogenous, read_arguments, with_future
+from rrc_models.models.exogenous import Exogenous, read_arguments
 from rrc_models.models.registry import FitOptions
 from rrc_models.results import lazy
-from rrc_models.results.neighbour_graph import with_graph
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import Flag, is_fallback
 from rrc_models.results.variables import by_series, require
 from rrc_models.spec.base import as_terms
 from rrc_models.spec.terms import Seasonal, Term, Trend, as_periods
-from rrc_models.support import one_of
+from rrc_models.support import Mask, one_of
 from rrc_models.timeline.clock import clock_of, rows_in
 from rrc_models.timeline.seasons import infer_seasons
 
@@ -59,6 +58,10 @@ def _structural(
     return StructuralSpec("damped", seasons, terms=others, **fields)
 
 
+def _lacks_counts(status: Any) -> Mask:
+    return np.isin(status, [Flag.SHORT.value, Flag.RANGES.value])
+
+
 def _ensemble(
     structural_member: Estimator,
     period: float | None,
@@ -73,13 +76,13 @@ def _ensemble(
     fits, prior = fit_recursions(period, terms, panel, options)
     label = "pooled" if spec.pool else "structural"
     # The recursions know no special days. Where the first of them fell back, it stands alone until
-    # a later count comes, unless it only needs more counts than the structural model does.
+    # a later count comes, unless it only needs more exact counts than the structural model does.
     beyond = by_series(structural, BEYOND_RECURSIONS) | bool(spec.holidays)
     structural = structural.drop_vars(BEYOND_RECURSIONS)
     share = np.where(beyond, 1.0, _FIRST_WEIGHT[label])[:, None]
     first, own = (by_series(x, "status") for x in (next(iter(fits.values())), structural))
     share[is_fallback(first)] = 0.0
-    share[(first == Flag.SHORT.value) & ~is_fallback(own)] = 1.0
+    share[_lacks_counts(first) & ~is_fallback(own)] = 1.0
     share[[Flag.BORROWED.value in text for text in own]] = 1.0
     prior = np.hstack([(1 - share) * prior, share])
     table = stack_models(fits | {label: structural}, criterion="bic", **_ADAPTATION)
@@ -111,6 +114,7 @@ def auto(
     n_jobs: int | None = None,
     progress: bool = True,
     running_total: bool | Literal["infer"] = "infer",
+    censored: Any = None,
 ) -> xr.Dataset:
     """Fit an ensemble of models for forecasting, with nothing to tune.
 
@@ -150,6 +154,9 @@ def auto(
     running_total
         Whether the counts are running totals, which never fall. `"infer"` takes a series for one
         if it has risen often and all but never fallen; `check` then says so.
+    censored
+        Where a count means "at least so many", as on a day that sold out: the name of a column
+        of true and false, or a table like the counts.
 
     Returns
     -------
@@ -172,7 +179,7 @@ def auto(
         require(start, "an earlier result of auto", "prior_weight")
     terms = as_terms(terms)
     spec = _structural((), terms, holidays=holidays, running_total=running_total)
-    panel, exogenous = read_arguments([spec], counts, covariates, exposure)
+    panel, exogenous = read_arguments([spec], counts, covariates, exposure, censored)
     periods = periods_of(period, panel.labels.time)
     if isinstance(period, str):  # A season among the terms has been given, and is not found again.
         periods = tuple(x for x in periods if all(abs(x / y - 1) > 0.02 for y in spec.seasons))
@@ -188,9 +195,9 @@ def auto(
     whole = functools.partial(in_chunks, fit, progress=progress) if keep == "state" else fit
     if panel.is_lazy:
         ensemble = lazy.map_chunks(functools.partial(_on_chunk, whole, exogenous), panel.array())
-        return with_future(with_graph(ensemble, graph), exogenous)
-    ensemble = with_graph(whole(panel, exogenous), graph)
+        return with_arguments(ensemble, options, censored)
+    ensemble = whole(panel, exogenous)
     plain, own = (np.atleast_1d(ensemble["status"].isel(model=i).to_numpy()) for i in (0, -1))
-    warn_of_fallbacks(np.where(pool | (plain == Flag.SHORT.value), own, plain))
+    warn_of_fallbacks(np.where(pool | _lacks_counts(plain), own, plain))
     warn_of_unseen(own)
-    return with_future(ensemble, exogenous)
+    return with_arguments(ensemble, options, censored)

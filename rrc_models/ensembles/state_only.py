@@ -6,6 +6,7 @@ from dataclasses import replace
 import xarray as xr
 
 from rrc_models.counts.panel import Panel
+from rrc_models.counts.ranges import ENDS
 from rrc_models.models.exogenous import Exogenous, fully_labelled
 from rrc_models.models.registry import model_in
 from rrc_models.results.parallel import progress_bar
@@ -17,7 +18,8 @@ _DROPPED = ["cond_mean", "cond_variance", "residual", "pearson_residual", "covar
 
 def _state_of(ensemble: xr.Dataset) -> xr.Dataset:
     """Keep one copy of the counts and the inputs: the last member's, which has them all."""
-    names = ("observed", "covariates", "exposure", *model_in(ensemble.isel(model=-1)).signals)
+    names: tuple[str, ...] = ("observed", "covariates", "exposure", *ENDS)
+    names += model_in(ensemble.isel(model=-1)).signals
     shared = {x: ensemble[x].variable.isel(model=-1).copy() for x in names if x in ensemble}
     return ensemble.drop_vars([*_DROPPED, "parameter_2"]).assign(shared).assign_attrs(keep="state")
 
@@ -27,7 +29,8 @@ def _some_series(panel: Panel, rows: slice) -> Panel:
     assert labels.series is not None
     about = {name: x.isel(series=rows, missing_dims="ignore") for name, x in labels.about.items()}
     labels = replace(labels, series=labels.series[rows], about=about)
-    return replace(panel, values=panel.values[rows], labels=labels)
+    ranges = None if panel.ranges is None else panel.ranges[:, rows]
+    return replace(panel, values=panel.values[rows], labels=labels, ranges=ranges)
 
 
 def in_chunks(fit: PanelFit, panel: Panel, exogenous: Exogenous, progress: bool) -> xr.Dataset:

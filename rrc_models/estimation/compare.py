@@ -10,13 +10,12 @@ import xarray as xr
 
 from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.estimation.estimator import Estimator, compiled
-from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for
+from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for, with_arguments
 from rrc_models.estimation.fit_warnings import warn_of_fallbacks
-from rrc_models.models.exogenous import read_arguments, with_future
+from rrc_models.models.exogenous import read_arguments
 from rrc_models.models.protocol import Model
 from rrc_models.models.registry import FitOptions, kind_for, kind_of, model_in
 from rrc_models.results import lazy
-from rrc_models.results.neighbour_graph import with_graph
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import is_fallback
@@ -69,15 +68,17 @@ def rank(table: xr.Dataset, criterion: str) -> xr.Dataset:
     return table.assign(rank=(table[criterion].dims, order)).assign_attrs(criterion=criterion)
 
 
-def _criterion(asked: str | None, models: list[Model]) -> str:
+def _criterion(asked: str | None, models: list[Model], ranged: bool) -> str:
     """Return the criterion, if it can rank these models."""
     sampled = all(kind_of(model).loo for model in models)
-    by_likelihood = all(model.options["method"] == "ml" for model in models)
+    by_likelihood = ranged or all(model.options["method"] == "ml" for model in models)
     criterion = asked or (LOO if sampled else "bic" if by_likelihood else "gaussian_bic")
     one_of("criterion", criterion, CRITERIA)
     if criterion == LOO and not sampled:
         raise InputError(f"{LOO} needs posteriors. Fit every model with the method 'bayes'.")
-    bases = {kind_of(model).basis(model) for model in models}
+    if ranged and criterion.startswith("gaussian"):
+        raise InputError(f"{criterion} needs exact counts, but some are only a range. Use bic.")
+    bases = {kind_of(model).basis(model) for model in models if model.takes_ranges or not ranged}
     if len(bases) > 1 and criterion in ("aic", "bic"):
         raise InputError(
             f"{criterion} cannot rank {' with '.join(sorted(bases))}. Use gaussian_{criterion}."
@@ -99,6 +100,7 @@ def compare(
     neighbours: Any = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    censored: Any = None,
 ) -> xr.Dataset:
     """Fit several models to one common sample, and rank them.
 
@@ -116,7 +118,7 @@ def compare(
         `"bayes"` it is `"elpd_loo"`, the expected log predictive density, where higher is better.
     skip
         The leading terms left out for every model; by default the longest lag of any, plus one.
-    covariates, exposure, neighbours, n_jobs, progress
+    covariates, exposure, neighbours, n_jobs, progress, censored
         As in `Estimator.fit`.
 
     Returns
@@ -146,8 +148,8 @@ def compare(
         except InputError as error:
             errors[name] = error
     compiled_models = list(map(compiled, estimators.values()))
-    criterion = _criterion(criterion, compiled_models)
-    panel, exogenous = read_arguments(list(specs.values()), counts, covariates, exposure)
+    panel, exogenous = read_arguments(list(specs.values()), counts, covariates, exposure, censored)
+    criterion = _criterion(criterion, compiled_models, panel.ranges is not None)
     labels, graph = panel.labels, graph_for(specs.values(), neighbours, panel.labels)
     panel = in_memory(panel) if any(map(joins_series, given.values())) else panel
     if panel.is_lazy:
@@ -175,10 +177,10 @@ def compare(
         raise next(iter(errors.values()))
     like = next(iter(fits.values()))
     rows = {x: fits[x] if x in fits else _failure(specs[x], errors[x], like) for x in given}
-    table = with_graph(rank(stack_models(rows), criterion), graph)
+    table = rank(stack_models(rows), criterion)
     if labels.series is not None:
         warn_of_fallbacks(table["status"].to_numpy())
-    return with_future(table, exogenous)
+    return with_arguments(table, options, censored)
 
 
 def best(table: xr.Dataset) -> xr.Dataset:

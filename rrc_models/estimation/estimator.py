@@ -9,13 +9,12 @@ import xarray as xr
 
 from rrc_models.counts.conversion import in_memory, to_panel
 from rrc_models.counts.covariates import read_input
-from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for
+from rrc_models.estimation.fit_panel import after_pooling, fit_panel, graph_for, with_arguments
 from rrc_models.estimation.fit_warnings import warn_of_fallbacks, warn_of_unseen
-from rrc_models.models.exogenous import read_arguments, with_future
+from rrc_models.models.exogenous import read_arguments
 from rrc_models.models.protocol import Model
 from rrc_models.models.registry import KINDS, FitOptions, kind_for, kind_of, methods_for, model_of
 from rrc_models.results import lazy
-from rrc_models.results.neighbour_graph import with_graph
 from rrc_models.spec import serial
 from rrc_models.spec.base import Covariance, Method, SpaceName, Spec
 from rrc_models.spec.priors import Priors
@@ -101,6 +100,7 @@ class Estimator(Part):
         draws: int | None = None,
         chains: int | None = None,
         seed: Seed = None,
+        censored: Any = None,
     ) -> xr.Dataset:
         """Fit the model to one series or to many.
 
@@ -130,6 +130,9 @@ class Estimator(Part):
             Whether long work shows a progress bar.
         draws, chains, seed
             For `"bayes"`, in place of those given to `compile`.
+        censored
+            Where a count means "at least so many", as on a day that sold out: the name of a column
+            of true and false, or a table like the counts. A `ModelSpec` then needs "ml" or "bayes".
 
         Returns
         -------
@@ -147,7 +150,7 @@ class Estimator(Part):
         changes = {"draws": draws, "chains": chains, "seed": seed}
         changed: dict[str, Any] = {name: x for name, x in changes.items() if x is not None}
         self = attrs.evolve(self, **changed) if changed else self
-        panel, exogenous = read_arguments([self.spec], counts, covariates, exposure)
+        panel, exogenous = read_arguments([self.spec], counts, covariates, exposure, censored)
         weights = None if weights is None else read_input("weights", weights, panel.labels)
         graph, kind = graph_for([self.spec], neighbours, panel.labels), kind_of(compiled(self))
         panel = in_memory(panel) if kind.whole_panel else panel
@@ -155,12 +158,12 @@ class Estimator(Part):
         options = after_pooling(compiled(self), panel, options)
         if panel.is_lazy:
             fit = lazy.map_chunks(functools.partial(self._fit_chunk, options), panel.array())
-            return with_future(with_graph(fit, graph), exogenous)
-        fit = with_graph(fit_panel(compiled(self), panel, options), graph)
-        if panel.labels.series is not None:
+            return with_arguments(fit, options, censored)
+        fit = fit_panel(compiled(self), panel, options)
+        if panel.labels.series is not None or panel.ranges is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
         warn_of_unseen(fit["status"].to_numpy())
-        return with_future(fit, exogenous)
+        return with_arguments(fit, options, censored)
 
     def _fit_chunk(self, options: FitOptions, counts: xr.DataArray) -> xr.Dataset:
         return fit_panel(compiled(self), to_panel(counts, signed=self.spec.signed), options)

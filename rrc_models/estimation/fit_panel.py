@@ -9,11 +9,15 @@ import xarray as xr
 
 from rrc_models.counts.neighbours import Graph, read_neighbours
 from rrc_models.counts.panel import Labels, Panel
+from rrc_models.counts.ranges import with_stand_ins
 from rrc_models.models.closed_times import mask_closed, with_closed_times
+from rrc_models.models.exogenous import with_future
 from rrc_models.models.inputs import Inputs, gather, input_variables
-from rrc_models.models.protocol import Model
+from rrc_models.models.protocol import Model, require_ranges
 from rrc_models.models.registry import FitOptions, FitOutput, kind_for, kind_of
+from rrc_models.models.reported_ranges import with_ranges
 from rrc_models.results.building import build
+from rrc_models.results.neighbour_graph import with_graph
 from rrc_models.spec import serial
 from rrc_models.spec.base import Spec
 from rrc_models.support import Floats, InputError
@@ -36,11 +40,14 @@ def after_pooling(model: Model, panel: Panel, options: FitOptions) -> FitOptions
 
 def fit_panel(model: Model, panel: Panel, options: FitOptions) -> xr.Dataset:
     """Fit counts that are in memory. A filter and a member need no inputs without a count."""
-    kind, counts, labels = kind_of(model), panel.values, panel.labels
+    kind, counts, labels = kind_of(model), with_stand_ins(panel.values, panel.ranges), panel.labels
+    if panel.ranges is not None:
+        require_ranges(model)
     inputs = gather(model.spec, labels, options.exogenous)
     lenient = options.member or model.adaptive
     inputs = inputs.bridged(counts) if lenient else inputs
     values, inputs = mask_closed(counts, inputs, labels.series, before_sale=lenient)
+    inputs = replace(inputs, ranges=panel.ranges)
     if not options.member and labels.series is None and not model.can_fit(values):
         skip, least = model.skip, model.least_terms
         raise InputError(
@@ -61,9 +68,15 @@ def fit_dataset(
     model: Model, found: FitOutput, counts: Floats, inputs: Inputs, labels: Labels
 ) -> xr.Dataset:
     """Return the dataset of a fit, with the counts as they were given."""
-    arrays = with_closed_times(found.arrays, counts, inputs.closed)
+    arrays = with_ranges(with_closed_times(found.arrays, counts, inputs.closed), inputs.ranges)
     shared, covariate = input_variables(replace(inputs, signals=found.signals), labels)
     indexes = dict.fromkeys(("parameter", "parameter_2"), model.spec.labels)
     text = serial.dumps(model.spec, {**model.options, **found.options}) if found.options else None
     indexes |= {**covariate, **found.indexes}
     return build(arrays, labels, indexes, shared, spec=text or model.text)
+
+
+def with_arguments(fit: xr.Dataset, options: FitOptions, censored: Any) -> xr.Dataset:
+    """Keep in a fit what later calls need: the neighbours, future inputs, the `censored` column."""
+    fit = with_future(with_graph(fit, options.graph), options.exogenous)
+    return fit.assign_attrs(censored=censored) if isinstance(censored, str) else fit

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rrc_models.laws.ranges import log_mass
 from rrc_models.models.protocol import Model
 from rrc_models.results.building import time_variables
 from rrc_models.results.status import Flags
@@ -12,7 +13,13 @@ Pair = tuple[Floats, Floats]
 
 
 def variables_of_fit(
-    model: Model, values: Floats, moments: Pair, estimates: Pair, flags: Flags, penalised: int = 0
+    model: Model,
+    values: Floats,
+    moments: Pair,
+    estimates: Pair,
+    flags: Flags,
+    penalised: int = 0,
+    ranges: Floats | None = None,
 ) -> Arrays:
     """Take the one-step means and variances, and the estimates with their variances.
 
@@ -20,7 +27,12 @@ def variables_of_fit(
     """
     used, series = used_terms(values, model.skip), time_variables(values, *moments)
     mean, variance = moments[0], np.maximum(moments[1], limits.LEAST_VARIANCE)
-    likelihood = np.where(used, model.family.log_pmf(values, mean, variance), 0.0).sum(axis=1)
+    logs = (
+        model.family.log_pmf(values, mean, variance)
+        if ranges is None
+        else log_mass(values, ranges, mean, variance)
+    )
+    likelihood = np.where(used, logs, 0.0).sum(axis=1)
     terms = np.log(2 * np.pi * variance) + (values - mean) ** 2 / variance
     gaussian, nobs = np.where(used, terms, 0.0).sum(axis=1), used.sum(axis=1)
     return {

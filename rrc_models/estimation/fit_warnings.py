@@ -41,7 +41,7 @@ def warn_of_fallbacks(status: Any) -> None:
 
 def warn_of_unseen(status: Any) -> None:
     """Give one warning for each kind of guess that a structural model must make ahead."""
-    for flag in (Flag.SEASON_UNSEEN, Flag.HOLIDAY_UNSEEN):
+    for flag in (Flag.SEASON_UNSEEN, Flag.HOLIDAY_UNSEEN, Flag.ONLY_RANGES):
         count = sum(flag.value in str(text) for text in status.flat)
         if count and not (_quiet.get() or in_worker.get()):
             warn(f"In {count} of {status.size} series {flag.value}. See `status`.")

@@ -13,6 +13,7 @@ import xarray as xr
 from rrc_models.counts.conversion import in_memory
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels, Source
+from rrc_models.counts.ranges import as_variables, with_stand_ins
 from rrc_models.ensembles.auto import Period, auto
 from rrc_models.estimation.compare import joins_series, named
 from rrc_models.estimation.estimator import Estimator, compiled
@@ -181,6 +182,7 @@ def backtest(
     n_jobs: int | None = None,
     progress: bool = True,
     running_total: bool | Literal["infer"] = "infer",
+    censored: Any = None,
 ) -> xr.Dataset:
     """Forecast from many past origins, and score each forecast against what came.
 
@@ -216,7 +218,7 @@ def backtest(
         As in `score` and `forecast`.
     covariates, exposure
         Their values at all times. They count as known in advance.
-    n_jobs, progress
+    n_jobs, progress, censored
         As in `Estimator.fit`.
 
     Returns
@@ -240,7 +242,7 @@ def backtest(
     signed = any(spec.signed for spec in specs)
     declared = [*specs, *terms]
     used = declared if len(specs) < len(given) else specs  # The terms are auto's.
-    panel, inputs = read_arguments(declared, counts, covariates, exposure, used)
+    panel, inputs = read_arguments(declared, counts, covariates, exposure, censored, used)
     if pool or neighbours is not None or any(map(joins_series, given.values())):
         panel = in_memory(panel)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
@@ -248,7 +250,7 @@ def backtest(
     automatic |= {"running_total": running_total, "neighbours": neighbours, "n_jobs": n_jobs}
     fitters = {name: _fitter(model, method, automatic, labels) for name, model in given.items()}
     if panel.is_lazy:
-        del arguments["counts"], arguments["models"]
+        del arguments["counts"], arguments["models"], arguments["censored"]
         arguments |= {"seed": root_seed(seed), **inputs}
         return lazy.map_chunks(functools.partial(backtest, given, **arguments), array)
 
@@ -272,7 +274,9 @@ def backtest(
     seed = root_seed(seed)
     schedule = _Schedule(array, sizes, horizons, every, width, known, seed, draws, progress)
     hours = inputs["exposure"] and align("exposure", inputs["exposure"], labels)
-    when_open, opening = mask_closed(values, Inputs(labels.time, exposure=hours), labels.series)
+    when_open, opening = mask_closed(
+        with_stand_ins(values, panel.ranges), Inputs(labels.time, exposure=hours), labels.series
+    )
     targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
     with quietly(), in_one_warning(but=_effects(declared, labels)):
         rolled = {name: _roll(fitter, schedule, name) for name, fitter in fitters.items()}
@@ -289,10 +293,10 @@ def backtest(
             steps[name] = _closed_at(naive, opening.closed, targets)
 
     flat = labels.at(pd.RangeIndex(len(targets)))
-    scored = {}
+    scored, ends = {}, {name: x[:, targets] for name, x in as_variables(panel.ranges).items()}
     for name, arrays in steps.items():
         law = families.get(name, SIGNED if signed else MATCHED).name
-        prediction = build({"observed": values[:, targets], **arrays}, flat, law=law)
+        prediction = build({"observed": values[:, targets], **ends, **arrays}, flat, law=law)
         scores = score(prediction, level=level, seed=schedule.seed)
         scored[name] = prediction.drop_dims("component").merge(scores, compat="override")
     result = stack_models(scored).drop_vars(["time", "law"])

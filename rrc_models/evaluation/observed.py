@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.conversion import to_panel
-from rrc_models.counts.matching import find_observed, in_order_of
+from rrc_models.counts.matching import find_observed, in_order_of, ranges_in_order_of
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import as_variables, censored_in, ends_of, from_ends
 from rrc_models.results.variables import like_series
 from rrc_models.support import InputError
 from rrc_models.timeline.matching import find_times
@@ -38,13 +39,15 @@ def _steps(result: xr.Dataset) -> tuple[pd.Index, pd.Index | None]:
     return time[:0], None
 
 
-def with_observed(result: xr.Dataset, observed: Any) -> xr.Dataset:
+def with_observed(result: xr.Dataset, observed: Any, censored: Any = None) -> xr.Dataset:
     """Return a forecast with the counts that came, matched by their labels if they have any."""
     if "time" not in result.dims:
-        return with_observed(by_time(result), observed).isel(time=0)
+        return with_observed(by_time(result), observed, censored).isel(time=0)
     labels, cumulative = Labels.of(result), bool(result.attrs.get("cumulative"))
-    panel = to_panel(observed, signed=True, like=labels)
-    values = in_order_of(labels, panel, "The observed counts", more=True)
+    censored = censored_in(result, observed, censored)
+    panel = to_panel(observed, signed=True, like=labels, censored=censored)
+    own = labels, panel, "The observed counts"
+    ends = ends_of(in_order_of(*own, more=True), ranges_in_order_of(*own, more=True))
     past, steps = _steps(result)
     if steps is None and cumulative:
         raise InputError(
@@ -55,13 +58,15 @@ def with_observed(result: xr.Dataset, observed: Any) -> xr.Dataset:
     past = past[-8:] if past.dtype == steps.dtype else steps[:0]
     places = find_observed(past.append(steps), len(past), panel, len(labels.time))
     if places is not None:
-        values = np.where(places >= 0, values[:, places], np.nan)
+        ends = np.where(places >= 0, ends[..., places], np.nan)
     elif not cumulative:
         steps = labels.time
-    if values.shape[1] != len(steps):
+    if ends.shape[2] != len(steps):
         raise InputError(
-            f"The observed counts have {values.shape[1]} times, where {len(steps)} are needed, "
+            f"The observed counts have {ends.shape[2]} times, where {len(steps)} are needed, "
             f"from {steps[0]} on. Give one for each, or label them with their times."
         )
-    values = (values.cumsum(axis=1) if cumulative else values)[:, find_times(labels.time, steps)]
-    return result.assign(observed=like_series(result, values, "time"))
+    ends = (ends.cumsum(axis=2) if cumulative else ends)[..., find_times(labels.time, steps)]
+    values, ranges = from_ends(*ends)
+    arrays = {"observed": values, **as_variables(ranges)}
+    return result.assign({name: like_series(result, x, "time") for name, x in arrays.items()})

@@ -8,18 +8,20 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import ENDS, ends_of, ranges_in
 from rrc_models.evaluation.observed import by_time, with_observed
 from rrc_models.forecasting.ensemble_weights import blend
 from rrc_models.forecasting.prediction import LawName, predict
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import Laws
+from rrc_models.laws.ranges import within
 from rrc_models.laws.score_sums import score_sums
 from rrc_models.results import lazy
 from rrc_models.results.building import build
-from rrc_models.results.parallel import map_series
+from rrc_models.results.parallel import in_worker, map_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import by_series, require
-from rrc_models.support import Arrays, Floats, InputError, limits, probabilities, real
+from rrc_models.support import Arrays, Floats, InputError, limits, probabilities, real, warn
 from rrc_models.support.seeds import Seed, root_seed, series_generator
 
 SCORES = (
@@ -65,6 +67,24 @@ def _observed(result: xr.Dataset) -> Floats:
     return np.array(by_series(result, "observed", "time"), dtype=float).ravel()
 
 
+def _of_ranges(laws: Laws, ranges: Floats, outside: float) -> tuple[Floats, ...]:
+    """Return each range's log mass, the probabilities below it and up to its end, and the share of
+    its mass that lies in the central interval."""
+    from scipy import special
+
+    def log_mass_of(ends: Floats) -> Floats:
+        logs = within(ends[..., None], laws.mean, laws.variance)[0]
+        return np.asarray(
+            special.logsumexp(np.where(laws.weight > 0, logs, 0.0), axis=1, b=laws.weight)
+        )
+
+    log_p, below = log_mass_of(ranges), laws.tail(ranges[0] - 1)
+    low = np.maximum(ranges[0], laws.quantile(outside))
+    high = np.minimum(ranges[1], laws.quantile(1 - outside))
+    inside = np.exp(log_mass_of(np.stack([low, np.maximum(low, high)])) - log_p)
+    return log_p, below, np.minimum(below + np.exp(log_p), 1.0), np.where(low <= high, inside, 0.0)
+
+
 def _scores(level: float, root: int, laws: Laws, result: xr.Dataset) -> Arrays:
     y, mean = _observed(result), by_series(result, "cond_mean", "time").ravel()
     variance = np.maximum(by_series(result, "cond_variance", "time").ravel(), limits.LEAST_VARIANCE)
@@ -75,6 +95,11 @@ def _scores(level: float, root: int, laws: Laws, result: xr.Dataset) -> Arrays:
     uniform = np.ravel([series_generator(root, key).random(result.sizes["time"]) for key in keys])
     outside = (1 - level) / 2
     covered = (upto >= outside * (1 - 1e-14)) & (below < (1 - outside) * (1 - 1e-14))
+    covered = np.where(np.isnan(p), np.nan, covered)
+    if (ranges := ranges_in(result)) is not None:
+        at = np.flatnonzero(~np.isnan(ranges[0].ravel() + mean))
+        own = _of_ranges(laws.take(at), ranges.reshape(2, -1)[:, at], outside)
+        log_p[at], below[at], upto[at], covered[at] = own
     return {
         "log_score": -log_p,
         "rps": rps,
@@ -83,7 +108,7 @@ def _scores(level: float, root: int, laws: Laws, result: xr.Dataset) -> Arrays:
         "spherical": -p / np.sqrt(squares),
         "absolute_error": np.abs(y - mean),
         "squared_error": (y - mean) ** 2,
-        "coverage": np.where(np.isnan(p), np.nan, covered),
+        "coverage": covered,
         "pit": below + uniform * (upto - below),
         "pit_lower": below,
         "pit_upper": upto,
@@ -97,6 +122,7 @@ def score(
     level: float = 0.9,
     law: LawName | None = None,
     seed: Seed = 0,
+    censored: Any = None,
 ) -> xr.Dataset:
     """Score predictive laws against the counts that came. Lower is better for every score.
 
@@ -113,13 +139,16 @@ def score(
         `"matched"` or `"native"`; by default the one that the prediction was made with.
     seed
         For the randomised `pit`.
+    censored
+        For `observed`, as in `predict`.
 
     Returns
     -------
     xarray.Dataset
         By time: `log_score`, `rps`, `dawid_sebastiani`, `quadratic`, `spherical`, `absolute_error`
         and `squared_error` (of the mean), `coverage` (0 or 1), and `pit` with its bounds
-        `pit_lower` and `pit_upper`. They are NaN where the count is missing.
+        `pit_lower` and `pit_upper`. They are NaN where the count is missing. Where it is a
+        range, only `log_score`, `pit` and `coverage`, which is then a probability, have a value.
 
     Examples
     --------
@@ -130,17 +159,27 @@ def score(
     True
     """
     compute = functools.partial(_scores, float(probabilities("level", level)[0]), root_seed(seed))
-    return _by_law(compute, law, "score", _against(prediction, observed, law))
+    result = _against(prediction, observed, law, censored)
+    if ENDS[0] in result and result[ENDS[0]].notnull().any() and not in_worker.get():
+        warn(
+            "Some counts are only a range. Rank models by log_score: the other scores are NaN "
+            "there, and their mean over the exact counts alone favours a biased forecast."
+        )
+    return _by_law(compute, law, "score", result)
 
 
-def _against(result: xr.Dataset, observed: Any, law: LawName | None) -> xr.Dataset:
+def _against(
+    result: xr.Dataset, observed: Any, law: LawName | None, censored: Any = None
+) -> xr.Dataset:
     require(result, "a prediction or a forecast", "cond_mean", "cond_variance")
+    if observed is None and censored is not None:
+        raise InputError("censored= describes the observed counts. Pass those too.")
     if observed is None:
         return result
     return (
-        predict(result, observed, law=law or "matched")
+        predict(result, observed, law=law or "matched", censored=censored)
         if "estimate" in result
-        else with_observed(result, observed)
+        else with_observed(result, observed, censored)
     )
 
 
@@ -165,11 +204,12 @@ def exceedance(result: xr.Dataset, threshold: float) -> xr.DataArray:
 
 def _alarms(level: float, laws: Laws, result: xr.Dataset) -> Arrays:
     y, limit = _observed(result), laws.quantile(level)
+    least = ends_of(y.reshape(-1, result.sizes["time"]), ranges_in(result))[0].ravel()
     return {
         "observed": y,
         "upper_limit": limit,
-        "tail_probability": laws.tail(y - 1, upper=True),
-        "alarm": y > limit,
+        "tail_probability": laws.tail(least - 1, upper=True),
+        "alarm": least > limit,
     }
 
 
@@ -188,7 +228,7 @@ def alarms(prediction: xr.Dataset, observed: Any = None, *, level: float = 0.99)
     -------
     xarray.Dataset
         By time: `observed`, the `upper_limit`, `tail_probability` (of a count at least as high) and
-        `alarm`.
+        `alarm`. A count that is only a range is judged by its lower end.
     """
     compute = functools.partial(_alarms, float(probabilities("level", level)[0]))
     return _by_law(compute, None, "alarms", _against(prediction, observed, None))

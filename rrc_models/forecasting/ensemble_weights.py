@@ -1,11 +1,13 @@
 """Ensembles: comparisons with a `weight` for each model, whose law is the weighted mixture."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import ranges_in, with_stand_ins
 from rrc_models.forecasting.member_substitution import (
     extrapolating_in,
     weights_after_fallback,
@@ -13,18 +15,32 @@ from rrc_models.forecasting.member_substitution import (
 )
 from rrc_models.kernels.ensemble_weights import adapt
 from rrc_models.laws.mixture import COMPONENTS, pooled
-from rrc_models.laws.two_moment_laws import MATCHED
+from rrc_models.laws.ranges import log_mass
 from rrc_models.models.closed_times import with_closed_times
 from rrc_models.models.registry import model_in
+from rrc_models.models.reported_ranges import with_ranges
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import is_ensemble, working_models
 from rrc_models.results.variables import by_series
-from rrc_models.support import Floats, InputError, Mask
+from rrc_models.support import Floats, InputError
 from rrc_models.support.along_time import used_terms
 
-_Predictions = tuple[Floats, Floats, Floats]  # counts, and the members' means and variances
 _UNFORESEEN = 1  # The first count has no past, so it cannot tell the members apart.
+
+
+class Predictions(NamedTuple):
+    """Counts, and the members' laws for them as (series, time, member)."""
+
+    observed: Floats
+    mean: Floats
+    variance: Floats
+    ranges: Floats | None
+
+    @property
+    def counted(self) -> Floats:
+        """The counts or their stand-ins, and NaN where the members are all certain of a 0."""
+        return np.where(self.mean.any(axis=-1), with_stand_ins(self.observed, self.ranges), np.nan)
 
 
 def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
@@ -73,45 +89,37 @@ def without_fallbacks(ensemble: xr.Dataset, later_counts: Floats) -> xr.Dataset:
     return ensemble
 
 
-def _closed(mean: Floats) -> Mask:
-    """Return the times at which the members, on the last axis, are all certain of a 0."""
-    return np.asarray(~mean.any(axis=-1))
-
-
-def _counted(observed: Floats, mean: Floats) -> Floats:
-    return np.where(_closed(mean), np.nan, observed)
-
-
 def weights_by_time(
-    ensemble: xr.Dataset, first: Floats, sample: _Predictions, skip: int = 0
+    ensemble: xr.Dataset, first: Floats, sample: Predictions, skip: int = 0
 ) -> Floats:
     """Return (series, time + 1, member): the weights before each count, and after the last.
 
     They start at `first`, and move only if the ensemble has a `prior_weight`. Each series'
     first `skip` counts do not move them.
     """
-    observed, mean, variance = sample
+    _, mean, variance, ranges = sample
     weight = np.repeat(first[:, None], mean.shape[1] + 1, axis=1)
     if "prior_weight" in ensemble:
         rate, share = (float(ensemble.attrs[x]) for x in ("learning_rate", "prior_share"))
-        observed = _counted(observed, mean)
+        observed = sample.counted
         if skip:
             observed[~used_terms(observed, skip)] = np.nan
-        log_p = MATCHED.log_pmf(observed[..., None], mean, variance)
+        ranges = None if ranges is None else ranges[..., None]
+        log_p = log_mass(observed[..., None], ranges, mean, variance)
         adapt(log_p, members(ensemble, "prior_weight")[1], rate, share, weight)
     return weight
 
 
-def later_weights(ensemble: xr.Dataset, observed: Floats, mean: Floats, variance: Floats) -> Floats:
+def later_weights(ensemble: xr.Dataset, later: Predictions) -> Floats:
     """Return `weights_by_time` over later counts. A fallback serves only for the first of them."""
-    weight = weights_by_time(ensemble, members(ensemble)[1], (observed, mean, variance))
+    weight = weights_by_time(ensemble, members(ensemble)[1], later)
     if (heir := weights_after_fallback(ensemble)) is not None:
-        begun = np.logical_or.accumulate(~np.isnan(_counted(observed, mean)), axis=1)
+        begun = np.logical_or.accumulate(~np.isnan(later.counted), axis=1)
         np.copyto(weight[:, 1:], heir[:, None], where=begun[..., None] & ~np.isnan(heir[:, None]))
     return weight
 
 
-def _over_sample(ensemble: xr.Dataset, times: slice) -> _Predictions:
+def _over_sample(ensemble: xr.Dataset, times: slice) -> Predictions:
     fits = list(working_models(ensemble).values())
 
     def stacked(name: str) -> Floats:
@@ -126,7 +134,8 @@ def _over_sample(ensemble: xr.Dataset, times: slice) -> _Predictions:
         # Only the members that take a covariate see that an item is not on sale yet.
         closed = ((mean == 0) & np.isnan(stacked("pearson_residual"))).any(axis=2)
         mean[closed] = variance[closed] = 0.0
-    return by_series(fits[0], "observed", "time")[:, times], mean, variance
+    observed, ranges = by_series(fits[0], "observed", "time")[:, times], ranges_in(fits[0])
+    return Predictions(observed, mean, variance, None if ranges is None else ranges[..., times])
 
 
 def reweighted(ensemble: xr.Dataset, position: int) -> xr.Dataset:
@@ -145,14 +154,16 @@ def reweighted(ensemble: xr.Dataset, position: int) -> xr.Dataset:
 
 
 def mixture_variables(
-    ensemble: xr.Dataset, weight: Floats, observed: Floats, mean: Floats, variance: Floats
+    ensemble: xr.Dataset, weight: Floats, sample: Predictions
 ) -> dict[str, Floats]:
     """Return the time variables of a mixture, and its components, given `weights_by_time`."""
-    weight = weight[:, :-1]
+    weight, (observed, mean, variance, ranges) = weight[:, :-1], sample
     arrays = time_variables(observed, *pooled(weight, mean, variance))
     if "exposure" in ensemble or "covariates" in ensemble:
-        arrays = with_closed_times(arrays, observed, _closed(mean))
-    return arrays | dict(zip(COMPONENTS, (weight, mean, variance), strict=True))
+        arrays = with_closed_times(arrays, observed, np.asarray(~mean.any(axis=-1)))
+    return with_ranges(arrays, ranges) | dict(
+        zip(COMPONENTS, (weight, mean, variance), strict=True)
+    )
 
 
 def mixed_labels(result: xr.Dataset) -> Labels:
@@ -169,5 +180,5 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
     first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
     sample = _over_sample(ensemble, slice(None))
     weight = weights_by_time(ensemble, first, sample, _UNFORESEEN)
-    arrays = mixture_variables(ensemble, weight, *sample)
+    arrays = mixture_variables(ensemble, weight, sample)
     return build(arrays, mixed_labels(ensemble))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.counts.ranges import as_variables, ranges_in
 from rrc_models.forecasting.component_factors import mixed_factors, part_names
 from rrc_models.forecasting.covariate_range import in_one_warning, warn_of_far_values
 from rrc_models.forecasting.ensemble_weights import members, mixed_labels, weights_ahead
@@ -158,12 +159,15 @@ def _forecast(request: ForecastRequest, exogenous: Exogenous, fit: xr.Dataset) -
     if not request.cumulative:
         warn_of_explosions(models[0].values, arrays["cond_mean"], arrays["cond_variance"])
     arrays["history"] = by_series(fits[0], "observed", "time")[:, -_HISTORY:].astype(float)
+    if (ranges := ranges_in(fits[0])) is not None:
+        arrays |= as_variables(ranges[..., -_HISTORY:], "history_")
     indexes = {
         "quantile": pd.Index(request.levels),
         "history_time": labels.time[-_HISTORY:].rename(None),
         "factor_name": pd.Index(part_names(models), dtype=object),
     }
     result = build(arrays, labels.at(time), indexes, None, **({"law": "native"} if native else {}))
+    result.attrs |= {"censored": fit.attrs["censored"]} if "censored" in fit.attrs else {}
     result = result.assign_attrs(joint=1) if request.joint else result
     return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
 

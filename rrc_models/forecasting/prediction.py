@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.conversion import in_memory, to_panel
-from rrc_models.counts.matching import in_order_of, join
+from rrc_models.counts.matching import in_order_of, join, ranges_in_order_of
 from rrc_models.counts.panel import Labels, Panel
+from rrc_models.counts.ranges import as_variables, censored_in
 from rrc_models.forecasting.covariate_range import in_one_warning, warn_of_far_values
 from rrc_models.forecasting.ensemble_weights import (
+    Predictions,
     later_weights,
     members,
     mixed_labels,
@@ -34,6 +36,7 @@ from rrc_models.models.fitted import Fitted
 from rrc_models.models.inputs import input_variables
 from rrc_models.models.read_fit import needs_panel, read_fit
 from rrc_models.models.registry import model_of
+from rrc_models.models.reported_ranges import with_ranges
 from rrc_models.results import lazy
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
@@ -45,22 +48,30 @@ from rrc_models.results.stacking import (
     working_models,
 )
 from rrc_models.results.variables import by_series, is_state, require
-from rrc_models.support import Arrays, Floats
+from rrc_models.support import Arrays, Floats, InputError
 from rrc_models.support.along_time import spans
 
 LawName = Literal["matched", "native"]
 
 
 def _later(
-    fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any
+    fit: xr.Dataset, counts: Any, covariates: Any, exposure: Any, censored: Any
 ) -> tuple[xr.Dataset, Panel, Exogenous]:
     """Return the fit, later counts under its series and at the times after it, and inputs."""
     require(fit, "a fit", "estimate", "spec")
     labels, columns = Labels.of(fit), input_columns(covariates_in(fit), exposure)
     signed = any(model_of(str(text)).spec.signed for text in fit["spec"].to_numpy().flat)
-    panel = to_panel(counts, signed=signed, inputs=columns, like=labels, lazy="series" in fit.dims)
+    panel = to_panel(
+        counts,
+        signed=signed,
+        inputs=columns,
+        like=labels,
+        lazy="series" in fit.dims,
+        censored=censored_in(fit, counts, censored),
+    )
     values = in_order_of(labels, panel, "The later counts")
-    later = Panel(values, labels.at(join(labels.time, panel)), table=panel.table)
+    ranges = ranges_in_order_of(labels, panel, "The later counts")
+    later = Panel(values, labels.at(join(labels.time, panel)), table=panel.table, ranges=ranges)
     if needs_panel(fit):
         fit, later = fit.compute(), in_memory(later)
     return fit, later, exogenous_after(fit, covariates, exposure, panel.table)
@@ -72,7 +83,10 @@ def _extended(
     """Return the fit with the later counts, and its `one_step` laws at their times."""
     values, time = later.values, later.labels.time
     to_panel(values, signed=fitted.model.spec.signed)  # Another model may allow more.
-    longer, n = fitted.followed_by(values, time, exogenous, bridge=True), len(fitted.labels.time)
+    longer, n = (
+        fitted.followed_by(values, time, exogenous, True, later.ranges),
+        len(fitted.labels.time),
+    )
     if longer.inputs.columns:
         start, stop = spans(~np.isnan(longer.values)).T
         alone = fitted.labels.series is None
@@ -86,7 +100,8 @@ def _extended(
 
 def _with_counts(values: Floats, laws: Arrays, longer: Fitted) -> Arrays:
     arrays = time_variables(values, laws["cond_mean"], laws["cond_variance"]) | laws
-    return with_closed_times(arrays, values, longer.inputs.closed)
+    arrays = with_closed_times(arrays, values, longer.inputs.closed)
+    return with_ranges(arrays, longer.inputs.ranges)
 
 
 def _all_counts(fit: xr.Dataset, later: Panel) -> Floats:
@@ -100,8 +115,8 @@ def _carrying(fit: xr.Dataset) -> list[bool]:
     return [True] * (len(working_models(fit)) if "model" in fit.dims else 1)
 
 
-def _moments(ensemble: xr.Dataset, later: Panel, exogenous: Exogenous) -> Floats:
-    """Return (2, series, time, member): the members' means and variances at the later times."""
+def _of_members(ensemble: xr.Dataset, later: Panel, exogenous: Exogenous) -> Predictions:
+    """Return the members' laws for the later counts."""
     moments, loose, n = [], [], later.values.shape[1]
     closed = np.zeros(later.values.shape, dtype=bool)
     for one, warns in zip(members(ensemble)[0], _carrying(ensemble), strict=True):
@@ -113,7 +128,8 @@ def _moments(ensemble: xr.Dataset, later: Panel, exogenous: Exogenous) -> Floats
     found = np.stack(moments, axis=3)
     if "later_weight" in ensemble:
         found = with_strays_replaced(found, np.stack(loose, axis=2), multistep_weights(ensemble))
-    return np.where(closed[..., None], 0.0, found)
+    mean, variance = np.where(closed[..., None], 0.0, found)
+    return Predictions(later.values.copy(), mean, variance, later.ranges)
 
 
 def predict(
@@ -123,6 +139,7 @@ def predict(
     covariates: Any = None,
     exposure: Any = None,
     law: LawName = "matched",
+    censored: Any = None,
 ) -> xr.Dataset:
     """Predict each later count one step ahead, from all counts before it.
 
@@ -137,6 +154,8 @@ def predict(
         Their values at the later times, if the model has any.
     law
         `"native"` uses the law of zeta from `fit_innovation` in place of the matched law.
+    censored
+        As in `Estimator.fit`. By default the column that the fit was given, if the table has it.
 
     Returns
     -------
@@ -152,7 +171,7 @@ def predict(
     >>> rrc.predict(fit, strikes[600:]).sizes["time"]
     54
     """
-    fit, later, exogenous = _later(fit, later_counts, covariates, exposure)
+    fit, later, exogenous = _later(fit, later_counts, covariates, exposure, censored)
     if lazy.is_lazy(fit) or later.is_lazy:
         return lazy.map_chunks(functools.partial(predict, law=law, **exogenous), fit, later.array())
     with in_one_warning():
@@ -166,10 +185,13 @@ def _predict(later: Panel, exogenous: Exogenous, law: LawName, fit: xr.Dataset) 
     values, time = later.values.copy(), later.labels.time
     labels = mixed_labels(fit).at(time)
     if is_ensemble(fit):
-        moments = _moments(fit, later, exogenous)
-        weight = later_weights(fit, values, *moments)
-        return build(mixture_variables(fit, weight, values, *moments), labels)
+        laws_of_members = _of_members(fit, later, exogenous)
+        return build(
+            mixture_variables(fit, later_weights(fit, laws_of_members), laws_of_members), labels
+        )
     longer, laws = _extended(read_fit(fit), later, exogenous)
+    if native is not None and later.ranges is not None:
+        raise InputError("The law of zeta is for exact counts, but some are only a range.")
     if native is None:
         return build(_with_counts(values, laws, longer), labels)
     mean, variance = laws["cond_mean"], laws["cond_variance"]
@@ -180,7 +202,12 @@ def _predict(later: Panel, exogenous: Exogenous, law: LawName, fit: xr.Dataset) 
 
 
 def update(
-    fit: xr.Dataset, later_counts: Any, *, covariates: Any = None, exposure: Any = None
+    fit: xr.Dataset,
+    later_counts: Any,
+    *,
+    covariates: Any = None,
+    exposure: Any = None,
+    censored: Any = None,
 ) -> xr.Dataset:
     """Move a fit's origin on past later counts, without estimating again.
 
@@ -188,7 +215,7 @@ def update(
     criteria stay those of the first sample, and the weights of `auto` follow the new counts. To
     estimate again quickly, use `fit(..., start=fit)`.
     """
-    fit, later, exogenous = _later(fit, later_counts, covariates, exposure)
+    fit, later, exogenous = _later(fit, later_counts, covariates, exposure, censored)
     if lazy.is_lazy(fit) or later.is_lazy:
         return lazy.map_chunks(functools.partial(update, **exogenous), fit, later.array())
     with in_one_warning():
@@ -225,10 +252,11 @@ def _moved_state(fit: xr.Dataset, later: Panel, exogenous: Exogenous) -> xr.Data
     adapts = is_ensemble(fit) and "prior_weight" in fit
     longer = _extended(widest, later, exogenous, warns=not adapts)[0]
     if adapts:
-        weight = later_weights(fit, later.values, *_moments(fit, later, exogenous))
+        weight = later_weights(fit, _of_members(fit, later, exogenous))
         counted = longer.values[:, fit.sizes["time"] :]
         fit = without_fallbacks(with_weight(fit, weight[:, -1]), counted)
     shared, indexes = input_variables(longer.inputs, longer.labels)
-    timed = build({"observed": _all_counts(fits[0], later)}, longer.labels, indexes, shared)
+    counts = {"observed": _all_counts(fits[0], later), **as_variables(longer.inputs.ranges)}
+    timed = build(counts, longer.labels, indexes, shared)
     timed = timed.drop_vars(["model", "spec"], errors="ignore")
     return fit.drop_dims("time").assign(timed.data_vars)

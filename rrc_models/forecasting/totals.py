@@ -75,7 +75,7 @@ def totals(forecast: xr.Dataset, by: str | Sequence[str] | None = None) -> xr.Da
             "These paths take the series as independent, so the totals' intervals are too narrow "
             "if they move together. Fit with pool=True."
         )
-    _warn_of_silence(forecast["history"])
+    _warn_of_silence(forecast["history"].fillna(forecast.get("history_at_least", np.nan)))
     keys = [by] if isinstance(by, str) else list(by or ())
     for name in set(keys) & set(forecast.coords):  # One that the user has assigned
         if forecast[name].dims == ("series",) and "column" not in forecast[name].attrs:

@@ -1,8 +1,10 @@
 """How kernels are compiled: cached on disk, without the GIL, and with a notice the first time."""
 
+import functools
 import gc
 import hashlib
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -35,6 +37,7 @@ _PRIVATE: dict[str, object] = {
     **numba_pipeline.options(is_entry=False),
 }
 _ENTRY = numba_pipeline.options(is_entry=True)  # Only this pipeline can link the inner functions.
+_COMPILING = threading.Lock()
 _POINTER = numba.types.CPointer(numba.float64)
 
 
@@ -98,8 +101,14 @@ def summing(function: F) -> F:
     return _private(function, "noinline", _nrt=False, fastmath={"reassoc", "contract"})
 
 
-def addressable(function: Callable[..., None]) -> Any:
-    """Compile now a function that kernels reach through `call`; its address is `.address`."""
+def address_of(function: Callable[..., None]) -> int:
+    """Compile a function that kernels reach through `call`, so only its users wait for it."""
+    with _COMPILING:  # Callers keep only the address, so every thread must get the cached object.
+        return int(_addressable(function).address)
+
+
+@functools.cache
+def _addressable(function: Callable[..., None]) -> Any:
     if numba.config.DISABLE_JIT:
         return without_jit.addressable(function)
     signature = numba.void(numba.int64, numba.int64, numba.float64, _POINTER, _POINTER)

@@ -7,22 +7,19 @@ every count possible, with two neighbouring binomial laws of the same mean. The 
 Probabilities use Loader's saddle-point form, which keeps its accuracy for counts in the billions.
 """
 
-import functools
 import math
-import threading
 from typing import Any
 
 import numba
 import numpy as np
 
-from rrc_models.kernels.jit import addressable, entry, inline, inner, leaf
+from rrc_models.kernels.jit import entry, inline, inner, leaf
 from rrc_models.kernels.variance import rounding_variance
 from rrc_models.support import Floats
 
 LOG_2PI = math.log(2.0 * math.pi)
 POISSON_BAND = 1e-13  # A variance this close to the mean, relatively, is the Poisson variance.
 SMALL_SIZE = 1e-20  # Below it, a negative binomial mass above zero is proportional to the size.
-_COMPILING = threading.Lock()
 _SERIES_FROM, _SLOPE_SERIES_FROM = 16, 10.0  # where Stirling's series has all digits
 _FEW, _PLAIN_LEAST, _PLAIN_SIZE = 12, 1e-8, 1e3  # the range in which plain products are exact
 NO_UNDERFLOW, _TAYLOR, _LARGEST_RATE = 1e-280, 1e-4, 1e18  # The last is NumPy's limit for Poisson.
@@ -180,7 +177,7 @@ def log_probability(y: float, mu: float, variance: float) -> float:
 
 
 @leaf
-def _scored(y: float, mu: float, variance: float) -> tuple[float, float, float]:
+def scored(y: float, mu: float, variance: float) -> tuple[float, float, float]:
     """Return log p, its slope in mu at a constant shape, and its slope in the variance.
 
     The shape is (variance - mu) / mu^2. Holding it keeps the two slopes uncorrelated.
@@ -209,26 +206,13 @@ def _scored(y: float, mu: float, variance: float) -> tuple[float, float, float]:
     return _log_negative_binomial(y, mu, size), (y - mu) / variance, -by_size / (excess * excess)
 
 
-def _score_rows(n: int, stride: int, least: float, source: Any, out: Any) -> None:
+def score_rows(n: int, stride: int, least: float, source: Any, out: Any) -> None:
+    """For `call`: turn rows of counts, means and variances into rows of the values of `scored`."""
     rows, scores = numba.carray(source, 2 * stride + n), numba.carray(out, 2 * stride + n)
     for t in range(n):
         if rows[t] == rows[t]:
             mu, variance = max(rows[stride + t], least), max(rows[2 * stride + t], least)
-            scores[t], scores[stride + t], scores[2 * stride + t] = _scored(rows[t], mu, variance)
-
-
-@functools.cache
-def _compiled_scorer() -> Any:
-    return addressable(_score_rows)
-
-
-def scorer() -> Any:
-    """The likelihood as a function to `call`, so that only a likelihood fit waits to compile it.
-
-    It turns rows of counts, means and variances into rows of the three values of `_scored`.
-    """
-    with _COMPILING:  # Callers keep only the address, so every thread must get the cached object.
-        return _compiled_scorer()
+            scores[t], scores[stride + t], scores[2 * stride + t] = scored(rows[t], mu, variance)
 
 
 @inner

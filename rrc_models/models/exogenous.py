@@ -201,10 +201,17 @@ def covariates_in(fit: xr.Dataset) -> list[str]:
 
 
 def read_arguments(
-    declared: Sequence[Spec | Term], counts: Any, covariates: Any, exposure: Any, used: Any = None
+    declared: Sequence[Spec | Term],
+    counts: Any,
+    covariates: Any,
+    exposure: Any,
+    censored: Any = None,
+    used: Any = None,
 ) -> tuple[Panel, Exogenous]:
     """Return the counts, and what is declared to go with them, of which some may not be `used`."""
     names, signed = covariate_names(*declared), any(getattr(x, "signed", 0) for x in declared)
-    panel = to_panel(counts, signed=signed, inputs=input_columns(names, exposure), lazy=True)
+    panel = to_panel(
+        counts, signed=signed, inputs=input_columns(names, exposure), lazy=True, censored=censored
+    )
     warn_of_unused(covariates, input_columns(covariate_names(*used or declared), exposure))
     return panel, read_exogenous(names, covariates, exposure, panel.labels, panel.table)

@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from rrc_models.counts.ranges import side_by_side, with_stand_ins
 from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.models.closed_times import certain_zeros, mask_closed, with_zeros
 from rrc_models.models.exogenous import Exogenous
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import gather
-from rrc_models.models.protocol import Model
+from rrc_models.models.protocol import Model, require_ranges
 from rrc_models.support import Arrays, Floats, InputError, Mask
 
 
@@ -35,7 +36,12 @@ class Fitted(FittedData):
         return dict(zip(("cond_mean", "cond_variance"), moments, strict=True)) | parts
 
     def followed_by(
-        self, values: Floats, time: pd.Index, exogenous: Exogenous, bridge: bool = False
+        self,
+        values: Floats,
+        time: pd.Index,
+        exogenous: Exogenous,
+        bridge: bool = False,
+        ranges: Floats | None = None,
     ) -> Self:
         """Return the fit with later counts, which may all be missing, and their inputs.
 
@@ -50,12 +56,18 @@ class Fitted(FittedData):
             )
         later = gather(self.model.spec, self.labels.at(time), exogenous)
         before, n = self.inputs.as_stated(), self.values.shape[1]
-        counts = np.hstack([with_zeros(self.values, self.inputs.closed), values])
+        counts = np.hstack(
+            [with_zeros(self.values, self.inputs.closed), with_stand_ins(values, ranges)]
+        )
         inputs = before.then(later).bridged(counts) if bridge else before.then(later)
         joined, inputs = mask_closed(counts, inputs, self.labels.series)
-        if self.model.signals and not np.isnan(values).all():
+        if self.model.signals and not np.isnan(counts[:, n:]).all():
             signals = self.model.later_signals(self, joined[:, n:])
             inputs = replace(inputs, signals=before.then(replace(later, signals=signals)).signals)
+        if ranges is not None:
+            require_ranges(self.model)
+        ranges = side_by_side([self.inputs.ranges, ranges], [self.values.shape, values.shape])
+        inputs = replace(inputs, ranges=ranges)
         return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))
 
     def extended_to(self, time: pd.Index, exogenous: Exogenous) -> Self:

@@ -16,7 +16,7 @@ class FittedData:
     """The first axis of each array is the series."""
 
     theta: Floats  # the model's own inner parameters
-    values: Floats  # NaN at closed times too
+    values: Floats  # NaN at closed times too, and a stand-in where a count is a range
     inputs: Inputs
     level: Floats
     labels: Labels
@@ -40,4 +40,6 @@ class FittedData:
     def with_parameters(self, theta: Floats) -> Self:
         """Return one series under many parameters, as if each were a series."""
         values, level = (np.repeat(x, len(theta), axis=0) for x in (self.values, self.level))
-        return replace(self, theta=theta, values=values, level=level, draws=None)
+        inputs, ranges = self.inputs, self.inputs.ranges
+        inputs = inputs if ranges is None else replace(inputs, ranges=ranges.repeat(len(theta), 1))
+        return replace(self, theta=theta, values=values, inputs=inputs, level=level, draws=None)

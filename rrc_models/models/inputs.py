@@ -42,6 +42,7 @@ class Inputs:
     signals: Mapping[str, Floats] = field(default_factory=dict)
     closed: Mask | None = None  # (series, time)
     stated: "Inputs | None" = None
+    ranges: Floats | None = None  # (2, series, time), of the counts that are only stand-ins
 
     @property
     def columns(self) -> list[Floats]:
@@ -50,7 +51,11 @@ class Inputs:
 
     def as_stated(self) -> "Inputs":
         """Return the inputs as they were before any time was closed."""
-        return self if self.stated is None else replace(self.stated, signals=self.signals)
+        return (
+            self
+            if self.stated is None
+            else replace(self.stated, signals=self.signals, ranges=self.ranges)
+        )
 
     def take(self, rows: slice | Ints = slice(None), times: slice = slice(None)) -> Self:
         """Return the inputs of some series at some times."""
@@ -59,6 +64,7 @@ class Inputs:
         time = self.time if times == slice(None) else self.time[times]
         signals = {name: of_series(x, rows)[:, times] for name, x in self.signals.items()}
         own = replace(self, time=time, covariates=covariates, exposure=exposure, signals=signals)
+        own = own if self.ranges is None else replace(own, ranges=self.ranges[:, rows, times])
         if self.closed is None or self.stated is None:
             return own
         closed = of_series(self.closed, rows)[:, times]
@@ -142,7 +148,7 @@ def gather(spec: Spec, labels: Labels, exogenous: Exogenous) -> Inputs:
 def input_variables(
     inputs: Inputs, labels: Labels
 ) -> tuple[dict[str, xr.Variable], dict[str, pd.Index]]:
-    """Return the variables and the index that keep covariates and exposure in a result."""
+    """Return the variables and the index that keep the inputs in a result."""
 
     def variable(kind: str, values: Floats, *dims: str) -> xr.Variable:
         if kind not in inputs.by_series or labels.series is None:

@@ -12,7 +12,7 @@ from rrc_models.laws.two_moment_laws import MATCHED, Family
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.spec import serial
 from rrc_models.spec.base import Spec
-from rrc_models.support import Arrays, Floats
+from rrc_models.support import Arrays, Floats, InputError
 from rrc_models.support.along_time import used_terms
 
 Options = Mapping[str, Any]  # those of `compile`, and what a fit has added to them
@@ -29,6 +29,7 @@ class Model(abc.ABC):
     least_terms = 2  # the counts that a fit needs after the first `skip`
     free_lags = 0  # the degrees of freedom that its fit takes from a test of autocorrelation
     adaptive = False  # whether it goes on learning from later counts, as a filter does
+    takes_ranges = False  # whether it can learn from counts that are only known as a range
     has_draws = False  # whether its fit is a posterior
     judges_ergodicity = False  # whether a fit's `ergodic` is a verdict
     joint = False  # whether path i of one series belongs with path i of the others
@@ -81,3 +82,13 @@ class Model(abc.ABC):
     def compared_labels(self, fit: xr.Dataset) -> Iterable[str]:
         """Return the labels of the estimates that are shown beside those of other models."""
         return self.spec.labels
+
+
+def require_ranges(model: Model) -> None:
+    """Refuse a model that would take the stand-in of a range for a count."""
+    if not model.takes_ranges:
+        raise InputError(
+            f"Some counts are only a range (sold out, or such as '<5'), which {model.spec!r} "
+            f"cannot use under the method {model.options.get('method')!r}. Fit a ModelSpec by 'ml' "
+            "or 'bayes', a StructuralSpec, or rrc.auto."
+        )

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import ranges_in, with_stand_ins
 from rrc_models.models.closed_times import mask_closed
 from rrc_models.models.exogenous import covariate_names
 from rrc_models.models.fitted import Fitted
@@ -43,7 +44,9 @@ def read_fit(fit: object) -> Fitted:
     signals = {name: by_series(fit, name, "time") for name in model.signals}
     weeks = labels.time_attrs.get("weeks", "iso")
     inputs = Inputs(labels.time, covariates, exposure, own, weeks, signals)
-    values, inputs = mask_closed(values, inputs, labels.series)
+    ranges = ranges_in(fit)
+    values, inputs = mask_closed(with_stand_ins(values, ranges), inputs, labels.series)
+    inputs = replace(inputs, ranges=ranges)
     level = by_series(fit, "initial_level")
     nobs = by_series(fit, "nobs") if "nobs" in fit else np.full(len(values), values.shape[1])
     theta, graph = model.inner(estimate), graph_in(fit) if signals else ()
@@ -75,7 +78,9 @@ def read_one_series(fit: object, caller: str = "This") -> Fitted:
 
 
 def require_point_estimates(fitted: Fitted, user: str) -> None:
-    """Refuse a posterior."""
+    """Refuse a posterior, and a fit of which some counts are only ranges."""
+    if fitted.inputs.ranges is not None:
+        raise InputError(f"{user} needs exact counts, but some of this fit's are only a range.")
     if fitted.draws is not None:
         raise InputError(f"{user} starts from point estimates, not from a posterior. Fit by 'ml'.")
 

@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from rrc_models.counts.ranges import ENDS
 from rrc_models.support import InputError, whole_number
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, without their yellow.
@@ -175,3 +176,18 @@ def correlogram(ax: Axes, values: Any, n: int, label: str) -> None:
     ax.plot(lags, values, "o", color=colour(0), markersize=3)
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel="lag", ylabel=label)
+
+
+def draw_ranges(ax: Axes, x: Any, counts: Any) -> list[tuple[Any, str]]:
+    """Mark the counts that are only a range, and return the legend's entries for them."""
+    if ENDS[0] not in (counts.variables if isinstance(counts, xr.Dataset) else counts.coords):
+        return []
+    low, high = (counts[name].to_numpy() for name in ENDS)
+    x, entries, size = np.asarray(x), list[tuple[Any, str]](), 4 if len(low) < 150 else 2.5
+    if (at := np.isinf(high)).any():
+        (marks,) = ax.plot(x[at], low[at], "^", color=colour(1), markersize=size, zorder=3)
+        entries.append((marks, "at least"))
+    if (at := np.isfinite(high)).any():
+        bars = ax.vlines(x[at], low[at], high[at], color=colour(1), linewidth=size / 4, alpha=0.5)
+        entries.append((bars, "within this range"))
+    return entries

@@ -10,8 +10,9 @@ from matplotlib.colors import to_rgb
 
 from rrc_models.analysis.diagnostics import autocorrelation
 from rrc_models.counts.conversion import as_counts, to_panel
-from rrc_models.counts.matching import in_order_of
+from rrc_models.counts.matching import in_order_of, ranges_in_order_of
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import as_variables, ranges_in
 from rrc_models.forecasting.ensemble_weights import blend
 from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.predictive_laws import laws_of
@@ -68,6 +69,8 @@ def plot_series(counts: Any, ax: Any = None, *, lags: int | None = None) -> Any:
     axes = canvas.panels(ax, ["a"] if isinstance(ax, Axes) else ["aa", "bc"], (9, 5.2))
     y = series.to_numpy()
     axes[0].plot(canvas.times_of(axes[0], series), y, color=colour(0), linewidth=0.8)
+    if ranges := canvas.draw_ranges(axes[0], canvas.times_of(axes[0], series), series):
+        canvas.legend(axes[0], ranges)
     canvas.count_axis(axes[0], canvas.name_of(series))
     if len(axes) > 1:
         lags = min(30, max(len(y) // 2, 1)) if lags is None else lags
@@ -100,7 +103,10 @@ def plot_fit(result: xr.Dataset, ax: Any = None, *, level: float = 0.9, most: in
     result, ax = blend(result), canvas.single_axes(ax, (9, 3.6))
     x, y = canvas.times_of(ax, result), _first_model(result)["observed"].to_numpy()
     (dots,) = ax.plot(x, y, ".", color=ink(), markersize=5 if len(y) < 150 else 2.5, zorder=3)
-    entries: list[tuple[Any, str]] = [(dots, "observed")]
+    entries: list[tuple[Any, str]] = [
+        (dots, "observed"),
+        *canvas.draw_ranges(ax, x, _first_model(result)),
+    ]
     if is_comparison(result):
         for i, (name, fit) in enumerate(working_models(result).items()):
             (line,) = ax.plot(x, fit["cond_mean"], linewidth=1.1, **canvas.line_style(i))
@@ -198,11 +204,14 @@ def plot_forecast(
                 "The history's times are not of the forecast's kind. Pass the fit itself."
             )
         future = pair[0]
-        past = xr.DataArray(
-            in_order_of(own, panel, "The earlier counts")[0], {"time": pair[1].rename("time")}
-        )
+        arguments = own, panel, "The earlier counts"
+        ends = as_variables(ranges_in_order_of(*arguments))
+        coords = {"time": pair[1].rename("time")} | {k: ("time", x[0]) for k, x in ends.items()}
+        past = xr.DataArray(in_order_of(*arguments)[0], coords, "time")
     elif "history" in result:
+        ends = as_variables(ranges_in(result, "history_"))
         past = result["history"].rename(history_time="time")
+        past = past.assign_coords({name: ("time", x[0]) for name, x in ends.items()})
     past = past[max(len(past) - last, 0) : 0 if result.attrs.get("cumulative") else None]
     ax, time = canvas.single_axes(ax, (9, 3.6)), past.get_index("time").append(future)
     time = time if len(time) > 1 else time.append(extend(time, 1))
@@ -213,7 +222,7 @@ def plot_forecast(
     entries.insert(0, (mean, "forecast mean"))
     if len(past):
         (line,) = ax.plot(before, past, ".-", color=ink(), linewidth=0.8, markersize=3)
-        entries.insert(0, (line, "observed"))
+        entries[:0] = [(line, "observed"), *canvas.draw_ranges(ax, before, past)]
     prefix = "running total of " if result.attrs.get("cumulative") else ""
     canvas.count_axis(ax, prefix + canvas.name_of(result))
     canvas.legend(ax, entries)

@@ -24,7 +24,7 @@ _DIMS = {
     "covariance": ("parameter", "parameter_2"),
     "quantiles": ("time", "quantile"),
     "paths": ("draw", "time"),
-    "history": ("history_time",),
+    **dict.fromkeys(("history", "history_at_least", "history_at_most"), ("history_time",)),
     "factor": ("time", "factor_name"),
     "history_factor": ("history_time", "factor_name"),
     "acf": ("lag",),

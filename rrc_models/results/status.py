@@ -19,6 +19,7 @@ class Flag(enum.Enum):
     ZERO = "fallback to a constant mean: all counts are zero"
     CONSTANT = "fallback to a constant mean: the series is constant"
     FAILED = "fallback to a constant mean: the fit failed"
+    RANGES = "fallback to a constant mean: every count is only a range"
     UNCONVERGED = "not converged: the solver reached its limit of steps"
     EDGE = "on the edge of the parameter space: standard errors are doubtful"
     TAU_EDGE = "tau is on the edge of its range: its standard error and sigma2's are doubtful"
@@ -33,12 +34,13 @@ class Flag(enum.Enum):
     WEAK_BETA = "beta is weakly identified: the variance parameters' standard errors are doubtful"
     SEASON_UNSEEN = "a season is longer than the counts: its unseen part is a guess"
     HOLIDAY_UNSEEN = "a coming holiday was never seen: it gets the effect that holidays share"
+    ONLY_RANGES = "every count is only a range: the level is a guess"
     BORROWED = "too few counts: the level or the seasons are those of the other series"
     DIVERGED = "divergences: at least 1% of the draws diverged, so the posterior may be biased"
     UNMIXED = "poor mixing: R-hat is 1.01 or more, or an effective sample size is under 400"
 
 
-FALLBACKS = (Flag.EMPTY, Flag.SHORT, Flag.ZERO, Flag.CONSTANT, Flag.FAILED)
+FALLBACKS = (Flag.EMPTY, Flag.SHORT, Flag.ZERO, Flag.CONSTANT, Flag.FAILED, Flag.RANGES)
 LONGEST_STATUS = sum(len(flag.value) + 2 for flag in Flag if flag not in FALLBACKS)
 _BITS = {flag: 1 << place for place, flag in enumerate(Flag)}
 _FALLBACK_BITS = sum(_BITS[flag] for flag in FALLBACKS)

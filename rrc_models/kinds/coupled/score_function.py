@@ -10,7 +10,7 @@ from rrc_models.kinds.recursion.kernels.losses import LEAST_MEAN
 from rrc_models.kinds.recursion.mean_recursion import lay_out
 from rrc_models.kinds.recursion.methods.table import method_of
 from rrc_models.kinds.recursion.model import RecursiveModel
-from rrc_models.laws.two_moment_laws import MATCHED
+from rrc_models.laws.ranges import log_mass
 from rrc_models.models.inputs import Inputs
 from rrc_models.spec.variance_kernels import base_variance, dispersion_rows, is_classical
 from rrc_models.support import Floats, Mask
@@ -18,7 +18,7 @@ from rrc_models.support.matrices import products
 
 from .model import COUPLING, DECAY
 
-_STEP = 1e-6
+_STEP, _LEAST_LOG_P = 1e-6, -1e12
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ def panel_scores(
     batch = sample.batch._replace(levels=sample.batch.levels * [1, 1, 0])
     if DECAY in model.labels:
         theta[:, model.labels.index(DECAY)] = 0.0
+    model.feed_ranges(sample, theta)
     mu, rows = model.mean.linearise(batch, theta[:, :k])
     if DECAY in model.labels:
         rows[:, model.labels.index(DECAY)] *= theta[:, model.labels.index(COUPLING), None]
@@ -54,16 +55,18 @@ def panel_scores(
     d, sigma2 = dispersion_rows(model.mvs, mu, theta[:, TAU]), theta[:, -1:]
     variance = floored(base_variance(model.mvs, mu) + sigma2 * d[:, 0], sample)
     method = method_of(model)
-    losses, held = method.losses(y, mu, variance)
     if not method.full_likelihood:
+        losses, held = method.losses(y, mu, variance)
         weight = method.weight(mu, variance)
         terms = rows * (weight * (y - mu))[:, None]
         information = (rows * weight[:, None]) @ rows.swapaxes(1, 2)
     else:
+        losses, held = -np.maximum(log_mass(y, sample.ranges, mu, variance), _LEAST_LOG_P), 1.0
+
         # At a constant (variance - mu) / mu^2, the two scores are uncorrelated.
         def slope(in_mean: Floats | float, in_variance: Floats) -> Floats:
             points = ((mu + x * in_mean, variance + x * in_variance) for x in (_STEP, -_STEP))
-            up, down = (MATCHED.log_pmf(y, *point) for point in points)
+            up, down = (log_mass(y, sample.ranges, *point) for point in points)
             return np.nan_to_num((up - down) / (2 * _STEP), posinf=0.0, neginf=0.0) * used
 
         along = 2 * variance / mu - 1

@@ -10,6 +10,7 @@ from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.neighbours import averaged
 from rrc_models.counts.panel import Labels, Panel
+from rrc_models.counts.ranges import with_stand_ins
 from rrc_models.kinds.structural.fit import fit_arrays
 from rrc_models.kinds.structural.kernels.setting_weights import LEADS
 from rrc_models.kinds.structural.settings import fingerprint
@@ -62,9 +63,11 @@ def _chunks(model: Pooled, panel: Panel, inputs: Inputs) -> Iterator[tuple[slice
         rows = slice(stop - own, min(stop, count))
         values = panel.values[rows]
         values = to_panel(panel.array()[rows].compute()).values if panel.is_lazy else values
+        ranges = None if panel.ranges is None else panel.ranges[:, rows]
+        values = with_stand_ins(values, ranges)
         series = None if panel.labels.series is None else panel.labels.series[rows]
         values, own = mask_closed(values, inputs.take(rows).bridged(values), series)
-        yield rows, model.steps(values, model.sample_of(values)), own
+        yield rows, *model.as_filtered(values, replace(own, ranges=ranges), model.sample_of(values))
 
 
 def _keys(labels: Labels, count: int) -> dict[str, Ints]:
@@ -121,7 +124,7 @@ def _study(model: Pooled, values: Floats, inputs: Inputs, cap: float) -> Arrays:
     seen, spec = ~np.isnan(values), model.spec
     inputs.require(*spans(seen).T)
     found = model.filter.run(values, inputs, seen, explain=True)
-    problem = model.problem(values, inputs, seen, found.by_lead, found.logs)
+    problem = model.problem(found.counts, inputs, seen, found.by_lead, found.logs)
     mean = np.take_along_axis(found.by_lead[:, 0], last_places(seen)[:, -1:], axis=1)
     pairs = (np.stack([found.tau, np.exp(x)], axis=1) for x in found.log_sigma2.T)
     variance = np.hstack([conditional_variance(spec.mvs, mean, pair) for pair in pairs])

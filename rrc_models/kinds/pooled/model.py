@@ -134,8 +134,8 @@ class Pooled(Structural):
         exposure = 1.0 if inputs.exposure is None else inputs.exposure
         borrowed = level[:, None] * groups["mean"] / self.pool.mass * exposure
 
-        def correct(means: Floats, parts: Arrays, live: Mask) -> None:
-            problem = self.problem(values, inputs, sample, means, parts)
+        def correct(counts: Floats, means: Floats, parts: Arrays, live: Mask) -> None:
+            problem = self.problem(counts, inputs, sample, means, parts)
             corrected = regression.corrected(problem, np.array(self.pool.coefficients))
             np.copyto(means, corrected, where=(live & ~young)[:, None])
             np.copyto(means[:, 0], borrowed, where=unseen & (borrowed > 0))

@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import has_only_ranges
 from rrc_models.kinds.recursion.fit import check_terms
-from rrc_models.kinds.recursion.fitting.fallback import fallback_parameters
+from rrc_models.kinds.recursion.fitting.fallback import fallback_parameters, screen
 from rrc_models.kinds.recursion.fitting.problem import Estimates, Problem
 from rrc_models.kinds.recursion.fitting.variables import fit_variables
+from rrc_models.kinds.recursion.mean_recursion import Sample
 from rrc_models.kinds.recursion.methods.likelihood import MaximumLikelihood, is_rough
 from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.models.fitted_data import FittedData
@@ -49,6 +51,15 @@ def _mixing(draws: Floats, sampled: Mask) -> Arrays:
     return out
 
 
+def _feed_at_maximum(model: Posterior, sample: Sample) -> None:
+    """While sampling, a past range is fed back as the count expected under maximum likelihood."""
+    with np.errstate(all="ignore"):
+        found = MaximumLikelihood().estimate(model, Problem(sample, screen(model, sample)))
+    model.feed_ranges(
+        sample, np.where(found.converged[:, None], found.theta, fallback_parameters(model, sample))
+    )
+
+
 def _draw_all(
     fitted: FittedData, model: Posterior, problem: Problem, scales: Floats, how: Sampling, seed: int
 ) -> tuple[Floats, Floats]:
@@ -62,6 +73,8 @@ def _draw_all(
         np.flatnonzero(problem.flags.fitted).tolist(), count, "fit", how.progress
     ):
         sample = model.sample(fitted.take(slice(s, s + 1)))
+        if sample.ranges is not None:
+            _feed_at_maximum(model, sample)
         found = sample_series(model, sample, scales[s], own, series_generator(seed, keys[s]))
         if found is None:
             problem.flags.add(Flag.FAILED, np.arange(count) == s)
@@ -87,6 +100,7 @@ def fit_posterior(
     problem, method = Problem(sample, flags), MaximumLikelihood()
     flags.add(Flag.EMPTY, np.isnan(values).all(axis=1))
     flags.add(Flag.SHORT, sample.nobs == 0)
+    flags.add(Flag.ONLY_RANGES, has_only_ranges(values, inputs.ranges))
     scales = default_scales(model, sample)
     draws, statistics = _draw_all(fitted, model, problem, scales, how, seed)
 

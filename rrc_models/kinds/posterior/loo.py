@@ -5,6 +5,7 @@ import xarray as xr
 
 from rrc_models.counts.neighbours import Graph
 from rrc_models.estimation.compare import LOO
+from rrc_models.laws.ranges import log_mass
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.read_fit import read_fit
 from rrc_models.models.registry import model_in
@@ -25,7 +26,8 @@ def pointwise(fitted: Fitted, s: int) -> Floats:
     assert isinstance(model, Posterior) and fitted.draws is not None
     limits.check_size("The log-likelihood", 4 * fitted.draws.shape[1] * len(used), "Draw less.")
     mean, variance = model.by_draw(fitted, s, 0, len(used))[:, :, used]
-    return model.family.log_pmf(fitted.values[s, used], mean, variance)
+    ranges = None if fitted.inputs.ranges is None else fitted.inputs.ranges[:, s, used]
+    return log_mass(fitted.values[s, used], ranges, mean, variance)
 
 
 def with_loo(fit: xr.Dataset, graph: Graph | None) -> xr.Dataset:

@@ -64,7 +64,7 @@ class Posterior(RrcGarch):
             theta = draws[at : at + size]
             if sample is None or len(theta) < size:
                 sample = self.sample(one.with_parameters(theta))
-            mean = np.ascontiguousarray(self.mean.run_own(sample, theta)[:, 0, first:])
+            mean = np.ascontiguousarray(self.run_mean(sample, theta)[:, 0, first:])
             out[:, at : at + size] = mean, self.variance(sample, mean, theta)
         return out
 

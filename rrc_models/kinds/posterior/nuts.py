@@ -7,10 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from rrc_models.kernels import matched_law as law
 from rrc_models.kinds.recursion.kernels import solver
 from rrc_models.kinds.recursion.kernels.losses import LIKELIHOOD, Loss
-from rrc_models.kinds.recursion.mean_recursion import Sample
+from rrc_models.kinds.recursion.mean_recursion import Sample, scorer_for
 from rrc_models.kinds.recursion.methods.likelihood import is_rough
 from rrc_models.models.protocol import Options
 from rrc_models.results.parallel import in_worker, workers
@@ -101,7 +100,7 @@ def sample_series(
     transform = transform_of(model, laws, sample)
     mean, batch, tables = model.mean.kernel, sample.batch, tabulated(laws, transform.order)
     with variance_kernel(model.mvs) as variance:
-        likelihood = mean, Loss(LIKELIHOOD, variance), law.scorer().address
+        likelihood = mean, Loss(LIKELIHOOD, variance), scorer_for(batch)
 
         def for_chain() -> Density:
             work = solver.workspace(mean, batch)

@@ -6,7 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from rrc_models.kernels.jit import address_of
 from rrc_models.kernels.links import LOG
+from rrc_models.kernels.matched_law import score_rows
+from rrc_models.kernels.range_law import score_ranges
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.term_columns import design
 from rrc_models.spec.base import mean_labels
@@ -98,6 +101,10 @@ class Sample:
     def centre(self) -> Floats:
         return self.batch.levels[:, CENTRE]
 
+    @property
+    def ranges(self) -> Floats | None:
+        return self.batch.ranges if self.batch.ranges.size else None
+
     @functools.cached_property
     def nobs(self) -> Ints:
         return np.asarray(self.used.sum(axis=1))
@@ -141,7 +148,14 @@ def lay_out(
     levels[:, :2] = presample(spec, recursion, level, first_offset)
     columns = design(spec, inputs, span[:, 0])
     batch = Batch(values, feed, used.astype(float), columns, offset, span, levels)
+    if inputs.ranges is not None:  # The feed will be written to.
+        batch = batch._replace(feed=feed.copy(), ranges=np.array(inputs.ranges, order="C"))
     sample = Sample(batch, used, level)
     if recursion.free[0]:  # Centring mixes c with phi and psi, so a fixed c rules it out.
         levels[:, CENTRE] = sample.average(feed)
     return sample
+
+
+def scorer_for(batch: Batch) -> int:
+    """Return the address of the likelihood of a batch's terms."""
+    return address_of(score_ranges if batch.ranges.size else score_rows)

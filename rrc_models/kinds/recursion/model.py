@@ -5,9 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rrc_models.kinds.recursion.kernels.range_feed import feed_expected
+from rrc_models.kinds.recursion.kernels.recursion import allocate
+from rrc_models.laws.ranges import for_kernels
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.protocol import Model, Options, Sampler, Shocks
 from rrc_models.spec.base import mean_labels, structure_of, variance_labels
+from rrc_models.spec.variance_kernels import variance_kernel
 from rrc_models.support import Floats, InputError, Mask
 
 from .ergodicity import unconstrained
@@ -46,6 +50,7 @@ class RecursiveModel(Model):
         # Least squares in n terms needs more terms than parameters.
         self.least_terms = int(self.free.sum()) + 1
         self.free_lags = int(self.mean.free[self.mean.lagged].sum())
+        self.takes_ranges = self.method in ("ml", "bayes")  # Only a likelihood has their mass.
         self.judges_ergodicity = not self.mean.is_log
         self.history_length = max(spec.max_lag, 1)  # the past steps that a path needs
 
@@ -87,8 +92,27 @@ class RecursiveModel(Model):
     def sample(self, fitted: FittedData) -> Sample:
         return lay_out(self.spec, self.mean, fitted.values, fitted.inputs, self.skip, fitted.level)
 
+    def feed_ranges(self, sample: Sample, theta: Floats) -> None:
+        """Put in the sample's feed, for each range, the count expected within it at `theta`.
+
+        A series whose parameters are NaN is left as it is.
+        """
+        if (ranges := sample.ranges) is None:
+            return
+        mean, batch = self.mean.kernel, sample.batch
+        work, ranged = allocate(mean, batch)[0], ~np.isnan(ranges[0]).all(axis=1)
+        with variance_kernel(self.mvs) as variance:
+            for s in np.flatnonzero(ranged & ~np.isnan(theta).any(axis=1)).tolist():
+                own = for_kernels(ranges[:, s]), theta[s].copy(), work
+                feed_expected(mean, variance, batch, s, *own)
+
+    def run_mean(self, sample: Sample, theta: Floats, rows: int = 1) -> Floats:
+        """Return `Recursion.run_own`, after `feed_ranges`."""
+        self.feed_ranges(sample, theta)
+        return self.mean.run_own(sample, theta, rows)
+
     def moments(self, sample: Sample, theta: Floats) -> tuple[Floats, Floats]:
-        mu = self.mean.run_own(sample, theta)[:, 0]
+        mu = self.run_mean(sample, theta)[:, 0]
         return mu, self.variance(sample, mu, theta)
 
     def run(self, fitted: FittedData) -> tuple[Floats, Floats]:
@@ -117,7 +141,7 @@ class RecursiveModel(Model):
     def states(self, fitted: FittedData) -> FilteredStates:
         """Return the recursions at all times, from which paths can branch off."""
         sample, theta, pad = self.sample(fitted), fitted.theta, self.history_length
-        rows, before = self.history_rows(sample, self.mean.run_own(sample, theta, 3), theta)
+        rows, before = self.history_rows(sample, self.run_mean(sample, theta, 3), theta)
         rows = np.pad(rows, ((0, 0), (0, 0), (pad, 0)))
         early = np.arange(rows.shape[2]) < pad + sample.batch.span[:, :1, None]
         return FilteredStates(self.mean, theta, sample, np.where(early, before[:, :, None], rows))

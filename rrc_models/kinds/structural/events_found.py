@@ -169,7 +169,8 @@ def events(model: Structural, fitted: Fitted) -> tuple[list[str], Mask]:
     Also return the times that are no ordinary ones: surprises, and peaks or closures that recur.
     """
     trace, time, sample = Trace(), fitted.labels.time, model.sample(fitted)
-    found, counts = model.pass_over(fitted, trace=trace), model.steps(fitted.values, sample)[0]
+    found = model.pass_over(fitted, trace=trace)
+    counts = found.counts[0]
     seen = ~np.isnan(launched(counts[None])[0])
     best = int(found.weight[0].sum(axis=0).argmax())
     notes, factors = trace.notes[:, :, best], {k: x[0] for k, x in model.factors(fitted).items()}

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrc_models.kernels.range_law import Ranges
+from rrc_models.kinds.structural.kernels.range_counts import MOMENTS
+from rrc_models.laws.ranges import for_kernels
 from rrc_models.spec.variance_kernels import dispersion_rows, is_classical
 from rrc_models.support import Floats, Ints
 
@@ -22,12 +25,13 @@ _TAUS = (0.5, 0.75, 1.0)
 
 
 class Filtered(NamedTuple):
-    """The arrays' first axis is the series. The first five are those of the kernel's `Output`."""
+    """The arrays' first axis is the series. The first six are those of the kernel's `Output`."""
 
     mean: Floats
     doubt: Floats
     blame: Floats
     batch: Floats
+    counts: Floats
     parts: Floats
     weight: Floats  # (lead, setting), after the last count
     gain: Floats  # (3, setting): how an error usually moves the level, the swing and the slope
@@ -36,8 +40,8 @@ class Filtered(NamedTuple):
 
     def of(self, s: int, notes: Table | None = None, lanes: Table | None = None) -> Output:
         """Return the rows of series s, for the kernel to fill or to read."""
-        own = self.mean[s], self.doubt[s], self.blame[s], self.batch[s], self.parts[s]
-        return Output(*own, *(_NOTHING if x is None else x for x in (notes, lanes)))
+        own = self.mean[s], self.doubt[s], self.blame[s], self.batch[s], self.counts[s]
+        return Output(*own, self.parts[s], *(_NOTHING if x is None else x for x in (notes, lanes)))
 
 
 _NOTHING = table(0)
@@ -47,6 +51,10 @@ def launches(values: Floats) -> Ints:
     """Return the position of each series' first count above zero, or the length."""
     positive = values > 0
     return np.asarray(np.where(positive.any(axis=1), positive.argmax(axis=1), values.shape[1]))
+
+
+def _ranges_of(ranges: Floats | None, s: int) -> Ranges:
+    return for_kernels(None if ranges is None else ranges[:, s])
 
 
 def _before_launch(values: Floats, found: Filtered) -> None:
@@ -83,6 +91,7 @@ class Bank:
         parts: int = 0,
         notes: Table | None = None,
         lanes: Table | None = None,
+        ranges: Floats | None = None,
     ) -> Filtered:
         """Filter counts (series, time). If `parts` is not 0, explain the means in so many.
 
@@ -94,6 +103,7 @@ class Bank:
             np.zeros((count, LEADS, n)),
             np.ones((count, LEADS, n)),
             np.ones((count, n)),
+            np.pad(values[:, None], ((0, 0), (0, MOMENTS - 1), (0, 0))),
             np.zeros((count, n * bool(parts), parts)),
             np.full((count, LEADS, WIDTH), 1 / WIDTH),
             np.zeros((count, COEFFICIENTS, WIDTH)),
@@ -107,7 +117,8 @@ class Bank:
             # A first count of 1 after many zeros is a rare sale, and one of 50 is a launch.
             level = np.log(y[t]) - 0.5 * np.log1p(np.count_nonzero(y[:t] == 0)) / y[t]
             out = found.of(s, notes, None if lanes is None else lanes[s])
-            work.run(y, t, terms[s], offset[s] - offset[s, t] + level, freedom[s], out)
+            known = offset[s] - offset[s, t] + level
+            work.run(y, _ranges_of(ranges, s), t, terms[s], known, freedom[s], out)
             found.weight[s], found.gain[s], found.special[s] = work.weight, work.gain, work.special
             if terms.shape[1]:
                 found.effects[s] = work.effects
@@ -115,7 +126,7 @@ class Bank:
         return found
 
     def spread(
-        self, values: Floats, found: Filtered, leads: int = 1
+        self, values: Floats, found: Filtered, leads: int = 1, ranges: Floats | None = None
     ) -> tuple[Floats, Floats, Floats]:
         """Return the variances as (series, lead, time), tau, and log sigma2 at each lead."""
         (count, n), mvs, taus = values.shape, self.spec.mvs, self._taus
@@ -130,8 +141,8 @@ class Bank:
         options = is_classical(mvs), float(self.spec.fixed.get("sigma2", np.nan))
         for s, t in enumerate(launches(values).tolist()):
             structure = spread.Structure(d[s], *options)
-            y, own = values[s], found.of(s)
-            spread.run_spread(y, t, cycle, constants, structure, own, sums[s], variance[s])
+            y, own = (values[s], _ranges_of(ranges, s)), found.of(s)
+            spread.run_spread(*y, t, cycle, constants, structure, own, sums[s], variance[s])
         shares = sums[:, 0, :, spread.WEIGHT]
         log_sigma2 = (sums[..., spread.LOG_SIGMA2] * shares[:, None]).sum(axis=2)
         return variance, (shares * taus).sum(axis=1), log_sigma2

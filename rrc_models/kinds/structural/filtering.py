@@ -10,6 +10,7 @@ from rrc_models.models.term_columns import design
 from rrc_models.support import Arrays, Floats, Mask
 
 from .filter_bank import Bank, Filtered, launches
+from .kernels import range_counts
 from .kernels.surprises import NOTES
 from .kernels.vector_lanes import table
 from .settings import shipped
@@ -27,6 +28,7 @@ _LEAST_UNIT = 0.35
 class FilterResult:
     """The arrays' first axis is the series. Those without time hold what the last count left."""
 
+    counts: Floats  # with the one expected in each range
     by_lead: Floats  # (lead, time): the means of `run_filter`
     mean: Floats
     variance: Floats
@@ -48,7 +50,7 @@ class PanelPrior:
     column: Floats  # a series learns a multiple of this too, and so can undo those parts
     freedom: Floats  # (series,): how far its own seasons may differ, as a share of their variance
     weights: Floats | None  # the logs of the settings' first weights
-    correct: Callable[[Floats, Arrays, Mask], None]  # changes launched means, given their parts
+    correct: Callable[[Floats, Floats, Arrays, Mask], None]  # changes the means of launched counts
 
 
 class Trace:
@@ -115,7 +117,8 @@ class Filter:
             layout = lay_out(self.spec, inputs, pool is not None, cycle)
             work = self.bank.workspace(layout, terms.shape[1], pool.weights if pool else None)
             own = values[rows], terms[rows], offset[rows], freedom[rows]
-            some = self.bank.filter(work, *own, len(layout.parts) * explain, notes)
+            ranges = None if inputs.ranges is None else inputs.ranges[:, rows]
+            some = self.bank.filter(work, *own, len(layout.parts) * explain, notes, ranges=ranges)
             if trace is not None and notes is not None:
                 trace.layout, trace.state = layout, work.mean.astype(float)
                 trace.notes = notes.reshape(n, NOTES, -1).astype(float)
@@ -126,7 +129,7 @@ class Filter:
             for whole, part in zip(found, some, strict=True):
                 whole[rows] = part
         assert found is not None
-        seen = ~np.isnan(values)
+        seen, counts = ~np.isnan(values), found.counts[:, range_counts.COUNT]
         first = sample & (seen.cumsum(axis=1) == 1) & (values > 0)
         np.copyto(found.mean[:, 0], values, where=first)  # It sets the level, as a start does.
 
@@ -137,8 +140,8 @@ class Filter:
         if pool is not None:
             more = logs.pop(BORROWED) / np.where(pool.column != 0, pool.column, np.inf)
             logs = _added(logs, {k: more * x for k, x in pool.logs.items() if is_calendar(k)})
-            pool.correct(found.mean, logs, np.arange(n) > launches(values)[:, None])
-        variances, tau, log_sigma2 = self.bank.spread(values, found)
+            pool.correct(counts, found.mean, logs, np.arange(n) > launches(values)[:, None])
+        variances, tau, log_sigma2 = self.bank.spread(values, found, ranges=inputs.ranges)
 
         effects = found.effects[:, :, : len(self.spec.terms)]
         effects[:, 0] /= np.abs(units)
@@ -146,7 +149,7 @@ class Filter:
         known &= np.arange(n) >= np.isnan(values).argmin(axis=1)[:, None]
         mean, variance = (np.where(known, x[:, 0], np.nan) for x in (found.mean, variances))
         learnt = found.weight, found.gain, effects, found.special, tau, log_sigma2
-        return FilterResult(found.mean, mean, variance, logs, layout.holidays, *learnt)
+        return FilterResult(counts, found.mean, mean, variance, logs, layout.holidays, *learnt)
 
     def _terms(self, inputs: Inputs, sample: Mask) -> tuple[Floats, Floats, Arrays]:
         """Return `_in_units` of the terms, and the logs of the factors that are known."""

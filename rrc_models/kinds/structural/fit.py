@@ -3,6 +3,7 @@
 import numpy as np
 
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import has_only_ranges
 from rrc_models.estimation.fit_variables import variables_of_fit
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import FitOptions, FitOutput
@@ -52,6 +53,7 @@ def _flags(
     flags.add(Flag.EMPTY, alone & ~seen.any(axis=1))
     flags.add(Flag.ZERO, alone & ~(values > 0).any(axis=1))
     flags.add(Flag.SHORT, alone & (used_terms(values, model.skip).sum(axis=1) < model.least_terms))
+    flags.add(Flag.ONLY_RANGES, has_only_ranges(values, inputs.ranges))
     effects = [spec.labels.index(term.labels[0]) for term in spec.terms]
     flags.add(Flag.UNIDENTIFIED, np.isnan(variances[:, effects]).any(axis=1))
     length = np.diff(spans(seen))[:, 0]
@@ -71,10 +73,11 @@ def _report(
 ) -> Arrays:
     """Return the variables of a fit with these cycles."""
     sample = model.sample_of(values)
-    found = model.run_filter(model.steps(values, sample), inputs, sample, level, cycles)
+    found = model.run_filter(*model.as_filtered(values, inputs, sample), sample, level, cycles)
     estimates, special = _estimates(model, found, cycles), found.special > np.log(SPECIAL_FACTOR)
     flags = _flags(model, values, inputs, estimates[1], level)
-    arrays = variables_of_fit(model, values, model.moments(values, sample, found), estimates, flags)
+    moments = model.moments(values, sample, found)
+    arrays = variables_of_fit(model, values, moments, estimates, flags, ranges=inputs.ranges)
     beyond = special | (cycles > 0) | model.totals(values, sample)
     return arrays | {"initial_level": level.copy(), BEYOND_RECURSIONS: beyond}
 

@@ -1,6 +1,7 @@
 """The structural model: its filter, its laws ahead, its paths and its factors."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -35,7 +36,7 @@ class Structural(Model):
     filters them again. Of its `estimate` only the cycle's length is more than a report."""
 
     spec: StructuralSpec
-    adaptive = True
+    adaptive = takes_ranges = True
 
     def __init__(self, spec: StructuralSpec, options: Options) -> None:
         super().__init__(spec, options)
@@ -73,6 +74,13 @@ class Structural(Model):
         """Return what the filter sees: the counts, or the steps of those that are totals."""
         return running_totals.steps_of(values, self.totals(values, sample))
 
+    def as_filtered(self, values: Floats, inputs: Inputs, sample: Mask) -> tuple[Floats, Inputs]:
+        """Return `steps` and their inputs. A total's ranges are no ranges of its steps."""
+        if inputs.ranges is not None:
+            totals = self.totals(values, sample)[:, None]
+            inputs = replace(inputs, ranges=np.where(totals, np.nan, inputs.ranges))
+        return self.steps(values, sample), inputs
+
     def moments(self, values: Floats, sample: Mask, found: FilterResult) -> tuple[Floats, Floats]:
         """Return the counts' means and variances from a pass over their `steps`."""
         totals = self.totals(values, sample)
@@ -103,9 +111,8 @@ class Structural(Model):
         """Return the filter's pass, which the steps of one forecast share."""
         if trace or "pass" not in fitted.memo or (explain and not fitted.memo["pass"].logs):
             sample = self.sample(fitted)
-            steps, cycles = self.steps(fitted.values, sample), self.cycles(fitted)
-            given = fitted.inputs, sample, fitted.level, cycles
-            fitted.memo["pass"] = self.run_filter(steps, *given, explain, trace)
+            given = *self.as_filtered(fitted.values, fitted.inputs, sample), sample, fitted.level
+            fitted.memo["pass"] = self.run_filter(*given, self.cycles(fitted), explain, trace)
         return cast(FilterResult, fitted.memo["pass"])
 
     def run(self, fitted: FittedData) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rrc_models.kernels.range_law import Ranges
 from rrc_models.support import Floats
 
 from .kernels import (
@@ -55,7 +56,14 @@ class Workspace:
         self._pending = Pending(table(waiting), mean, changes, table(ahead.ORIGIN))
 
     def run(
-        self, y: Floats, first: int, terms: Floats, offset: Floats, freedom: float, out: Output
+        self,
+        y: Floats,
+        ranges: Ranges,
+        first: int,
+        terms: Floats,
+        offset: Floats,
+        freedom: float,
+        out: Output,
     ) -> None:
         """Call `run_filter` from a fresh state, with one series' terms as (term, time).
 
@@ -71,7 +79,7 @@ class Workspace:
         own.covariance[:: size + 1] = own.variance[:size]
         self._design.columns[:, self._waves :], self._design.offset[:] = terms.T, offset
         tables = self._bank, self._design, own, candidates, self._record, self._pending
-        run_filter(y, first, *tables, out)
+        run_filter(y, ranges, first, *tables, out)
 
     @property
     def weight(self) -> Table:

@@ -6,6 +6,7 @@ least the Poisson's, or the least possible for a constant series, as far as the 
 
 import numpy as np
 
+from rrc_models.counts.ranges import has_only_ranges
 from rrc_models.kernels.variance import SIGMA2
 from rrc_models.results.status import Flag, Flags
 from rrc_models.spec.variance_kernels import base_variance, dispersion_rows
@@ -21,6 +22,7 @@ def screen(model: RecursiveModel, sample: Sample) -> Flags:
     high = np.fmax.reduce(values, axis=1)
     flags.add(Flag.EMPTY, np.isnan(high))
     if model.free.any():
+        flags.add(Flag.RANGES, has_only_ranges(values, sample.ranges))
         flags.add(Flag.SHORT, sample.nobs < model.least_terms)
     if model.mean.free.any():
         constant = high == np.fmin.reduce(values, axis=1)
@@ -38,6 +40,7 @@ def fallback_parameters(model: RecursiveModel, sample: Sample) -> Floats:
     spread = np.nansum((values - level[:, None]) ** 2, axis=1) / np.maximum(count - 1, 1)
     theta = np.zeros((len(values), len(model.held)))
     constant = (spread == 0) & (count >= model.least_terms)
+    constant &= sample.ranges is None or np.isnan(sample.ranges[0]).all(axis=1)
     if model.spec.signed:
         theta[:, 0], theta[:, k] = level, np.where(constant, 0.0, np.maximum(spread, 1.0))
         return theta

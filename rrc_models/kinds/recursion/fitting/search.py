@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrc_models.kernels import matched_law as law
 from rrc_models.kernels.links import IDENTITY
 from rrc_models.kernels.variance import POISSON, VarianceKernel
+from rrc_models.kinds.recursion.mean_recursion import scorer_for
 from rrc_models.support import Floats, Mask
 
 from ..kernels import solver
@@ -45,7 +45,7 @@ def descend(
     best, report = np.zeros((len(starts), starts.shape[2])), np.empty((len(starts), 3))
     mean, scorer = region.recursion.kernel, None if loss.kind == SQUARES else 0
     if loss.kind == LIKELIHOOD:
-        scorer = law.scorer().address
+        scorer = scorer_for(batch)
     work = solver.workspace(mean, batch)
     solver.minimise(mean, loss, scorer, space, batch, work, starts, best, report)
     converged = report[:, solver.CONVERGED] > 0

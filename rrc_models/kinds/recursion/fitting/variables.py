@@ -55,7 +55,8 @@ def fit_series(model: RecursiveModel, problem: Problem) -> Arrays:
         found.theta[:] = np.where(model.free, found.theta, model.held)
         if not problem.flags.fitted.all():
             _fall_back(model, method, problem, found)
-        if covariate_names(model.spec) or sample.batch.offset.size:  # NaN where they end too soon
+        # The means are NaN where inputs end too soon, and follow the last estimates in ranges.
+        if covariate_names(model.spec) or sample.batch.offset.size or sample.ranges is not None:
             found.mean, found.variance = model.moments(sample, found.theta)
     _note_doubts(model, problem, found)
     return fit_variables(model, method, problem, found)

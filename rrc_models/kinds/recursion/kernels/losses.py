@@ -33,7 +33,7 @@ SURPRISE = 0.02
 _NEAR = 1e-2  # Nearer to its count than this, relatively, a mean's log needs log1p.
 _LEAST_SPREAD = 1e-3  # of the mean: a smaller variance would make the curvature stall a step
 
-# Rows of `Work.terms`. The first three are those of `dispersion`, the next three of the scorer.
+# Rows of `Work.terms`. The first three are those of `dispersion`, and the scorer fills the rest.
 D, D_MU, D_TAU, LOG_P, SCORE, SCORE_V, CURVATURE, CROSS, CURVATURE_V, ROWS = range(10)
 
 
@@ -145,7 +145,7 @@ def evaluate(
 ) -> float:
     """Return the loss at x. Under LIKELIHOOD, x ends in tau and the log of sigma2.
 
-    `scorer` is the address of `law.scorer`. It is None for the sum of squares, so that numba
+    `scorer` is from `scorer_for`. It is None for the sum of squares, so that numba
     leaves the other losses out of the first compile.
     """
     rows, pad = work.rows, mean.pad

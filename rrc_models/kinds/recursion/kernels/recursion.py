@@ -16,7 +16,7 @@ from rrc_models.kernels.jit import entry, hot, inline, leaf
 from rrc_models.kernels.links import LOG, LinkKernel, apply_link, exponential
 from rrc_models.support import Floats, Ints
 
-TARGET, MEAN, VARIANCE, FEED, STATE, SLOPE, WEIGHT, OFFSET, DESIGN = range(9)
+TARGET, MEAN, VARIANCE, LOW, HIGH, FEED, STATE, SLOPE, WEIGHT, OFFSET, DESIGN = range(11)
 START, STOP = range(2)  # the columns of `Batch.span`
 FIRST_FEED, FIRST_STATE, CENTRE = range(3)  # those of `Batch.levels`
 OUT_MEAN, OUT_FEED, OUT_STATE, OUT_SLOPES = range(4)  # the rows that `run_recursion` fills
@@ -41,6 +41,7 @@ class Batch(NamedTuple):
     offset: Floats  # (series, time); no columns if there is none
     span: Ints  # (series, 2): the recursion's first position, and one past its last
     levels: Floats  # (series, 3): the feed and the state before the sample, and the centre
+    ranges: Floats = np.empty((2, 0, 0))  # (2, series, time), where the target is only a stand-in
 
 
 def allocate(mean: MeanKernel, batch: Batch) -> tuple[Floats, Floats]:
@@ -79,6 +80,8 @@ def load(mean: MeanKernel, batch: Batch, s: int, work: Floats) -> int:
         copy(batch.offset[s % len(batch.offset), start:stop], work[OFFSET, pad:])
     else:
         fill(work[OFFSET], 0.0)
+    for end in range(2 if batch.ranges.shape[1] else 0):
+        copy(batch.ranges[end, s, start:stop], work[LOW + end, pad:])
     for j in range(mean.terms):
         copy(batch.design[s % len(batch.design), j, start:stop], work[DESIGN + j, pad:])
     return int(stop - start)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rrc_models.kernels import matched_law as law
 from rrc_models.kernels.variance import LEAST_TAU, ROUNDING, SIGMA2, TAU
-from rrc_models.laws.two_moment_laws import MATCHED
+from rrc_models.kinds.recursion.fitting.search import Optimum
+from rrc_models.kinds.recursion.mean_recursion import scorer_for
+from rrc_models.laws.ranges import log_mass
 from rrc_models.results.status import Flag
 from rrc_models.spec.variance_kernels import (
     base_variance,
@@ -28,7 +29,8 @@ from .method import Method
 SCORES_ONLY = "scores"  # a covariance that needs no Hessian, for fits that are steps of another
 _START_TAUS = (0.75, 0.4)
 _QUICK_TOLERANCE = 1e-6
-_LEAST_SIGMA2, _LEAST_LOG_P = 1e-30, -1e12
+_SETTLED, _QUICKLY_SETTLED, _MOST_ROUNDS = 1e-4, 1e-2, 40  # Those are relative changes of a feed.
+_LEAST_SIGMA2 = 1e-30
 
 
 def _mean(model: RecursiveModel, problem: Problem, theta: Floats) -> Floats:
@@ -75,6 +77,33 @@ def _starts(model: RecursiveModel, problem: Problem) -> Floats:
     return np.stack(starts, axis=1)
 
 
+def _settle_ranges(model: RecursiveModel, problem: Problem, loss: Loss, found: Optimum) -> None:
+    """Feed the counts expected in the ranges and descend again, until they stay as they are.
+
+    With those held, each term's score has the mean zero at the true parameters, so the estimates
+    are consistent.
+    """
+    sample, feed, space = (
+        problem.sample,
+        problem.sample.batch.feed,
+        model.region.kernel(model.variance_held),
+    )
+    moving = problem.flags.fitted & np.isfinite(found.value)
+    for _ in range(_MOST_ROUNDS):
+        theta, before = model.mean.centred(found.theta, -sample.centre), feed.copy()
+        theta[:, SIGMA2] = np.exp(theta[:, SIGMA2])
+        model.feed_ranges(sample, np.where(moving[:, None], theta, np.nan))
+        change = np.nan_to_num(np.abs(feed - before) / (1 + np.abs(feed))).max(axis=1)
+        moving &= change > (_QUICKLY_SETTLED if problem.quick else _SETTLED)
+        if not moving.any():
+            return
+        starts = np.where(moving[:, None], found.theta, np.nan)[:, None]
+        again = descend(model.region, space, loss, sample.batch, starts)
+        for name in ("theta", "value", "converged"):
+            getattr(found, name)[moving] = getattr(again, name)[moving]
+    found.converged[moving] = False
+
+
 def _information(
     model: RecursiveModel, problem: Problem, loss: Loss, theta: Floats, free: Mask
 ) -> tuple[Floats, Floats]:
@@ -88,7 +117,7 @@ def _information(
 
     def gradients(points: Floats) -> tuple[Floats, Floats]:
         out, outer = np.empty_like(points), np.zeros((count, size, size))
-        scorer, batch = law.scorer().address, problem.sample.batch
+        scorer, batch = scorer_for(problem.sample.batch), problem.sample.batch
         solver.gradients(model.mean.kernel, loss, scorer, batch, work, points, out, outer)
         return out, outer
 
@@ -123,7 +152,11 @@ def is_rough(model: RecursiveModel, mu: Floats) -> Mask:
 
 def matched_deviance(sample: Sample, mu: Floats, variance: Floats) -> Floats:
     """Return -2 times the log-likelihood under the matched law."""
-    return -2 * sample.average(MATCHED.log_pmf(sample.batch.target, mu, variance)) * sample.nobs
+    return (
+        -2
+        * sample.average(log_mass(sample.batch.target, sample.ranges, mu, variance))
+        * sample.nobs
+    )
 
 
 class MaximumLikelihood(Method):
@@ -139,9 +172,6 @@ class MaximumLikelihood(Method):
     def basis(self, model: RecursiveModel) -> str:
         return "likelihood fits"
 
-    def losses(self, y: Floats, mu: Floats, variance: Floats) -> tuple[Floats, Floats | float]:
-        return -np.maximum(MATCHED.log_pmf(y, mu, variance), _LEAST_LOG_P), 1.0
-
     def estimate(self, model: RecursiveModel, problem: Problem) -> Estimates:
         sample, recursion, mvs, flags = problem.sample, model.mean, model.mvs, problem.flags
         starts = _starts(model, problem)
@@ -150,6 +180,8 @@ class MaximumLikelihood(Method):
             loss = Loss(LIKELIHOOD, kernel, _QUICK_TOLERANCE if problem.quick else TOLERANCE)
             space = model.region.kernel(model.variance_held)
             found = descend(model.region, space, loss, sample.batch, starts)
+            if sample.ranges is not None:
+                _settle_ranges(model, problem, loss, found)
             flags.add(Flag.FAILED, ~np.isfinite(found.value))
             point = found.theta
             point[~flags.fitted, TAU] = 0.5

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rrc_models.kernels.jit import entry, hot, leaf
+from rrc_models.kernels.range_law import Ranges
 from rrc_models.support import Floats
 
 from .forecast_mean import LEAST_MEAN, blend, growth_over, log_means, set_origin
@@ -20,11 +21,14 @@ from .kalman_step import (
     cell_effect,
     visited,
 )
+from .range_counts import COUNT, FIRST_DISPERSION, VARIANCE, note_moments
 from .setting_weights import LEADS, RECENT, Batches, Record, bias, note_errors, place_of, weigh
 from .surprises import CHANGED, NOTES, NOTHING, SURPRISE, Candidates, take_in
 from .vector_lanes import Lanes, Table, exp, get, if_below, larger, put, smaller, total
 
 _LOG_WILDEST = math.log(10)  # No filter judges a count by a mean further above the largest one.
+_UNSEEN = 2.0  # A range sets a record of at most this times its stand-in, so no run of them soars.
+_ASTRAY = 1.25  # A state further above the forecast has passed the cap that the record sets.
 TREND = 0  # its place among the parts of the mean
 _BATCHES = 10  # the counts after a zero over which the size of a batch is averaged
 
@@ -46,6 +50,7 @@ class Output(NamedTuple):
     doubt: Floats  # (lead, time): the relative variance of `blend`
     blame: Floats  # (lead, time): how much the error counts; less if a rare surprise made it
     batch: Floats  # (time,): `Batches.size`
+    counts: Floats  # (moment, time): they come as exact counts, and a range gets its own moments
     parts: Floats  # (time, part): the logs of the factors in row 0 of `mean`
     notes: Table  # (time and row, flattened): `Candidates.notes` after each count
     lanes: Table  # (lead, time and 2, flattened): each setting's log mean and weight, for tuning
@@ -102,6 +107,7 @@ def _forecast(
 @entry
 def run_filter(
     y: Floats,
+    ranges: Ranges,
     first: int,
     bank: Bank,
     design: Design,
@@ -116,7 +122,7 @@ def run_filter(
     last, seen, after_zeros, batch = first - 1, 0, 0, 1.0
     largest = math.log(y[first]) - design.offset[first]
     expected, on_zeros = y[first], y[first] / 2 if first and y[first - 1] == 0 else 0.0
-    changes, surprises = 0.0, 0.0
+    changes, surprises, dispersion = 0.0, 0.0, FIRST_DISPERSION
     weigh(constants, record, get(bank.settings, PRIOR))
     set_origin(bank, state, notes, last, pending.origin)
     for t in range(first, len(y)):
@@ -124,6 +130,14 @@ def run_filter(
         _forecast(bank, design, state, record, pending, out, t, t - last, 0, largest)
         advance(bank, state)
         if count >= 0:
+            now = get(state.mean, LEVEL) + get(state.mean, SWING)
+            now += calendar_effect(design, state.mean, t)
+            if ranges.address:  # A range that holds nearly every count must not move the state.
+                own = total(get(record.weight, 0) * exp(smaller(now, largest + _LOG_WILDEST)))
+                mean = max(min(_ASTRAY * out.mean[0, t], own * math.exp(offset)), LEAST_MEAN)
+                mean = mean if t > first else count
+                dispersion = note_moments(ranges, dispersion, seen, t, mean, out.counts)
+            count, hidden = out.counts[COUNT, t], out.counts[VARIANCE, t]
             if count > 0 and (t == first or y[last] == 0):
                 after_zeros += 1
                 batch += (count - batch) / min(after_zeros, _BATCHES)
@@ -132,13 +146,15 @@ def run_filter(
             out.batch[t], size = batches.size, batches.size
             last, seen, log_count = t, seen + 1, math.log(max(count, 1.0))
             if count > 0:
-                largest = max(largest, log_count - offset)
-            now = get(state.mean, LEVEL) + get(state.mean, SWING)
-            now = smaller(now + calendar_effect(design, state.mean, t), largest + _LOG_WILDEST)
+                known = math.log(_UNSEEN * y[t]) if count > _UNSEEN * y[t] else log_count
+                largest = max(largest, known - offset)
+            now = smaller(now, largest + _LOG_WILDEST)
             mu = larger(exp(now) * math.exp(offset), LEAST_MEAN)
             rate = max(constants.scale_rate, 1 / (seen + 1))
             before = get(notes, SURPRISE)
-            take_in(bank, design, state, candidates, t, count / size, mu / size, rate)
+            take_in(
+                bank, design, state, candidates, t, count / size, hidden / size**2, mu / size, rate
+            )
             set_origin(bank, state, notes, t, pending.origin)
 
             surprise = total(get(record.weight, 0) * get(notes, SURPRISE))

@@ -12,9 +12,11 @@ import numpy as np
 
 from rrc_models.kernels.jit import entry, hot, leaf
 from rrc_models.kernels.matched_law import log_probability
+from rrc_models.kernels.range_law import LOG_MASS, Ranges, is_range, score_at
 from rrc_models.kernels.variance import rounding_variance
 from rrc_models.support import Floats
 
+from . import range_counts
 from .constants import Constants
 from .filter_loop import Output
 from .setting_weights import HALF, LEADS, place_of
@@ -78,12 +80,23 @@ def _set_sigma2(constants: Constants, sums: Floats, leads: int, held: float) -> 
 
 @leaf
 def _weigh_taus(
-    constants: Constants, sums: Floats, y: float, mean: float, base: float, d: Floats
+    constants: Constants,
+    sums: Floats,
+    y: float,
+    ranges: Ranges,
+    t: int,
+    mean: float,
+    base: float,
+    d: Floats,
 ) -> None:
     top, weights = -np.inf, 0.0
     for j in range(len(sums)):
         variance = base + math.exp(sums[j, LOG_SIGMA2]) * d[j]
-        score = max(log_probability(y, mean, variance) + 0.5 * math.log(y + 1), _WORST_SCORE)
+        if is_range(ranges, t):
+            score_at(ranges, t, y, mean, variance)
+            score = max(ranges.scores[LOG_MASS], _WORST_SCORE)
+        else:
+            score = max(log_probability(y, mean, variance) + 0.5 * math.log(y + 1), _WORST_SCORE)
         sums[j, SCORE] += score - constants.long_spread_forgetting * sums[j, SCORE]
         top = max(top, sums[j, SCORE])
     for j in range(len(sums)):
@@ -104,17 +117,18 @@ def _base(structure: Structure, found: Output, a: int, t: int) -> float:
 
 @hot
 def _note_error(
-    constants: Constants,
-    structure: Structure,
-    found: Output,
-    sums: Floats,
-    a: int,
-    t: int,
-    y: float,
+    constants: Constants, structure: Structure, found: Output, sums: Floats, a: int, t: int
 ) -> None:
-    """Add a squared error, damped as under Student's law so that one outlier is soon forgotten."""
+    """Add a squared error, damped as under Student's law so that one outlier is soon forgotten.
+
+    For a range it is the one expected, from two counts that stand for the range.
+    """
     mean, d, batch = found.mean[a, t], structure.d[a, t], found.batch[t]
-    square, base = (y - mean) ** 2, _base(structure, found, a, t)
+    y, (low, high, share) = (
+        found.counts[range_counts.COUNT, t],
+        range_counts.two_points(found.counts, t),
+    )
+    below, above, base = (low - mean) ** 2, (high - mean) ** 2, _base(structure, found, a, t)
     if sums[a, 0, COUNT] > _FEW:
         variance = base
         for j in range(len(d)):
@@ -124,8 +138,12 @@ def _note_error(
         variance = min(variance, _widest(mean, batch))
         # A skewed law reaches further than its standard deviation, by a third of its skew.
         reach = (math.sqrt(variance) + (variance / mean + 1) / 3 + (batch - 1) / 2) ** 2
-        square *= reach + constants.spread_makeup * variance
-        square /= reach + (y - mean) ** 2 / constants.spread_freedom
+        most, freedom = reach + constants.spread_makeup * variance, constants.spread_freedom
+        below, above = (
+            below * most / (reach + below / freedom),
+            above * most / (reach + above / freedom),
+        )
+    square = share * below + (1 - share) * above
     blame = found.blame[a, t] * (mean + y) / (mean + y + _SILENT)
     for j in range(len(d)):
         _add(constants, sums[a, j], mean, d[j], square - base, blame)
@@ -154,6 +172,7 @@ def _variance(
 @entry
 def run_spread(
     y: Floats,
+    ranges: Ranges,
     first: int,
     cycle: int,
     constants: Constants,
@@ -190,8 +209,9 @@ def run_spread(
             continue
         last = t
         if d.shape[2] > 1 and sums[0, 0, COUNT] > _FEW:
-            _weigh_taus(constants, sums[0], y[t], mean, _base(structure, found, 0, t), d[0, t])
+            base = _base(structure, found, 0, t)
+            _weigh_taus(constants, sums[0], y[t], ranges, t, mean, base, d[0, t])
         for a in range(LEADS):
             if t - (1 << a) >= first:
-                _note_error(constants, structure, found, sums, a, t, y[t])
+                _note_error(constants, structure, found, sums, a, t)
     _set_sigma2(constants, sums, LEADS, held)

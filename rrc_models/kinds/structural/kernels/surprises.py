@@ -230,10 +230,15 @@ def take_in(
     candidates: Candidates,
     t: int,
     y: float,
+    hidden: float,
     mu: Lanes,
     rate: float,
 ) -> None:
-    """Learn from the count y, whose mean was mu. Both are in batches."""
+    """Learn from the count y, whose mean was mu. Both are in batches.
+
+    For a range, y is the count expected within it and `hidden` the variance there. That share of
+    the count's variance teaches nothing, and adds to the deviance that is expected.
+    """
     constants, table, notes = bank.constants, candidates.table, candidates.notes
     doubt = uncertainty(design, state, t)
     relative = larger(get(bank.settings, NOISE) + doubt, 1e-6)
@@ -259,7 +264,8 @@ def take_in(
             best, all_odds = larger(best, odds), all_odds + odds
     share = if_below(winner, 0.0, usual / (now.density * (1.0 + all_odds)), 0.0)
     step, information = correction(bank, y, mu, doubt, share)
-    learn(bank, design, state, t, step, information, rate)
+    unseen = hidden / (mu * (1.0 + relative * mu))
+    learn(bank, design, state, t, step, information * larger(1.0 - unseen / scale, 0.0), rate)
     if highest(winner) >= 0:
         _settle(bank, design, state, candidates, t, winner, away)
     changed = winner
@@ -273,6 +279,7 @@ def take_in(
             wins = _weigh_timetable(bank, design, state, candidates, count, row, now, winner)
             changed = if_below(0.0, wins, NEW_TIMETABLE, changed)
 
+    deviance += hidden / (y * (1.0 + relative * y) + 1e-9)
     square, scale = smaller(deviance, _CUT * scale), get(notes, SCALE)
     put(notes, SCALE, scale + rate * mu / (1.0 + mu) * (square - scale) + 1e-9)
     put(notes, SURPRISE, 1.0 - share)
