@@ -10,6 +10,7 @@ import xarray as xr
 from rrc_models.counts.panel import Labels
 from rrc_models.counts.ranges import ENDS, ends_of, ranges_in
 from rrc_models.evaluation.observed import by_time, with_observed
+from rrc_models.evaluation.thresholds import Thresholds, read_thresholds, thresholds_of
 from rrc_models.forecasting.ensemble_weights import blend
 from rrc_models.forecasting.prediction import LawName, predict
 from rrc_models.forecasting.predictive_laws import laws_of
@@ -21,7 +22,7 @@ from rrc_models.results.building import build
 from rrc_models.results.parallel import in_worker, map_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import by_series, require
-from rrc_models.support import Arrays, Floats, InputError, limits, probabilities, real, warn
+from rrc_models.support import Arrays, Floats, InputError, limits, probabilities, warn
 from rrc_models.support.seeds import Seed, root_seed, series_generator
 
 SCORES = (
@@ -183,11 +184,12 @@ def _against(
     )
 
 
-def _exceedance(threshold: float, laws: Laws, result: xr.Dataset) -> Arrays:
-    return {"exceedance": laws.tail(np.full(len(laws), threshold), upper=True)}
+def _exceedance(threshold: Thresholds, laws: Laws, result: xr.Dataset) -> Arrays:
+    by_law = np.repeat(thresholds_of(threshold, result), result.sizes["time"])
+    return {"exceedance": laws.tail(by_law, upper=True)}
 
 
-def exceedance(result: xr.Dataset, threshold: float) -> xr.DataArray:
+def exceedance(result: xr.Dataset, threshold: Any) -> xr.DataArray:
     """Return, by time, the probability that the count is above a threshold (not equal to it).
 
     Parameters
@@ -196,9 +198,11 @@ def exceedance(result: xr.Dataset, threshold: float) -> xr.DataArray:
         A forecast or a prediction. With `forecast(..., cumulative=True)` it is the probability
         for the running total.
     threshold
-        A number.
+        A number, or one for each series: a dict, a pandas Series or a DataArray by the series'
+        labels, or a list in their order.
     """
-    compute = functools.partial(_exceedance, real("threshold", threshold))
+    require(result, "a prediction or a forecast", "cond_mean", "cond_variance")
+    compute = functools.partial(_exceedance, read_thresholds(threshold, result))
     return _by_law(compute, None, "exceedance", result)["exceedance"]
 
 
@@ -215,6 +219,9 @@ def _alarms(level: float, laws: Laws, result: xr.Dataset) -> Arrays:
 
 def alarms(prediction: xr.Dataset, observed: Any = None, *, level: float = 0.99) -> xr.Dataset:
     """Flag the counts that are improbably high, given the past.
+
+    A forecast follows an outbreak, so only its first steps surprise. To watch for outbreaks, use
+    `monitor`.
 
     Parameters
     ----------
