@@ -1,0 +1,1 @@
+"""Outbreak detection: each count is judged against a baseline that outbreaks have not raised."""
