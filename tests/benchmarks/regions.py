@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import rrc_models as rrc
+from tests.benchmarks.districts import KINDS, districts, rps_over_the_truth
 from tests.benchmarks.suite import LEVELS, counts_of, pinball, tasks
 from tests.kinds.coupled.test_coupled import PAIRS, SHARED, SPEC, plain_panel
 from tests.reference import data_folder
@@ -83,6 +84,17 @@ def hhh4(folder):
     )
 
 
+def small_regions(_):
+    rows = {}
+    for seed, (name, options) in enumerate(KINDS.items(), 100):
+        truth, near = districts(seed, **options)
+        fits = rrc.auto, lambda x, near=near: rrc.auto(x, neighbours=near)
+        alone, together = (rps_over_the_truth(truth, fit) for fit in fits)
+        rows[name] = alone[1], together[1], together[0]
+    columns = ["`auto`", "`auto(neighbours=)`", "the same, on the counts that came"]
+    publish("many-series.md", "small_regions", pd.DataFrame(rows, columns).T.rename_axis("panel"))
+
+
 def totals(folder):
     rows = {}
     for name, origins in {"chickenpox": 10, "norovirus": 8, "m5": 4}.items():
@@ -119,6 +131,6 @@ def recovery(_):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rrc.FitWarning)
-    for report in (flusight, hhh4, totals, recovery):
+    for report in (flusight, hhh4, small_regions, totals, recovery):
         if report.__name__ in sys.argv or len(sys.argv) == 1:
             report(data_folder())

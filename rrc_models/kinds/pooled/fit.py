@@ -8,7 +8,7 @@ import pandas as pd
 
 from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.matching import find_series
-from rrc_models.counts.neighbours import averaged
+from rrc_models.counts.neighbours import Graph, averaged
 from rrc_models.counts.panel import Labels, Panel
 from rrc_models.counts.ranges import with_stand_ins
 from rrc_models.kinds.structural.fit import fit_arrays
@@ -23,11 +23,15 @@ from rrc_models.spec.variance_kernels import conditional_variance
 from rrc_models.support import Arrays, Floats, Ints
 from rrc_models.support.along_time import last_places, launched, spans
 
-from . import error_regression as regression, group_signals as signals
+from . import error_regression as regression, group_signals as signals, power_law
+from .endemic_epidemic import Sources, waves_of
 from .model import Pooled
-from .parameters import COUNTS, NEIGHBOURS, Pool, variance_unit
+from .parameters import COUNTS, INCIDENCE, NEIGHBOURS, Pool, variance_unit
+from .spread_blend import ordinary_times
+from .spread_fit import fit_spread
 
 _CHUNK_VALUES = 400_000
+_SPREAD_VALUES = 100_000
 _MOST_GROUPS = 200
 _LEAST_COUNTS = 10  # for a series to teach the others
 
@@ -42,11 +46,13 @@ class PanelEstimates:
     signals: Arrays  # by group
     near: Floats | None  # by series
     level: Floats  # what a series would count if it were like the others of its keys
+    incidence: Floats | None = None  # by series
 
     def for_rows(self, rows: slice | Ints) -> Arrays:
         """Return the signals of some series."""
         own = signals.by_series(self.signals, self.groups[rows])
-        return own if self.near is None else own | {NEIGHBOURS: self.near[rows]}
+        others = {NEIGHBOURS: self.near, INCIDENCE: self.incidence}
+        return own | {name: x[rows] for name, x in others.items() if x is not None}
 
     def rows(self, labels: Labels) -> Ints:
         """Return where a chunk's series are in the whole panel."""
@@ -158,24 +164,49 @@ def _common_effects(spec: StructuralSpec, effects: Floats) -> dict[str, float]:
     return found
 
 
+def _with_spread(
+    estimates: PanelEstimates, spec: StructuralSpec, values: Floats, inputs: Inputs, graph: Graph
+) -> PanelEstimates:
+    """Add the endemic-epidemic model if it helps. Some of a large panel's series tell."""
+    model = Pooled(spec, {"pool": estimates.pool.to_json()})
+    rows = slice(None, None, max(-(-values.size // _SPREAD_VALUES), 1))
+    some, own = values[rows], replace(inputs.take(rows), signals=estimates.for_rows(rows))
+    some, own = mask_closed(some, own.bridged(some))
+    found = model.run_filter(
+        some, own, model.sample_of(some), estimates.level[rows], np.zeros(len(some))
+    )
+    rings, size = power_law.rings_of(graph), power_law.size_of(values, model.sample_of(values))
+
+    def sources_at(decay: float) -> Sources:
+        incidence = power_law.incidence_around(rings, decay, values, size)
+        return Sources.of(some, size[rows], incidence[rows], waves_of(spec.seasons, own))
+
+    mean = np.where(ordinary_times(found, own, model.sample_of(some)), found.mean, np.nan)
+    spread = fit_spread(sources_at, (mean, found.variance))
+    if spread is None:
+        return estimates
+    incidence = power_law.incidence_around(rings, spread.decay, values, size)
+    return replace(estimates, pool=replace(estimates.pool, spread=spread), incidence=incidence)
+
+
 def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> PanelEstimates:
     """Read the panel three times: for its scales, its signals and its errors."""
     spec, graph, labels, (count, n) = declared.spec, options.graph, panel.labels, panel.values.shape
     model, inputs = Pooled(spec, {}), gather(spec, labels, options.exogenous)
     scale, rate = np.zeros((count, 1)), np.zeros(count)
-    moves = None if graph is None else np.empty(panel.values.shape)
+    steps = None if graph is None else np.empty(panel.values.shape)
     for rows, values, own in _chunks(model, panel, inputs):
         scale[rows], exposure = signals.scale_of(values, ~np.isnan(values)), own.exposure
         per_head = values if exposure is None else values / np.where(exposure > 0, exposure, np.nan)
         rate[rows] = signals.scale_of(per_head, ~np.isnan(per_head))[:, 0]
-        if moves is not None:
-            moves[rows] = signals.movement(launched(values), scale[rows])
+        if steps is not None:
+            steps[rows] = values
     cap = 2 * float(np.quantile(scale[scale > 0], 0.75, method="lower")) if scale.any() else 1.0
     key, groups, sums = _grouping(model, panel, inputs, scale, cap)
     mass = max(float(np.minimum(scale, cap).sum() / sums.shape[1]), 1e-3)
     pool = Pool(key, cap, mass, graph is not None)
     level, level_variance = _levels(rate, labels)
-    near = None if moves is None else averaged(graph, moves)
+    near = None if steps is None else averaged(graph, signals.movement(launched(steps), scale))
     by_group = signals.group_signals(sums, pool)
     estimates = PanelEstimates(pool, labels.series, groups, by_group, near, level)
 
@@ -200,7 +231,10 @@ def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> 
         level_variance=level_variance,
         table=fingerprint(),
     )
-    return replace(estimates, pool=pool)
+    estimates = replace(estimates, pool=pool)
+    if steps is None or spec.terms or spec.holidays:  # That model would dilute their effects.
+        return estimates
+    return _with_spread(estimates, spec, steps, inputs, graph)
 
 
 def fit_pooled(

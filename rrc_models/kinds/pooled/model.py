@@ -22,10 +22,11 @@ from rrc_models.support.along_time import lagged, last_places, launched, recent_
 from rrc_models.timeline.clock import clock_of
 from rrc_models.timeline.seasons import phase
 
-from . import error_regression as regression
+from . import error_regression as regression, power_law
 from .group_signals import scale_of, signals_of
 from .joint_paths import shuffled
-from .parameters import COUNTS, MOVEMENT, NEIGHBOURS, Pool, variance_unit
+from .parameters import COUNTS, INCIDENCE, MOVEMENT, NEIGHBOURS, Pool, variance_unit
+from .spread_blend import with_spread
 
 _FEW = 10  # counts
 
@@ -66,6 +67,7 @@ class Pooled(Structural):
         pool = options.get("pool")
         self.pool = Pool(None, 1.0, 1.0, False) if pool is None else Pool.from_json(pool)
         self.signals = (COUNTS, MOVEMENT, *[NEIGHBOURS] * self.pool.neighbours)
+        self.signals += (INCIDENCE,) * (self.pool.spread is not None)
         # Weights that were learnt for another table of settings say nothing of this one.
         self._prior = np.array(self.pool.prior) if self.pool.table == fingerprint() else None
 
@@ -75,7 +77,12 @@ class Pooled(Structural):
         longer = np.pad(sample, ((0, 0), (0, values.shape[1])))
         steps = self.steps(np.hstack([fitted.values, values]), longer)
         later, scale = launched(steps)[:, n:], scale_of(steps[:, :n], sample)
-        return signals_of(later, scale, self.pool, fitted.labels, fitted.graph)
+        signals = signals_of(later, scale, self.pool, fitted.labels, fitted.graph)
+        if self.pool.spread is not None:
+            size, decay = power_law.size_of(steps[:, :n], sample), self.pool.spread.decay
+            rings = [] if fitted.graph is None else power_law.rings_of(fitted.graph)
+            signals[INCIDENCE] = power_law.incidence_around(rings, decay, steps, size)[:, n:]
+        return signals
 
     def of_groups(self, inputs: Inputs) -> Arrays:
         """Return the logs of the calendar's parts in each series' group, and the group's `mean`."""
@@ -147,7 +154,10 @@ class Pooled(Structural):
             found.effects[:, 0, j] += self.pool.effects.get(term.labels[0], 0.0)
         variance = self._pooled_variance(values, scale_of(values, sample), found)
         wide = found.mean + self.pool.level_variance * found.mean**2
-        return replace(found, variance=np.where(unseen, np.maximum(wide, variance), variance))
+        found = replace(found, variance=np.where(unseen, np.maximum(wide, variance), variance))
+        if self.pool.spread is None:
+            return found
+        return with_spread(found, values, inputs, sample, self.spec, self.pool.spread)
 
     def _pooled_variance(self, values: Floats, scale: Floats, found: FilterResult) -> Floats:
         """Pull each dispersion toward that of series of its size, as far as they are alike."""

@@ -10,6 +10,17 @@ from rrc_models.support import Floats
 
 # The signals by time: a group's counts and its movement, and the movement of the neighbours.
 COUNTS, MOVEMENT, NEIGHBOURS = "pool_counts", "pool_movement", "neighbour_movement"
+INCIDENCE = "neighbour_incidence"  # of all other series, by a power law of distance
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The endemic-epidemic model of a panel with neighbours."""
+
+    decay: float  # the power of the distance
+    coefficients: list[list[float]]  # of the log rates, by source
+    dispersion: list[float]  # a and b of the variance mean * (1 + a + b * mean)
+    weight: float = 1.0  # in the next count's law, beside the filter
 
 
 @dataclass(frozen=True)
@@ -26,13 +37,17 @@ class Pool:
     dispersion: list[list[float]] = field(default_factory=list)  # by lead; see `usual_dispersion`
     level_variance: float = 1.0  # of a series' level around its group's, relatively
     table: str = ""  # the fingerprint of the settings that `prior` is for
+    spread: Spread | None = None
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        fields = asdict(self)
+        return json.dumps({k: x for k, x in fields.items() if k != "spread" or x is not None})
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**json.loads(text))
+        fields = json.loads(text)
+        spread = fields.pop("spread", None)
+        return cls(**fields, spread=None if spread is None else Spread(**spread))
 
 
 def variance_unit(mean: Floats) -> Floats:

@@ -8,7 +8,6 @@ import xarray as xr
 from rrc_models.counts.covariates import align
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.panel import Labels, Source
-from rrc_models.kinds.recursion.fitting.fallback import screen
 from rrc_models.models.inputs import Inputs, of_series
 from rrc_models.models.registry import FitOptions, FitOutput
 from rrc_models.models.term_columns import design
@@ -17,6 +16,7 @@ from rrc_models.spec.base import Spec, mean_labels
 from rrc_models.support import Arrays, Floats, InputError, limits
 from rrc_models.support.along_time import spans, used_terms
 
+from .fitting.fallback import screen
 from .fitting.problem import Problem
 from .fitting.variables import fit_series
 from .mean_recursion import lay_out

@@ -5,8 +5,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rrc_models.kinds.recursion.kernels.range_feed import feed_expected
-from rrc_models.kinds.recursion.kernels.recursion import allocate
 from rrc_models.laws.ranges import for_kernels
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.protocol import Model, Options, Sampler, Shocks
@@ -16,6 +14,8 @@ from rrc_models.support import Floats, InputError, Mask
 
 from .ergodicity import unconstrained
 from .kernels.path_moments import path_moments
+from .kernels.range_feed import feed_expected
+from .kernels.recursion import allocate
 from .mean_recursion import Recursion, Sample, lay_out
 from .parameter_space import ParameterSpace
 from .paths import FilteredStates, Origin, path_start

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rrc_models.kernels.range_law import Ranges
-from rrc_models.kinds.structural.kernels.range_counts import MOMENTS
 from rrc_models.laws.ranges import for_kernels
 from rrc_models.spec.variance_kernels import dispersion_rows, is_classical
 from rrc_models.support import Floats, Ints
@@ -14,6 +13,7 @@ from .kernels import forecast_variance as spread
 from .kernels.constants import as_record
 from .kernels.filter_loop import Output
 from .kernels.kalman_step import COEFFICIENTS
+from .kernels.range_counts import MOMENTS
 from .kernels.setting_weights import HALF, LEADS
 from .kernels.vector_lanes import WIDTH, Table, table
 from .settings import LONGEST_RESPONSE, Tuning, as_table, responses, settings_of

@@ -6,14 +6,13 @@ import numpy as np
 
 from rrc_models.kernels.links import IDENTITY
 from rrc_models.kernels.variance import POISSON, VarianceKernel
-from rrc_models.kinds.recursion.mean_recursion import scorer_for
 from rrc_models.support import Floats, Mask
 
 from ..kernels import solver
 from ..kernels.constraints import Space
 from ..kernels.losses import LIKELIHOOD, POISSON_DEVIANCE, SQUARES, Loss
 from ..kernels.recursion import Batch
-from ..mean_recursion import Sample
+from ..mean_recursion import Sample, scorer_for
 from ..parameter_space import ParameterSpace
 from . import starts as start_points
 

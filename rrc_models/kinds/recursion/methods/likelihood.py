@@ -3,8 +3,6 @@
 import numpy as np
 
 from rrc_models.kernels.variance import LEAST_TAU, ROUNDING, SIGMA2, TAU
-from rrc_models.kinds.recursion.fitting.search import Optimum
-from rrc_models.kinds.recursion.mean_recursion import scorer_for
 from rrc_models.laws.ranges import log_mass
 from rrc_models.results.status import Flag
 from rrc_models.spec.variance_kernels import (
@@ -18,10 +16,10 @@ from rrc_models.support.matrices import matrix_power, products
 
 from ..fitting.problem import Estimates, Problem
 from ..fitting.sandwich import uncentred
-from ..fitting.search import QUASI_LIKELIHOOD, descend, rough_search
+from ..fitting.search import QUASI_LIKELIHOOD, Optimum, descend, rough_search
 from ..kernels import solver
 from ..kernels.losses import LIKELIHOOD, TOLERANCE, Loss
-from ..mean_recursion import Sample
+from ..mean_recursion import Sample, scorer_for
 from ..model import RecursiveModel
 from .least_squares import first_step, free_variance
 from .method import Method
