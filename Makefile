@@ -3,7 +3,7 @@ VENV ?= .venv
 # The adapters' libraries and the benchmarks' peers hold pandas and numba back, so they stay apart.
 BENCH = .venv-bench
 
-.PHONY: demo test extras lint docs tutorials bench peers suite worlds settings regions calibration paper
+.PHONY: demo test extras lint docs tutorials bench peers suite worlds settings regions outbreaks calibration paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -45,6 +45,9 @@ settings: $(VENV)/.dev
 
 regions: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.regions
+
+outbreaks: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.benchmarks.outbreaks $(ARGS)
 
 calibration: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.calibration

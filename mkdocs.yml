@@ -16,6 +16,7 @@ nav:
       - posterior.md
       - plots.md
       - many-series.md
+      - monitoring.md
       - extensions.md
       - command-line.md
       - pipelines.md

@@ -38,6 +38,7 @@ from rrc_models.kinds.recursion.spec import ModelSpec, RRINSpec
 from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.laws.matched_law import MatchedLaw
 from rrc_models.laws.rounding import round_first_order, round_second_order
+from rrc_models.monitoring.monitor import monitor
 from rrc_models.results.long_tables import to_long
 from rrc_models.results.storage import load, save
 from rrc_models.spec.cdf_link import CdfLink
@@ -56,6 +57,7 @@ from rrc_models.support import FitWarning, InputError
 
 if TYPE_CHECKING:
     from rrc_models.adapters.arviz import to_arviz
+    from rrc_models.plots.alarms import plot_alarms
     from rrc_models.plots.components import plot_components
     from rrc_models.plots.curves import plot_dispersion, plot_link
     from rrc_models.plots.models import plot_backtest, plot_compare
@@ -109,7 +111,9 @@ __all__ = [
     "forecast",
     "is_ergodic",
     "load",
+    "monitor",
     "monte_carlo",
+    "plot_alarms",
     "plot_backtest",
     "plot_compare",
     "plot_components",
@@ -153,6 +157,7 @@ _ON_FIRST_USE = {
     "plot_link": "plots.curves",
     "plot_compare": "plots.models",
     "plot_backtest": "plots.models",
+    "plot_alarms": "plots.alarms",
     "to_arviz": "adapters.arviz",
 }
 

@@ -13,6 +13,7 @@ import rrc_models as rrc
 from rrc_models import Estimator, InputError
 from rrc_models.adapters.hubverse import LEVELS
 from rrc_models.cli import options, output, replay
+from rrc_models.cli.monitor import monitor
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.compare import CRITERIA
 from rrc_models.forecasting.forecast import QUANTILES
@@ -241,6 +242,9 @@ def backtest(**given: Any) -> None:
     else:
         output.show(replay.heading(result), table.round(2))
         click.echo(output.printable(replay.verdict(result)))
+
+
+commands.add_command(monitor)
 
 
 def _say(kind: str, message: object) -> None:

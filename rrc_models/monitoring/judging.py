@@ -34,6 +34,7 @@ class Doubt(enum.Enum):
     FALLEN = "the counts have long been below the baseline, so the limit may be too high"
     RISEN = "the counts have long been above the baseline: a long outbreak, or a new level"
     IRREGULAR = "much of the history was set aside as outbreaks, so alarms may be frequent"
+    RANGES = "some counts are only a range: the baseline takes its middle, and an alarm its low end"
     RUNNING_TOTAL = "the counts never fall: if they are running totals, monitor their differences"
 
 

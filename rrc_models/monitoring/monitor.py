@@ -1,6 +1,5 @@
 """`monitor`: the options, the result and its warnings."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal
@@ -11,6 +10,7 @@ import xarray as xr
 
 from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import ends_of, with_stand_ins
 from rrc_models.monitoring.baseline_design import Spans
 from rrc_models.monitoring.judging import LEAST_COUNTS, Doubt, Rule, judge
 from rrc_models.results.building import build
@@ -19,7 +19,6 @@ from rrc_models.results.status import OK
 from rrc_models.spec.terms import as_periods
 from rrc_models.support import (
     Arrays,
-    FitWarning,
     InputError,
     limits,
     one_of,
@@ -27,6 +26,7 @@ from rrc_models.support import (
     probabilities,
     real,
     show_some,
+    warn,
     whole_number,
 )
 from rrc_models.timeline.clock import YEAR, Clock, clock_of, steps_in
@@ -52,7 +52,7 @@ def _status(found: Arrays, series: pd.Index | None) -> Any:
     for text, where in doubts.items():
         if where.any():
             whose = "" if series is None else f" for {show_some(series[where], 3)}"
-            warnings.warn(f"The alarms{whose} are doubtful: {text}.", FitWarning, stacklevel=3)
+            warn(f"The alarms{whose} are doubtful: {text}.")
     rows = np.stack(list(doubts.values()), axis=1)
     texts = np.array(list(doubts))
     return np.array(["; ".join(texts[row]) or OK for row in rows], dtype=object)
@@ -126,7 +126,7 @@ def monitor(
     guard = None if guard is None else whole_number("guard", guard, 0, limits.MAX_LENGTH)
     last = whole_number("last", last, 1, limits.MAX_LENGTH)
     panel = to_panel(counts)
-    values, time = panel.values, panel.labels.time
+    values, time = with_stand_ins(panel.values, panel.ranges), panel.labels.time
     if last > len(time):
         raise InputError(
             f"{option('last', last)} is more than the {len(time)} times of the counts."
@@ -146,16 +146,18 @@ def monitor(
             f"{option('guard')} leaves out. Give a longer history."
         )
     first = len(time) - last
-    observed, limit = values[:, first:].copy(), np.maximum(found["limit"], min_cases - 1)
+    least = ends_of(panel.values, panel.ranges)[0]
+    found[Doubt.RANGES.name] = (np.isnan(panel.values) & ~np.isnan(values)).any(axis=1)
+    observed, limit = panel.values[:, first:].copy(), np.maximum(found["limit"], min_cases - 1)
     earlier = slice(max(first - _HISTORY, 0), first)
     arrays = {
         "observed": observed,
         "expected": found["expected"],
         "limit": limit,
-        "alarm": observed > limit,
-        "tail_probability": found["tail_probability"],
+        "alarm": least[:, first:] > limit,
+        "tail_probability": np.where(np.isnan(observed), np.nan, found["tail_probability"]),
         "status": _status(found, panel.labels.series),
-        "history": values[:, earlier].copy(),
+        "history": panel.values[:, earlier].copy(),
     }
     labels = _beside(panel.labels, arrays).at(time[first:])
     watch = build(arrays, labels, {"history_time": time[earlier]})

@@ -205,3 +205,12 @@ def test_the_command(table, tmp_path):
     watch = rrc.monitor(rrc.read_counts(tmp_path / "cases.csv"), 4, period=None, accumulate=1)
     assert [x["limit"] for x in steps] == watch.limit.values.ravel().tolist()
     matplotlib.pyplot.close("all")
+
+
+def test_suppressed_counts_neither_raise_the_baseline_nor_pass_in_silence():
+    counts = rrc.as_counts(np.append(np.random.default_rng(0).poisson(2.5, 300), 12))
+    hidden = counts.assign_coords(at_most=xr.where(counts < 5, 4.0, np.nan))
+    with pytest.warns(rrc.FitWarning, match="only a range"):
+        watch = rrc.monitor(hidden, last=5)
+    assert watch.alarm.values.tolist() == [False] * 4 + [True]
+    np.testing.assert_allclose(watch.expected, 2.5, rtol=0.15)

@@ -232,7 +232,8 @@ def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> 
         table=fingerprint(),
     )
     estimates = replace(estimates, pool=pool)
-    if steps is None or spec.terms or spec.holidays:  # That model would dilute their effects.
+    # That model would dilute the effects of terms, and take the stand-ins of ranges for counts.
+    if steps is None or spec.terms or spec.holidays or panel.ranges is not None:
         return estimates
     return _with_spread(estimates, spec, steps, inputs, graph)
 

@@ -157,7 +157,7 @@ class Pooled(Structural):
         found = replace(found, variance=np.where(unseen, np.maximum(wide, variance), variance))
         if self.pool.spread is None:
             return found
-        return with_spread(found, values, inputs, sample, self.spec, self.pool.spread)
+        return with_spread(found, found.counts, inputs, sample, self.spec, self.pool.spread)
 
     def _pooled_variance(self, values: Floats, scale: Floats, found: FilterResult) -> Floats:
         """Pull each dispersion toward that of series of its size, as far as they are alike."""
