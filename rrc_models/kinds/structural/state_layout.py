@@ -37,13 +37,14 @@ class Prior(NamedTuple):
     hazard: str | None = None  # None if it never jumps
     special: bool = False  # whether it is a special day
     timetable: bool = False  # whether the cells of its layer can change together
+    holiday: bool = False  # whether only holidays visit it
 
 
 _EFFECT = Prior(0.5, 1e-5)  # A covariate's unit may well double the mean.
 _BORROWED = Prior(0.1, 1e-5)
-_HOLIDAY = Prior(0.05, 1e-4, hazard="holiday_hazard", special=True)
-_ON_A_WEEKEND = Prior(0.02, 1e-4, hazard="date_hazard", special=True)
-_ALL_HOLIDAYS = Prior(0.1, 1e-5)  # Holidays resemble each other more than they do other days.
+_HOLIDAY = Prior(0.05, 1e-4, hazard="holiday_hazard", special=True, holiday=True)
+_ON_A_WEEKEND = Prior(0.02, 1e-4, hazard="date_hazard", special=True, holiday=True)
+_ALL_HOLIDAYS = Prior(0.1, 1e-5, holiday=True)  # They resemble each other more than other days.
 _MOVABLE = Prior("date", "cell_variance", hazard="movable_hazard", special=True)
 _MONTH_DAY = Prior("month_day", 0.0, hazard="date_hazard", special=True)
 _CELLS = {
@@ -117,6 +118,7 @@ class Layout:
         )[self.prior_of].T
         out, (period, count, first) = np.zeros((len(hazard), state.TRAITS)), self._spans
         out[:, state.HAZARD], out[:, state.SPECIAL] = hazard, special
+        out[:, state.HOLIDAY] = np.array([x.holiday for x in self.priors])[self.prior_of]
         out[:, state.VISIT] = np.where(hazard > 0, day, 1)
         out[state.LEVEL, state.VISIT] = 0
         out[:, state.YOUNG] = np.fmin(_YOUNG_SHARE * period, _OLDEST / self.clock.step)

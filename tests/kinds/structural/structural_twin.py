@@ -77,6 +77,7 @@ class Filters:
             for key, v, drift, hazard, season in cells_of(day, holidays):
                 cell = Box(mean=ZERO, v=ZERO + v, drift=drift, hazard=hazard, rival=candidate())
                 cell.young, cell.special = min(0.4 * season, 42), key[0] not in ("weekday", "any")
+                cell.holiday, cell.known = key[0] in ("holiday", "any"), ZERO + np.inf
                 self.visits[-1].append(self.cells.setdefault(key, cell))
         self.level = Box(hazard=S.shift_hazard, special=False, young=0, rival=candidate())
         self.kappa, self.timetable_odds = np.zeros((7, 32)), ZERO
@@ -112,9 +113,11 @@ class Filters:
         logs += e / np.sqrt(1 + (e / C.headroom) ** 2) - e
         R = slope * (S.damping**j * (1 - S.fading + S.fading * S.persistence ** (k - j))).sum(0)
         R = np.where(abs(R) > 1, np.sign(R) * (1.5 - 0.25 / (np.maximum(abs(R), 1) - 0.5)), R)
-        days = np.minimum(self.sigma * sum(x.v for x in self.visits[t] if x.special), 0.25)
+        days = sum(x.v for x in self.visits[t] if x.special and not x.holiday)
+        doubt = C.day_doubt * np.minimum(self.sigma * days, 0.25)
+        doubt += np.minimum(self.sigma * sum(x.v for x in self.visits[t] if x.holiday), 0.25)
         ending = np.minimum((away * k / (k + trusted)) ** 2, 1)
-        return logs + R, C.day_doubt * days + C.shift_doubt * ending + (C.growth_doubt * R) ** 2
+        return logs + R, doubt + C.shift_doubt * ending + (C.growth_doubt * R) ** 2
 
     def take_in(self, t, y, mu, n):
         """Return where something won."""
@@ -151,11 +154,16 @@ class Filters:
                 own.odds * density(m, 1 + d / T, base) / unchanged,
                 m + d / (d + T) * (y - m),
             )
-            fresh = part.hazard * anything(base) / unchanged
+            hazard = part.hazard
+            if part is self.cells.get(("holiday",)):
+                hazard = np.where(t > part.known, C.outlier_rate, hazard)
+                sight = (self.weekday[t] < 5) & (1 / base + r < C.surprise_variance)
+                choose(sight & (t < part.known), {"known": t}, part)
+            fresh = hazard * anything(base) / unchanged
             if part.special:
                 run = np.maximum(before, ((base - mu) / (base + mu)) ** 2)
                 fresh *= 1 + C.outlier_run / C.outlier_rate * run
-                fresh = np.minimum(fresh, part.hazard / C.outlier_rate)
+                fresh = np.minimum(fresh, hazard / C.outlier_rate)
             d = 1 / (1 / np.maximum(d, 1e-9) + 1 / (1 / moved + r))
             own.delta, own.d, own.odds = np.log(moved / base), np.minimum(d, 2), odds
             new = {"delta": np.log((y + 0.5) / (base + 0.5)), "d": np.minimum(1 / (y + 0.5) + r, 2)}

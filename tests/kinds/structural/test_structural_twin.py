@@ -13,11 +13,12 @@ from tests.reporting import DOCS
 @pytest.mark.parametrize("level", [4, 300])
 def test_the_moments_are_those_of_the_plain_twin(level):
     rng, days = np.random.default_rng(0), pd.date_range("2022-11-07", periods=480)
-    fairs = pd.to_datetime(["2022-12-10", "2023-12-12", "2024-02-20"])
+    fairs = pd.to_datetime(["2022-12-10", "2023-03-05", "2023-03-06", "2023-12-12", "2024-02-20"])
     promo = 1.0 * (rng.random(len(days)) < 0.1)
     mean = level * np.exp(0.5 * promo + 0.3 * np.sin(np.arange(len(days)) / 58))
     mean *= np.where(days.day == 1, 4, 1) * np.where(days.isin(fairs), 6, 1)
     mean *= (days.month != 12) | (days.day < 24) | (days.day > 26)
+    mean[days == "2023-12-12"] /= 12
     mean[200:215] = 0
     mean[300:] *= np.array([2, 1, 0.6, 1, 1.4, 0.5, 0])[days.day_of_week[300:]]
     mean[440:] *= 2

@@ -121,3 +121,30 @@ def test_a_holiday_s_first_weekend_is_spared_a_dip_but_no_closure_or_peak(weekda
     assert_allclose(
         *means_ahead(2000 * factor, 28, YEAR.replace(holidays=fairs)), rtol=0.12, atol=5
     )
+
+
+FAIRS = pd.to_datetime(["2020-06-09", "2021-05-04", "2022-09-15", "2023-02-02", "2024-12-12"])
+
+
+@pytest.mark.parametrize(
+    ("factors", "expected"),
+    [((3, 3, 3, 0), 3), ((1, 1, 1, 5), 1), ((3, 3, 0, 0), 0), ((1, 1, 5, 5), 5)],
+)
+def test_a_known_holiday_changes_at_its_second_surprise(factors, expected):
+    factor = pd.Series([*factors, expected], FAIRS).reindex(DAYS, fill_value=1).to_numpy()
+    assert_allclose(*means_ahead(200 * factor, 28, YEAR.replace(holidays=FAIRS)), rtol=0.15, atol=2)
+
+
+@pytest.mark.parametrize("unseen", ["2020-06-09", "2020-06-14"], ids=["launch", "sunday"])
+def test_a_holiday_that_could_show_nothing_keeps_its_first_sight(unseen):
+    fairs = pd.to_datetime([unseen, "2023-02-02", "2024-12-12"])
+    mean = 200 * (DAYS >= "2020-06-09") * np.where(DAYS.isin(fairs[1:]), 6, 1)
+    assert_allclose(*means_ahead(mean, 28, YEAR.replace(holidays=fairs)), rtol=0.15)
+
+
+def test_a_holiday_that_no_count_has_shown_has_a_wider_law():
+    fit = YEAR.replace(holidays=FAIRS[-1:]).compile()
+    with pytest.warns(rrc.FitWarning, match="holiday"):
+        fit = fit.fit(counts_of(np.full(len(DAYS), 200))[:-28])
+    variance = rrc.forecast(fit, 28).cond_variance.to_series()
+    assert variance[FAIRS[-1]] > 3 * variance.drop(FAIRS[-1]).max()

@@ -16,7 +16,7 @@ class Constants(NamedTuple):
     place_hazard: float  # the odds a visit that a weekday, an hour, a week or a month changes
     date_hazard: float  # the same for a date, a day of the month, or a day beside a holiday
     movable_hazard: float  # the same for an nth weekday, or a day counted from Easter
-    holiday_hazard: float  # the same for a named holiday, which the user expects to differ
+    holiday_hazard: float  # the same at a named holiday's first sight, since it should differ
     timetable_hazard: float  # the odds a step that all weekdays or hours have changed together
     timetable_gain: float  # how far a count moves its cell in the timetable of short memory
     wander: float  # the variance that a special day's log factor gains a visit, over its square
@@ -55,7 +55,7 @@ class Constants(NamedTuple):
     spread_freedom: float  # the degrees of freedom of Student's law that damps an error
     spread_makeup: float  # what is added back, because the damping also shrinks ordinary errors
     disagreement: float  # the share of the variance between the settings' means that is added
-    day_doubt: float  # the same for the variance of the special days' factors
+    day_doubt: float  # the same for the variance of special days other than holidays
     shift_doubt: float  # the same for the square of what a young shift may give back
     growth_doubt: float  # the standard deviation of extrapolated growth, relative to it
 

@@ -6,6 +6,7 @@ from rrc_models.kernels.jit import hot, inline
 
 from .kalman_step import (
     COEFFICIENTS,
+    HOLIDAY,
     LEVEL,
     PATIENCE,
     RESPONSES,
@@ -98,14 +99,18 @@ def blend(
     Roots are averaged, so that a wild setting of small weight does little harm.
     """
     constants, roots = bank.constants, exp(bank.constants.blend_power * logs)
-    root, days = total(weight * roots), each(0.0)
+    root, days, holidays = total(weight * roots), each(0.0), each(0.0)
     for slot in range(visited(design, t)):
         cell = design.cells[t, slot]
-        days += design.traits[cell, SPECIAL] * get(state.variance, cell)
+        if design.traits[cell, HOLIDAY]:  # Every day has a date, so past errors show that doubt.
+            holidays += get(state.variance, cell)
+        else:
+            days += design.traits[cell, SPECIAL] * get(state.variance, cell)
     apart = (roots / root - 1.0) / constants.blend_power
     growth = constants.growth_doubt * growth_over(bank, origin, lead)
     doubt = constants.disagreement * apart * apart + growth * growth
     doubt += constants.day_doubt * smaller(days * get(origin, ERROR_SCALE), MOST_DAY_DOUBT)
+    doubt += smaller(holidays * get(origin, ERROR_SCALE), MOST_DAY_DOUBT)
     ending = get(origin, AWAY) * lead / (lead + get(origin, TRUSTED))
     doubt += constants.shift_doubt * smaller(ending * ending, 1.0)
     mean = math.exp(math.log(root) / constants.blend_power + design.offset[t])

@@ -25,7 +25,8 @@ YOUNG = 3  # the steps for which a shift of the level may still turn out to be t
 TIMETABLE = 4  # the number of cells in its layer if they can change together, or 0
 FIRST_CELL = 5  # the row of the first of them
 SPARES = 6  # for a holiday's weekend cell, the row of its main cell; else 0
-TRAITS = 7
+HOLIDAY = 7  # 1 for a cell that only holidays visit
+TRAITS = 8
 
 MOST_VARIANCE = 2.0  # of a log factor: so much doubt lets one count set it
 LEAST_STEP = 0.02  # One ordinary count divides the mean by 50 at most.

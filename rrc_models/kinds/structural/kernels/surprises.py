@@ -18,6 +18,7 @@ from .kalman_step import (
     MOST_VARIANCE,
     NOISE,
     SHIFT_HAZARD,
+    SPARES,
     SPECIAL,
     TIMETABLE,
     VISIT,
@@ -44,8 +45,9 @@ LEFT = 6  # the time at which it left home
 NOTES = 7
 NOTHING, NEW_TIMETABLE = -1.0, -2.0
 # The rows of a candidate. A timetable's cells also have their recent log factors, and the first of
-# them has the odds that those are the right ones.
-SIZE, DOUBT, ODDS, BORN, RECENT, RECENT_ODDS, FIELDS = range(7)
+# them has the odds that those are the right ones. A named holiday has the time at which its first
+# sight ended, or 0.
+SIZE, DOUBT, ODDS, BORN, RECENT, RECENT_ODDS, KNOWN, FIELDS = range(8)
 
 NEVER = -1e9  # a time long past
 _FIRST_GUESS = 0.5  # Jeffreys' half a count, which keeps the factor of a zero positive
@@ -94,6 +96,25 @@ def _squared_gap(a: Lanes, b: Lanes) -> Lanes:
 
 
 @hot
+def _holiday_hazard(
+    bank: Bank, design: Design, table: Table, t: int, row: int, scatter: Lanes
+) -> Lanes:
+    """A named holiday is expected to differ from other days, but not from itself. After its first
+    sight, a surprise is as likely an outlier as a change.
+
+    A visit is no sight on a weekend, or if the count's relative `scatter` would hide a surprise.
+    """
+    constants, known = bank.constants, get(table, FIELDS * row + KNOWN)
+    end = if_below(scatter, constants.surprise_variance, t + design.traits[row, VISIT], 0.0)
+    for slot in range(visited(design, t)):
+        if design.traits[design.cells[t, slot], SPARES]:
+            end = each(0.0)
+    put(table, FIELDS * row + KNOWN, if_below(0.0, known, known, end))
+    later = if_below(float(t), known, constants.holiday_hazard, constants.outlier_rate)
+    return if_below(0.0, known, later, constants.holiday_hazard)
+
+
+@hot
 def _weigh_candidate(
     bank: Bank,
     design: Design,
@@ -116,6 +137,8 @@ def _weigh_candidate(
         anything = _if_young(design, notes, t, row, home.anything, anything)
         density = _if_young(design, notes, t, row, home.density, density)
         hazard = each(design.traits[row, HAZARD])
+        if design.traits[row, HAZARD] > bank.constants.outlier_rate:
+            hazard = _holiday_hazard(bank, design, table, t, row, 1.0 / before + count.relative)
         doubt += wander(bank, design, row, size)
     fresh = hazard * anything / density
     if design.traits[row, SPECIAL]:  # Special days come in runs, as outliers do.
