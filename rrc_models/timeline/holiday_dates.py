@@ -16,6 +16,7 @@ from rrc_models.timeline.holiday_tables import UNNAMED, as_table, table_days
 
 Holidays = str | tuple[str | calendars.Pair, ...]  # one code; or codes, and names with ISO dates
 _Entry = str | tuple[Any, Any]  # a code, or a name and anything that `bounds` takes
+_APART = np.timedelta64(7, "D")  # Nearer days of one holiday are one occasion.
 _YEARLY = 300  # Two days of a holiday that are further apart are its dates in two years.
 
 
@@ -112,6 +113,22 @@ def as_holidays(value: Any) -> Holidays | None:
     return codes[0] if len(codes) == 1 and not pairs else (*codes, *pairs)
 
 
+def _warn_if_ended(own: Mapping[str, Any], last: np.datetime64) -> None:
+    """Warn if a user's dates have all ended, and one that recurred is due again by the last day."""
+    end = max((days[-1] for days in own.values()), default=last)
+    for name, days in own.items():
+        gaps = np.diff(days)
+        gaps = gaps[gaps >= _APART]
+        if len(gaps) and end < days[-1] + np.median(gaps) <= last:
+            warnings.warn(
+                f"Your holidays end on {end}, but {name!r} has come regularly and may be due "
+                "again. Days that are not listed count as ordinary: add the later dates.",
+                FitWarning,
+                stacklevel=3,
+            )
+            return
+
+
 def days_by_name(holidays: Holidays, clock: Clock) -> dict[str, Any]:
     """Return each holiday's days; a country's reach into the year after the clock's last."""
     if clock.dates is None:
@@ -128,7 +145,10 @@ def days_by_name(holidays: Holidays, clock: Clock) -> dict[str, Any]:
             )
         for name, day in calendars.days_of(entry, years) if isinstance(entry, str) else [entry]:
             found[name].append(day)
-    return {name: np.unique(np.array(found[name], "datetime64[D]")) for name in sorted(found)}
+    days = {name: np.unique(np.array(found[name], "datetime64[D]")) for name in sorted(found)}
+    own = dict.fromkeys(x[0] for x in holidays if not isinstance(x, str))
+    _warn_if_ended({name: days[name] for name in own}, np.datetime64(clock.dates[-1].date()))
+    return days
 
 
 def steps_with(days: Any, clock: Clock, weeks: str) -> Mask:

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 
 import holidays
 import numpy as np
@@ -214,6 +215,21 @@ def test_a_first_week_reaches_into_the_year_before():
 def test_years_that_the_package_does_not_know_are_named():
     with pytest.warns(rrc.FitWarning, match="only until 2100"):
         days_by_name("US", clock_of(pd.date_range("2100-12-01", periods=60)))
+
+
+def test_own_dates_that_end_before_the_forecast_give_a_warning():
+    counts = pd.Series(20, pd.date_range("2022-01-01", "2024-06-20"))
+    fairs = {"fair": ["2022-07-01", "2023-07-01"]}
+
+    def forecast(holidays, horizon):
+        return rrc.forecast(rrc.StructuralSpec(holidays=holidays).compile().fit(counts), horizon)
+
+    with pytest.warns(rrc.FitWarning, match="end on 2023-07-01, but 'fair'"):
+        forecast(["US", fairs], 14)
+    with warnings.catch_warnings(action="error"):
+        forecast(fairs, 7)  # It is not due yet.
+        forecast({"strike": {"start": "2022-03-01", "end": "2022-03-20"}}, 14)  # It came once.
+        forecast(fairs | {"sale": ["2023-09-01", "2024-09-01"]}, 14)  # The list goes on without it.
 
 
 def test_a_saved_fit_forecasts_an_object_s_holiday_past_its_filled_years(tmp_path):
