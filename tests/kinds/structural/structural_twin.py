@@ -82,7 +82,7 @@ class Filters:
         self.level = Box(hazard=S.shift_hazard, special=False, young=0, rival=candidate())
         self.kappa, self.timetable_odds = np.zeros((7, 32)), ZERO
         self.sigma, self.pi, self.home, self.left = ZERO + 1, ZERO + 1, ZERO, ZERO - 1e9
-        self.weekday = days.day_of_week
+        self.weekday, self.lean = days.day_of_week, ZERO
         self.note_origin(-1)
 
     def calendar(self, t):
@@ -105,7 +105,7 @@ class Filters:
         """Return the log means, and their doubts but for the disagreement."""
         level, swing, slope, away, trusted = self.origin
         j = np.arange(1, k + 1)[:, None]
-        logs = level + S.persistence**k * swing + self.calendar(t)
+        logs = level + S.persistence**k * (swing + self.lean) + self.calendar(t)
         logs -= away * (1 - trusted / k).clip(0)
         coming = (S.persistence ** (2 * j[:-1])).sum(axis=0) * S.swing_variance
         logs += C.swing_lift * np.minimum(self.sigma * coming, 1.5)
@@ -116,6 +116,7 @@ class Filters:
         days = sum(x.v for x in self.visits[t] if x.special and not x.holiday)
         doubt = C.day_doubt * np.minimum(self.sigma * days, 0.25)
         doubt += np.minimum(self.sigma * sum(x.v for x in self.visits[t] if x.holiday), 0.25)
+        doubt += np.minimum((S.persistence**k * self.lean) ** 2, 1)
         ending = np.minimum((away * k / (k + trusted)) ** 2, 1)
         return logs + R, doubt + C.shift_doubt * ending + (C.growth_doubt * R) ** 2
 
@@ -175,6 +176,7 @@ class Filters:
         for i, part in enumerate(parts):
             self.settle(part, winner == i, winner, away, age, t)
             part.rival.delta = part.rival.delta - delta
+        self.lean = (winner < 0) * C.outlier_run * (1 - self.pi) * before * self.level.rival.delta
 
         day, G = self.weekday[t], C.timetable_gain
         m, odds = mu * np.exp(self.kappa[day]), np.maximum(self.timetable_odds, C.timetable_hazard)

@@ -148,3 +148,16 @@ def test_a_holiday_that_no_count_has_shown_has_a_wider_law():
         fit = fit.fit(counts_of(np.full(len(DAYS), 200))[:-28])
     variance = rrc.forecast(fit, 28).cond_variance.to_series()
     assert variance[FAIRS[-1]] > 3 * variance.drop(FAIRS[-1]).max()
+
+
+def test_a_run_of_growing_surprises_is_followed_in_part_and_a_single_one_is_not():
+    def next_law(*last):
+        counts = np.r_[np.random.default_rng(0).poisson(100, 300), last]
+        found = rrc.forecast(rrc.StructuralSpec().compile().fit(counts))
+        return found.cond_mean.item(), found.cond_variance.item() ** 0.5
+
+    (after_one, narrow), (after_run, wide) = next_law(100, 900), next_law(300, 900)
+    assert_allclose(after_one, 100, rtol=0.05)
+    assert 150 < after_run < 900
+    assert narrow < 15
+    assert wide > 0.3 * after_run

@@ -22,11 +22,11 @@ from .kalman_step import (
     calendar_effect,
     visited,
 )
-from .surprises import HOME, LEFT, SCALE
+from .surprises import HOME, LEAN, LEFT, SCALE
 from .vector_lanes import Lanes, Table, each, exp, get, if_below, larger, put, smaller, sqrt, total
 
 # The rows of an origin that follow the level, the swing and the slope
-AWAY, TRUSTED, ERROR_SCALE, ORIGIN = range(COEFFICIENTS, COEFFICIENTS + 4)
+AWAY, TRUSTED, ERROR_SCALE, LEANING, ORIGIN = range(COEFFICIENTS, COEFFICIENTS + 5)
 LEAST_MEAN = 1e-3
 MOST_GROWTH = 1.5  # in logs. No count grows for long: past a factor e growth bends toward this.
 MOST_SWING = 1.5  # The mean of a lognormal law with more variance lies where no count does.
@@ -46,6 +46,7 @@ def set_origin(bank: Bank, state: State, notes: Table, t: int, origin: Table) ->
     put(origin, AWAY, away)
     put(origin, TRUSTED, patience * age * (1.0 + settled * settled))
     put(origin, ERROR_SCALE, get(notes, SCALE))
+    put(origin, LEANING, get(notes, LEAN))
 
 
 @inline
@@ -72,7 +73,8 @@ def log_means(
     `record` is the log of the largest count so far, less its offset.
     """
     row = _responses_at(bank, lead)
-    value = get(origin, LEVEL) + get(origin, SWING) * get(bank.response, row + SWING_LEFT)
+    swing = get(origin, SWING) + get(origin, LEANING)
+    value = get(origin, LEVEL) + swing * get(bank.response, row + SWING_LEFT)
     value -= larger(1.0 - get(origin, TRUSTED) / lead, 0.0) * get(origin, AWAY)
     coming = get(origin, ERROR_SCALE) * get(bank.response, row + SWING_VARIANCE)
     value += bank.constants.swing_lift * smaller(coming, MOST_SWING)
@@ -111,6 +113,8 @@ def blend(
     doubt = constants.disagreement * apart * apart + growth * growth
     doubt += constants.day_doubt * smaller(days * get(origin, ERROR_SCALE), MOST_DAY_DOUBT)
     doubt += smaller(holidays * get(origin, ERROR_SCALE), MOST_DAY_DOUBT)
+    lean = get(origin, LEANING) * get(bank.response, _responses_at(bank, lead) + SWING_LEFT)
+    doubt += smaller(lean * lean, 1.0)  # The run is about as likely to end as to go on.
     ending = get(origin, AWAY) * lead / (lead + get(origin, TRUSTED))
     doubt += constants.shift_doubt * smaller(ending * ending, 1.0)
     mean = math.exp(math.log(root) / constants.blend_power + design.offset[t])

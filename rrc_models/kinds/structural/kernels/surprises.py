@@ -42,7 +42,8 @@ SINCE = 3  # the time from which that change holds
 JUMP = 4  # and its log factor
 HOME = 5  # the level before it last shifted
 LEFT = 6  # the time at which it left home
-NOTES = 7
+LEAN = 7  # how far forecasts follow a run of surprises that is no believed change yet
+NOTES = 8
 NOTHING, NEW_TIMETABLE = -1.0, -2.0
 # The rows of a candidate. A timetable's cells also have their recent log factors, and the first of
 # them has the odds that those are the right ones. A named holiday has the time at which its first
@@ -305,5 +306,7 @@ def take_in(
     deviance += hidden / (y * (1.0 + relative * y) + 1e-9)
     square, scale = smaller(deviance, _CUT * scale), get(notes, SCALE)
     put(notes, SCALE, scale + rate * mu / (1.0 + mu) * (square - scale) + 1e-9)
+    goes_on = constants.outlier_run * (1.0 - share) * get(notes, SURPRISE)
+    put(notes, LEAN, if_below(winner, 0.0, goes_on * get(table, FIELDS * LEVEL + SIZE), 0.0))
     put(notes, SURPRISE, 1.0 - share)
     put(notes, CHANGED, changed)
