@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rrc_models.kernels.jit import hot, inline
 
+from .constants import TINY_SINGLE
 from .vector_lanes import Lanes, exp, if_below, larger, log, smaller, sqrt
 
 _FARTHEST = 80.0  # a squared error; a smaller density would soon be a slow denormal number
@@ -23,7 +24,7 @@ class Count(NamedTuple):
 def _log_ratio(ratio: Lanes, excess: Lanes) -> Lanes:
     """Return the log of ratio = 1 + excess. Taylor's series keeps the digits of a small excess."""
     series = excess * (1.0 - excess * (1 / 2 - excess * (1 / 3 - excess / 4)))
-    return if_below(excess * excess, 1e-3, series, log(ratio + 1e-30))
+    return if_below(excess * excess, 1e-3, series, log(ratio + TINY_SINGLE))
 
 
 @inline

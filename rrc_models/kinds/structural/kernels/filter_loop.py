@@ -7,6 +7,7 @@ from rrc_models.kernels.jit import entry, hot, leaf
 from rrc_models.kernels.range_law import Ranges
 from rrc_models.support import Floats
 
+from .constants import SLIGHT
 from .forecast_mean import LEAST_MEAN, blend, growth_over, log_means, set_origin
 from .kalman_step import (
     COEFFICIENTS,
@@ -165,7 +166,7 @@ def run_filter(
                 if t - (1 << a) >= first:
                     row = (1 << a) + (t & ((1 << a) - 1))
                     unforeseen = min(surprise + changes - pending.changes[row], 1.0)
-                    out.blame[a, t] = blame = max(1.0 - forgiven * unforeseen, 1e-6)
+                    out.blame[a, t] = blame = max(1.0 - forgiven * unforeseen, SLIGHT)
                     gap = get(pending.log_means, row) + (offset - log_count)
                     note_errors(constants, record, a, count, pending.mean[row], gap, batches, blame)
             changed = get(notes, CHANGED) - NOTHING

@@ -17,7 +17,7 @@ from rrc_models.kernels.variance import rounding_variance
 from rrc_models.support import Floats
 
 from . import range_counts
-from .constants import Constants
+from .constants import SLIGHT, TINY, Constants
 from .filter_loop import Output
 from .setting_weights import HALF, LEADS, place_of
 
@@ -45,7 +45,7 @@ def _widest(mean: float, batch: float) -> float:
 def _add(
     constants: Constants, sums: Floats, mean: float, d: float, excess: float, blame: float
 ) -> None:
-    weight = 1 / math.sqrt((d / mean + 1e-6) * (mean + HALF))
+    weight = 1 / math.sqrt((d / mean + SLIGHT) * (mean + HALF))
     least = weight * _LEAST_EXCESS * mean / (1 + mean)
     sums[SEEN] += 1
     for m in range(2):  # The first errors are a beginner's, and fade faster.
@@ -65,15 +65,15 @@ def _set_sigma2(constants: Constants, sums: Floats, leads: int, held: float) -> 
         shift = 0.0
         for a in range(leads):
             own = sums[a, j]
-            value = math.log((own[SQUARES] + 1e-300) / (own[SIZES] + 1e-300))
-            recent = math.log((own[SQUARES + 1] + 1e-300) / (own[SIZES + 1] + 1e-300))
+            value = math.log((own[SQUARES] + TINY) / (own[SIZES] + TINY))
+            recent = math.log((own[SQUARES + 1] + TINY) / (own[SIZES + 1] + TINY))
             value += constants.short_spread_share * (recent - value) + caution
             if a:
                 trust = own[COUNT] / (own[COUNT] + constants.widening_weight * (1 << a))
                 before = sums[a - 1, j, LOG_SIGMA2] + constants.widening
                 value = trust * (value + shift) + (1 - trust) * before
             elif held == held:
-                shift = math.log(held + 1e-300) - value
+                shift = math.log(held + TINY) - value
                 value += shift
             own[LOG_SIGMA2] = value
 
@@ -133,8 +133,8 @@ def _note_error(
         variance = base
         for j in range(len(d)):
             own = sums[a, j]
-            product = own[SQUARES] / (own[SIZES] + 1e-300) * own[SQUARES + 1]
-            variance += sums[0, j, WEIGHT] * d[j] * math.sqrt(product / (own[SIZES + 1] + 1e-300))
+            product = own[SQUARES] / (own[SIZES] + TINY) * own[SQUARES + 1]
+            variance += sums[0, j, WEIGHT] * d[j] * math.sqrt(product / (own[SIZES + 1] + TINY))
         variance = min(variance, _widest(mean, batch))
         # A skewed law reaches further than its standard deviation, by a third of its skew.
         reach = (math.sqrt(variance) + (variance / mean + 1) / 3 + (batch - 1) / 2) ** 2
@@ -162,7 +162,7 @@ def _variance(
             change = sums[a + 1, j, LOG_SIGMA2] - value
             beyond = max(math.log2(lead) - (LEADS - 1), 0.0)
             value += further * change + beyond * min(max(change, 0.0), math.log(2))
-        logs += sums[0, j, WEIGHT] * (value + math.log(d[j] + 1e-300))
+        logs += sums[0, j, WEIGHT] * (value + math.log(d[j] + TINY))
     variance = _base(structure, found, row, t) + (math.exp(logs) if d[0] > 0 else 0.0)
     if structure.held == structure.held:
         return variance

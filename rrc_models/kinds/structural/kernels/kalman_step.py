@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rrc_models.kernels.jit import hot, inline
 from rrc_models.support import Floats, Ints
 
-from .constants import Constants
+from .constants import SMALL, Constants
 from .vector_lanes import Lanes, Table, exp, get, larger, log, put, smaller
 
 LEVEL, SWING, SLOPE, COEFFICIENTS = range(4)  # the rows of `State.mean`; cells come last
@@ -122,7 +122,7 @@ def uncertainty(design: Design, state: State, t: int) -> Lanes:
         variance += design.columns[t, j - COEFFICIENTS] * get(cross, j)
     for slot in range(visited(design, t)):
         variance += get(state.variance, design.cells[t, slot])
-    return larger(variance, 1e-9)
+    return larger(variance, SMALL)
 
 
 @inline
@@ -137,7 +137,7 @@ def correction(bank: Bank, y: float, mu: Lanes, doubt: Lanes, share: Lanes) -> t
     scatter = 1.0 / mu + noise
     gain = share * doubt / (doubt + scatter)
     power = 1.0 - bank.constants.compression * noise / scatter
-    ratio = exp(power * log(larger(y / mu, _ZERO_WORTH**2 / (mu + _ZERO_WORTH) + 1e-9)))
+    ratio = exp(power * log(larger(y / mu, _ZERO_WORTH**2 / (mu + _ZERO_WORTH) + SMALL)))
     step = log(larger(1.0 + gain * (ratio - 1.0), LEAST_STEP)) / (power * doubt)
     after = mu * larger(1.0 + gain * (y / mu - 1.0), LEAST_STEP)
     return step, share / (doubt + noise + 1.0 / after)

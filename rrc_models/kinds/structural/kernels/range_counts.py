@@ -20,6 +20,8 @@ from rrc_models.kernels.range_law import (
 )
 from rrc_models.support import Floats
 
+from .constants import TINY
+
 COUNT, VARIANCE, SKEW, MOMENTS = range(4)  # the rows of the moments within the ranges
 _MEMORY = 0.995  # The dispersion rests on the last few hundred counts.
 _LEAST_INFORMATION = 0.5  # what one exact count says of the log of a variance
@@ -49,7 +51,7 @@ def note_moments(
     scores = ranges.scores
     if is_range(ranges, t):
         moments[COUNT, t], moments[VARIANCE, t] = scores[EXPECTED], scores[HIDDEN]
-        moments[SKEW, t] = scores[THIRD] / (scores[HIDDEN] ** 1.5 + 1e-300)
+        moments[SKEW, t] = scores[THIRD] / (scores[HIDDEN] ** 1.5 + TINY)
     score = min(scores[BY_VARIANCE] * excess, _LARGEST_SCORE) if seen else 0.0
     step = min(max(score / (own.information + _LEAST_INFORMATION), -_LONGEST_STEP), _LONGEST_STEP)
     information = own.information * min(seen / (seen + 1), _MEMORY) + score * score

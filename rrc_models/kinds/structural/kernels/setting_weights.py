@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rrc_models.kernels.jit import hot, leaf
 from rrc_models.support import Floats
 
-from .constants import Constants
+from .constants import SLIGHT, SMALL, TINY, Constants
 from .vector_lanes import Lanes, Table, each, exp, get, highest, if_below, larger, log, put, total
 
 LEADS = 7
@@ -69,8 +69,8 @@ def note_errors(
     own *= size
     usual = tally[a, USUAL_LOSS] if tally[a, COUNT] else own
     # A large loss is damped, unless rare large counts are what the series is made of.
-    floor = constants.loss_floor * usual / (1.001 - batches.zeros) ** 3 + 1e-6
-    share = blame / (own * (1.0 - batches.zeros) ** 3 + usual + 1e-6) ** constants.damping_power
+    floor = constants.loss_floor * usual / (1.001 - batches.zeros) ** 3 + SLIGHT
+    share = blame / (own * (1.0 - batches.zeros) ** 3 + usual + SLIGHT) ** constants.damping_power
     loss = floor * share * (exp(constants.loss_power * log(1.0 + loss * (size / floor))) - 1.0)
     damped = floor * share * ((1.0 + own / floor) ** constants.loss_power - 1.0)
     evidence = each(0.0)
@@ -80,12 +80,12 @@ def note_errors(
         tally[a, OWN_LOSS + m] = tally[a, OWN_LOSS + m] * memory + damped
         summed = get(record.loss, 2 * a + m) * memory + loss
         put(record.loss, 2 * a + m, summed)
-        errors = constants.evidence_power * math.log(tally[a, COUNT + m] + 1e-9)
+        errors = constants.evidence_power * math.log(tally[a, COUNT + m] + SMALL)
         amount = math.exp(errors - constants.overlap_power * a * math.log(2))
         amount *= constants.short_sharpness if m else constants.long_sharpness
-        evidence -= summed * (amount / (tally[a, OWN_LOSS + m] + 1e-9))
+        evidence -= summed * (amount / (tally[a, OWN_LOSS + m] + SMALL))
     put(record.evidence, a, evidence)
-    tally[a, USUAL_LOSS] = usual + blame * (own - usual) / min(tally[a, COUNT] + 1e-9, RECENT)
+    tally[a, USUAL_LOSS] = usual + blame * (own - usual) / min(tally[a, COUNT] + SMALL, RECENT)
     share, memory = blame / math.sqrt(mean + HALF), 1.0 - constants.bias_forgetting
     error = min(y - mean, _LARGEST_BIAS * (mean + 3 * batches.size))
     tally[a, BIAS] = tally[a, BIAS] * memory + share * error
@@ -111,6 +111,6 @@ def weigh(constants: Constants, record: Record, prior: Lanes) -> None:
 @leaf
 def bias(constants: Constants, record: Record, a: int) -> float:
     """Return the mean error at a lead, shrunk toward zero."""
-    doubt = constants.bias_doubt + constants.bias_delay / (record.tally[a, COUNT] + 1e-9)
+    doubt = constants.bias_doubt + constants.bias_delay / (record.tally[a, COUNT] + SMALL)
     trust = 1 / (1 + math.sqrt(1 << a) * doubt)
-    return float(trust * record.tally[a, BIAS] / (record.tally[a, BIAS_WEIGHT] + 1e-300))
+    return float(trust * record.tally[a, BIAS] / (record.tally[a, BIAS_WEIGHT] + TINY))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from rrc_models.kernels.jit import hot, inline
 
+from .constants import SLIGHT, SMALL, TINY_SINGLE
 from .count_density import Count, cauchy, ordinary, scale_at
 from .kalman_step import (
     FIRST_CELL,
@@ -154,10 +155,10 @@ def _weigh_candidate(
     raised = if_below(t - born, design.traits[row, VISIT], smaller(raised, odds), raised)
     rival = _NEWER * fresh
     after = mean + doubt / (doubt + scatter) * (count.y - mean)
-    doubt = 1.0 / (1.0 / larger(doubt, 1e-9) + 1.0 / (1.0 / after + count.relative))
+    doubt = 1.0 / (1.0 / larger(doubt, SMALL) + 1.0 / (1.0 / after + count.relative))
     guess = (count.y + _FIRST_GUESS) / (before + _FIRST_GUESS)
     doubt = if_below(raised, rival, 1.0 / (count.y + _FIRST_GUESS) + count.relative, doubt)
-    put(table, first + SIZE, log(if_below(raised, rival, guess, after / before) + 1e-30))
+    put(table, first + SIZE, log(if_below(raised, rival, guess, after / before) + TINY_SINGLE))
     put(table, first + DOUBT, smaller(doubt, MOST_VARIANCE))
     put(table, first + BORN, if_below(raised, rival, float(t), born))
     put(table, first + ODDS, smaller(if_below(raised, rival, fresh, raised), _MOST_ODDS))
@@ -231,7 +232,7 @@ def _weigh_timetable(
     odds = larger(get(table, FIELDS * first + RECENT_ODDS), constants.timetable_hazard)
     odds = if_below(winner, 0.0, odds * foretold / now.density, odds)
     after = (mean + gain * (count.y - mean)) / now.mean
-    put(table, FIELDS * cell + RECENT, if_below(winner, 0.0, log(after + 1e-30), 0.0))
+    put(table, FIELDS * cell + RECENT, if_below(winner, 0.0, log(after + TINY_SINGLE), 0.0))
     wins = if_below(constants.conviction, odds, 1.0, 0.0)
     put(table, FIELDS * first + RECENT_ODDS, (1.0 - wins) * odds)
     if highest(wins) > 0:
@@ -265,7 +266,7 @@ def take_in(
     """
     constants, table, notes = bank.constants, candidates.table, candidates.notes
     doubt = uncertainty(design, state, t)
-    relative = larger(get(bank.settings, NOISE) + doubt, 1e-6)
+    relative = larger(get(bank.settings, NOISE) + doubt, SLIGHT)
     outlier = constants.outlier_rate + constants.outlier_run * get(notes, SURPRISE)
     count = Count(y, relative, get(notes, SCALE), outlier)
     scale = scale_at(count, mu)
@@ -303,9 +304,9 @@ def take_in(
             wins = _weigh_timetable(bank, design, state, candidates, count, row, now, winner)
             changed = if_below(0.0, wins, NEW_TIMETABLE, changed)
 
-    deviance += hidden / (y * (1.0 + relative * y) + 1e-9)
+    deviance += hidden / (y * (1.0 + relative * y) + SMALL)
     square, scale = smaller(deviance, _CUT * scale), get(notes, SCALE)
-    put(notes, SCALE, scale + rate * mu / (1.0 + mu) * (square - scale) + 1e-9)
+    put(notes, SCALE, scale + rate * mu / (1.0 + mu) * (square - scale) + SMALL)
     goes_on = constants.outlier_run * (1.0 - share) * get(notes, SURPRISE)
     put(notes, LEAN, if_below(winner, 0.0, goes_on * get(table, FIELDS * LEVEL + SIZE), 0.0))
     put(notes, SURPRISE, 1.0 - share)
