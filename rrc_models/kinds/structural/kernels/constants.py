@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-# These only keep a ratio or a log finite: in double precision, in single, and beside numbers near 1.
+# These only keep a ratio or a log finite: in double precision, in single, and in sums near 1.
 TINY, TINY_SINGLE, SMALL, SLIGHT = 1e-300, 1e-30, 1e-9, 1e-6
 
 
