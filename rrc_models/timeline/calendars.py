@@ -1,5 +1,6 @@
 """Dates from numbers: a year with its week, month, quarter or period, and 20240131."""
 
+import functools
 import re
 import unicodedata
 import warnings
@@ -18,15 +19,16 @@ _MONTH_NAMES = (
 MONTHS = [name[:3] for name in _MONTH_NAMES.split()]
 
 _WORDS = {
-    "date": "date datetime timestamp ds datum fecha weekending weekstarting weekstart",
-    "time": "t time zeit",
+    "date": "date datetime timestamp ds datum fecha weekending weekstarting weekstart "
+    "datehour datehourminute",
+    "time": "t time zeit timeperiod",
     "year": "year yr jahr meldejahr annee année año ano",
     "quarter": "quarter qtr quartal trimestre",
     "month": "month yearmonth monat mois mes",
     "week": "week wk weekno weeknumber yearweek woche kw meldewoche semaine semana",
     "period": "period periode période",
     "day": "day tag jour dia día",
-    "hour": "hour hr stunde heure hora",
+    "hour": "hour hourofday hr stunde heure hora",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 _PARTS_OF_YEAR = {"week": 53, "month": 12, "quarter": 4}
@@ -34,6 +36,9 @@ _SERIAL_DAYS = (10_000, 80_000)
 _EPOCHS = {"Excel": "1899-12-30", "R": "1970-01-01", "Stata and SAS": "1960-01-01"}
 _ONLY_EXCEL_FROM = 29_221  # 1980 in Excel, and 2040 or later in the others.
 _WEEK_SYSTEMS: dict[str, Any] = {"iso": "iso", "mmwr": "cdc"}
+# What exports add to the name of a time: "Month Code", "Nth day", "Date + hour (YYYYMMDDHH)".
+_TRIMMINGS = re.compile(r"^nth|(code|index|\([ymdh/]+\))$|\+")
+_PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _CALENDAR_NAME = re.compile(r"^(mmwr|cdc|epi(?:demiologic(?:al)?)?|iso)(?=year|yr|week|wk)")
 
 
@@ -42,9 +47,10 @@ def plain_name(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
+@functools.lru_cache(2**14)
 def role(name: object) -> str | None:
     """The part of time that a column's name stands for, such as "week" for "ISO week"."""
-    return _ROLES.get(_CALENDAR_NAME.sub("", _joined(name)))
+    return _ROLES.get(_CALENDAR_NAME.sub("", _TRIMMINGS.sub("", _joined(name))))
 
 
 def _joined(name: object) -> str:
@@ -215,10 +221,30 @@ def _from_day_numbers(numbers: Any, where: Callable[[int], str]) -> pd.DatetimeI
     return _as_dates(np.datetime64(_EPOCHS["Excel"]) + np.rint(numbers * 86_400.0).astype("m8[s]"))
 
 
+def _unpacked(numbers: Any) -> pd.DatetimeIndex | None:
+    """The times of numbers such as 20240304 and 2024030415, or None unless all are such."""
+    digits = len(str(int(numbers.min())))
+    years = numbers // 10 ** max(digits - 4, 0)
+    if digits not in _PACKED or years.min() < 1800 or years.max() > 2200 or (numbers % 1).any():
+        return None
+    codes, distinct = pd.factorize(numbers.astype(np.int64))
+    times = pd.to_datetime(distinct.astype(str), format=_PACKED[digits], errors="coerce")
+    # strptime would take the hour 24 for 2:04, so each must come back as it was written.
+    if times.hasnans or (times.strftime(_PACKED[digits]) != distinct.astype(str)).any():
+        return None
+    return _as_dates(times.to_numpy()[codes])
+
+
+def are_packed_dates(numbers: Any) -> bool:
+    """Whether several distinct numbers are all dates, as counts of that size would not be."""
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    return len(distinct) > 2 and _unpacked(distinct) is not None
+
+
 def from_numbers(
     column: pd.Index, where: Callable[[int], str], weeks: str = "iso", gaps: str | None = None
 ) -> pd.Index:
-    """Dates for 20240131, 202401 and a spreadsheet's day numbers; other numbers as they are."""
+    """Dates for 2024013115, 20240131, 202401 and a spreadsheet's day numbers; others stay."""
     name = plain_name(column.name)
     numbers = column.to_numpy()
     if column.empty or column.hasnans or not np.isfinite(numbers).all():
@@ -241,6 +267,13 @@ def from_numbers(
     year, part = pd.Index(numbers // 100), pd.Index(numbers % 100, name=column.name)
     if least >= 1800_01_01 and most <= 2200_12_31 and 1 <= part.min() <= part.max() <= 31:
         return from_year_month_day(year // 100, year % 100, part, where)
+    if least >= 1800_01_01_00 and (times := _unpacked(numbers)) is not None:
+        return times
+    if least >= 1800_01_01_00 and "hour" in name:
+        raise InputError(
+            f"The column {show(column.name)} has a number that is no date with an hour from 00 to "
+            "23. Correct it; 2024-01-31 15:00 is always understood."
+        )
     if least >= 1800_01 and most <= 2200_53 and 1 <= part.min() <= part.max() <= 53:
         return from_year_and_part(year, part, where, weeks, gaps, written_as_date=True)
     return pd.Index(numbers, name=column.name)

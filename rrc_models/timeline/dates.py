@@ -59,6 +59,9 @@ _CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE | re.ASCII)
 _NUMBER = re.compile(r"[+-]?\d{1,18}(\.\d*)?", re.ASCII)
 MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.[12]\d{3}")
 _CENTURY_PIVOT = 50
+_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?", re.ASCII)
+_OFFSET = re.compile(rf"{_CLOCK}( ?(?:{_ZONE}))\Z", re.IGNORECASE | re.ASCII)
+_MANY_TEXTS = 10_000  # From here on, matching each text against the spellings takes too long.
 
 
 class DayOrMonthError(InputError):
@@ -104,6 +107,8 @@ def as_labels(
         return index
     if isinstance(index, pd.MultiIndex):
         raise InputError("The time has several levels. Make them columns, and name them in time=.")
+    if (stamps := _many_timestamps(index, dayfirst)) is not None:
+        return stamps.rename(index.name)
     codes, distinct = index.factorize()
     if (codes < 0).any():
         raise InputError(
@@ -125,6 +130,69 @@ def as_labels(
                 gaps,
             )
     return labels.take(codes).rename(index.name)
+
+
+def _split_offsets(index: pd.Index) -> tuple[pd.Index, Any]:
+    """Texts without their UTC offsets, and those; or the index and None unless all have one."""
+    found = _OFFSET.search(str(index[0])) if len(index) and index.dtype.kind == "O" else None
+    if found is None or index.hasnans:
+        return index, None
+    texts, cut = index.astype(str), len(found[1])
+    codes, offsets = texts.str[-cut:].factorize()
+    if not all(re.fullmatch(f" ?(?i:{_ZONE})", text) for text in offsets):
+        return index, None
+    return texts.str[:-cut], pd.Series(pd.Categorical.from_codes(codes, offsets.str.strip()))
+
+
+def on_local_clock(index: pd.Index) -> pd.Index:
+    """Texts without UTC offsets that change, which name no zone but do give the local day."""
+    wall, offsets = _split_offsets(index)
+    return wall if offsets is not None and offsets.nunique() > 1 else index
+
+
+def _many_timestamps(index: pd.Index, dayfirst: bool | None) -> pd.DatetimeIndex | None:
+    """A quick way for a log's many distinct texts; None if any needs a closer look."""
+    if (
+        len(index) < _MANY_TEXTS
+        or isinstance(index, pd.CategoricalIndex)
+        or ":" not in str(index[0])
+    ):
+        return None
+    texts, offsets = _split_offsets(index)
+    try:
+        if _ISO_STAMP.fullmatch(texts[0]) and np.ptp(texts.str.len()) == 0:
+            times = _iso_stamps(texts)
+        else:
+            days, clocks = (
+                texts.str.replace(" .*", "", regex=True),
+                texts.str.replace("^[^ ]* ", "", regex=True),
+            )
+            if not (looks_like_date(days[0]) and all(map(looks_like_clock, clocks.unique()))):
+                return None
+            times = as_labels(days, dayfirst) + clock_times(clocks, in_row)
+    except (ValueError, TypeError, AttributeError):
+        return None
+    if times.hasnans or times.tz is not None:
+        return None
+    return times if offsets is None else _with_offsets(times, offsets)
+
+
+def _iso_stamps(texts: pd.Index) -> pd.DatetimeIndex:
+    """Where Arrow holds the texts, it reads them five times as fast as pandas."""
+    if getattr(texts.dtype, "storage", None) == "pyarrow":
+        return pd.DatetimeIndex(texts.astype("timestamp[us][pyarrow]").to_numpy())
+    return pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601", cache=False))
+
+
+def with_time_of_day(dates: pd.DatetimeIndex, clocks: pd.TimedeltaIndex) -> pd.DatetimeIndex:
+    """Dates that have their time of day already do not get it twice."""
+    own = dates - dates.normalize()
+    # A date's midnight in another zone has two spellings, in winter and in summer.
+    return (
+        dates
+        if own.nunique() > 2 or ((own.floor("h") == clocks.floor("h")).all() and own.max())
+        else dates + clocks
+    )
 
 
 def column_labels(
