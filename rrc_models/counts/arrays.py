@@ -7,16 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.column_roles import holds_dates
 from rrc_models.counts.columns import is_list
-from rrc_models.counts.frames import series_axis
-from rrc_models.counts.matching import read_like
 from rrc_models.counts.panel import Reading, Source
-from rrc_models.counts.series_keys import RESERVED, key_coords
+from rrc_models.counts.series_keys import RESERVED, key_coords, series_axis
+from rrc_models.counts.time_columns import holds_dates, row_labels
 from rrc_models.counts.values import check_shape, unwrap
 from rrc_models.support import InputError, show, show_some
 from rrc_models.timeline.calendars import role
-from rrc_models.timeline.dates import as_labels
 
 
 def from_array(data: Any) -> Source:
@@ -102,8 +99,7 @@ def _time_labels(
     name = next((x for x in (time, "time", *dated[: len(dated) == 1]) if x in coords), None)
     if name is None:
         return None, {}
-    index = coords[name].to_index()
-    labels = read_like(lambda first: as_labels(index, first, weeks=reading.weeks), reading)
+    labels = row_labels(coords[name].to_index().rename(name), reading)
     return labels, {key: text for key, text in coords[name].attrs.items() if isinstance(text, str)}
 
 

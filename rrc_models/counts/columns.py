@@ -1,4 +1,4 @@
-"""Finding columns by name, and the columns that hold time."""
+"""Finding columns by name, and the times that columns or their names spell."""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -8,7 +8,6 @@ import pandas as pd
 
 from rrc_models.support import InputError, option, show, show_some
 from rrc_models.timeline.calendars import (
-    check_weeks,
     from_year_and_part,
     from_year_month_day,
     plain_name,
@@ -24,10 +23,11 @@ from rrc_models.timeline.dates import (
     looks_like_clock,
     looks_like_date,
     mostly,
+    with_time_of_day,
 )
 from rrc_models.timeline.grid import find_grid, is_dated
 
-_YEAR_WITH = (("month", "day"), ("week",), ("month",), ("quarter",), ("period",), ("day",))
+_IN_HEADER: Where = "in the header".format
 _YEAR_NAME = re.compile(r"(?:[xy]|yr|year)? ?((?:1[6-9]|2[01])\d\d)(?:\.0)?")
 _STEP_NAME = re.compile(r"([^\W\d]+)([ .-]?)(\d{1,9})")
 _PACKED_DATE = re.compile(r"x?((?:19|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d))")
@@ -57,6 +57,18 @@ def is_list(value: object) -> bool:
     return bool(pd.api.types.is_list_like(value))
 
 
+def listed(*values: Any) -> list[str]:
+    """The items of options that are each absent, one item or a list."""
+    given = (value for value in values if value is not None and value is not False)
+    nested = (value if is_list(value) else [value] for value in given)
+    return [str(item).strip() for items in nested for item in items]
+
+
+def names_in(value: Any) -> list[str]:
+    """The names in an option, which may be written as "a,b"."""
+    return [name.strip() for text in listed(value) for name in text.split(",")]
+
+
 def find_all(names: Sequence[Hashable], wanted: Any, argument: str) -> list[int]:
     """The places of one name, of a list of them, or of a text such as "year,week"."""
     if isinstance(wanted, str) and not named(names, wanted):
@@ -65,33 +77,6 @@ def find_all(names: Sequence[Hashable], wanted: Any, argument: str) -> list[int]
     if not wanted:
         raise InputError(f"{option(argument)} is an empty list. Name at least one column.")
     return [find(names, name, argument) for name in wanted]
-
-
-def find_time(
-    names: Sequence[Hashable], free: Sequence[int], dated: Sequence[int], clocks: Sequence[int]
-) -> list[int]:
-    """The columns among `free` that make up the time, given those with dates and times of day."""
-    roles: dict[str | None, int] = {}
-    for place in reversed(free):
-        roles[role(names[place])] = place
-    dated = [place for place in dated if place in free]
-    for place in free:
-        if plain_name(names[place]) == "ds":
-            return [place]
-    if len(dated) > 1:
-        raise InputError(
-            f"Several columns hold dates: {show_some(names[place] for place in dated)}. "
-            f"Choose one with {option('time')}."
-        )
-    found = list(dated) or ([roles["date"]] if "date" in roles else [])
-    if not found and "year" in roles:
-        parts = next((parts for parts in _YEAR_WITH if all(p in roles for p in parts)), None)
-        found = [roles[part] for part in ("year", *parts)] if parts else []
-    if len(found) in (1, 3):
-        hours: list[Any] = [place for place in clocks if place in free] or [roles.get("hour")]
-        found += [place for place in hours[:1] if place is not None and place not in found]
-    alone = ("time", "year", "day", "week", "month", "quarter", "period", "hour")
-    return found or [roles[name] for name in alone if name in roles][:1]
 
 
 def time_labels(
@@ -108,14 +93,14 @@ def time_labels(
         columns = [columns[1], columns[0], *columns[2:]]
     *days, last = columns
     clock = mostly(looks_like_clock, last)
-    if clock or role(last.name) == "hour":
+    if clock or role(last.name) in ("hour", "time"):
         dates = time_labels(days, dayfirst, where, weeks, gaps)
         if isinstance(dates, pd.DatetimeIndex):
             if clock:
-                return dates + clock_times(last, where)
-            return dates + pd.to_timedelta(whole_numbers(last, "hour", 0, 24, where), unit="h")
+                return with_time_of_day(dates, clock_times(last, where))
+            hours = whole_numbers(last, "hour", 0, 24, where)
+            return with_time_of_day(dates, pd.to_timedelta(hours, unit="h"))
     if len(columns) == 2:
-        check_weeks(weeks)
         return from_year_and_part(columns[0], columns[1], where, weeks, gaps)
     if len(columns) != 3:
         raise InputError(
@@ -130,10 +115,12 @@ def header_times(
     dayfirst: bool | None = None,
     weeks: str = "iso",
     gaps: str | None = None,
+    keys: Any = None,
 ) -> tuple[list[int], pd.Index] | None:
     """The places of the column names that are times, and their labels; None if there is no run.
 
-    Times are dates, years, or numbered steps such as ``d_1`` and ``week 1``.
+    Times are dates, years, or numbered steps such as ``d_1`` and ``week 1``. Beside the
+    `keys` that the user names, so are 1, 2, 3, ...
     """
     dates = {at: date for at, name in enumerate(names) if looks_like_date(date := _bare(name))}
     if len(dates) > 1:
@@ -149,16 +136,18 @@ def header_times(
             return list(years), labels
     if len(packed) >= max(3, numbered):
         try:
-            labels = column_labels(pd.Index(list(packed.values())), None, _in_header, weeks, gaps)
+            labels = column_labels(pd.Index(list(packed.values())), None, _IN_HEADER, weeks, gaps)
         except InputError:
             return None
         if is_dated(labels) and _is_run(labels):
             return list(packed), labels
+    if keyed := names_in(keys):
+        bare = all(named(names, key) and not key.isdigit() for key in keyed)
+        steps = {at: int(text) for at, text in enumerate(texts) if re.fullmatch("[0-9]{1,9}", text)}
+        labels = pd.Index(list(steps.values()))
+        if bare and len(steps) > 2 and set(labels.diff()[1:]) == {1} and not any(map(role, names)):
+            return list(steps), labels
     return _numbered_steps(texts)
-
-
-def _in_header(_: int) -> str:
-    return "in the header"
 
 
 def _bare(name: Hashable) -> Hashable:
@@ -179,7 +168,7 @@ def _header_dates(
     """If the day or the month may be first, the only reading that is a regular run is right."""
     index = pd.Index(list(dates.values()), dtype=object)
     try:
-        return as_labels(index, dayfirst, _in_header, weeks, gaps)
+        return as_labels(index, dayfirst, _IN_HEADER, weeks, gaps)
     except DayOrMonthError:
         runs = [labels for first in (True, False) if _is_run(labels := as_labels(index, first))]
         if len(runs) != 1:

@@ -1,6 +1,6 @@
 """Whatever holds a user's counts, converted to one checked form."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +10,17 @@ import xarray as xr
 
 from rrc_models.counts.arrays import from_array, from_data_array, variable_of
 from rrc_models.counts.censoring import between_ends, by_either_end, with_censored
-from rrc_models.counts.column_roles import row_labels
 from rrc_models.counts.covariates import align, read_columns, read_input
-from rrc_models.counts.frames import from_frame
-from rrc_models.counts.gaps import check_gaps, regularise
+from rrc_models.counts.frames import from_table
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Panel, Reading, Source
 from rrc_models.counts.ranges import ENDS
+from rrc_models.counts.summing import lay_out
+from rrc_models.counts.table import Table
+from rrc_models.counts.time_columns import row_labels
 from rrc_models.counts.values import Place, check_counts, check_shape, to_floats, unwrap
 from rrc_models.support import InputError, show, show_some
-from rrc_models.timeline.calendars import check_weeks
+from rrc_models.timeline.coverage import step_name
 from rrc_models.timeline.grid import is_ordered
 
 
@@ -33,6 +34,11 @@ def as_counts(
     signed: bool = False,
     dayfirst: bool | None = None,
     weeks: str = "iso",
+    every: str | float | None = None,
+    where: Mapping[Any, Any] | None = None,
+    totals: str | None = None,
+    duplicates: str | None = None,
+    partial: str | None = None,
 ) -> xr.DataArray:
     """Check counts and put them in time order.
 
@@ -43,14 +49,15 @@ def as_counts(
         count, as statsforecast's `unique_id`, `ds`, `y`. A 2-D array is (series, time). Of a
         Dataset, `observed` is taken. A Dask-backed array stays lazy, and its values unchecked.
     column : label or list of labels, optional
-        The column, columns or variable of counts. Where a row is a series, it picks rows.
+        The column, columns or variable of counts, or ``"all"``. Where a row is a series, it picks
+        rows. With `every`, ``"rows"`` counts the rows.
     time : label or pair of labels, optional
         The column or dimension of time, or two columns such as ``("year", "week")``.
         False takes the rows of a table in their order.
     series : label or list of labels, optional
         The columns or dimensions that tell series apart. Several give labels such as
         ``"north/tea"``, and each stays as a coordinate along `series`, as do the columns that
-        are constant within a series.
+        are constant within a series. False takes no column as a key.
     gaps : {"missing", "zero", "ignore"}, optional
         What a hole in the times means: unknown counts, zeros, or time that does not count.
         Without it a hole is an error.
@@ -59,27 +66,42 @@ def as_counts(
     dayfirst : bool, optional
         Whether 01/02/2024 is the first of February.
     weeks : {"iso", "mmwr"}
-        The calendar of numbered weeks.
+        The calendar of numbered weeks: from Monday, or from Sunday as the CDC counts them.
+    every : str or number, optional
+        Sum the rows to this period: "h", "D", "W", "M" or any other of `count_events`.
+    where : dict, optional
+        Take only the rows with this value, or one of this list of values, in each column named.
+    totals, duplicates, partial : {"drop", "keep"}, optional
+        What to do with totals, with rows that repeat another in every cell, and with a first or
+        last period that the rows cover only in part. Such a period is dropped by default.
 
     Returns
     -------
     xarray.DataArray
         A float64 copy with dimensions (time) or (series, time), and NaN for missing counts.
+        Its attribute `read` says how a table was read, and what was dropped, summed or filled.
 
     Examples
     --------
     >>> as_counts([3, None, 5]).values
     array([ 3., nan,  5.])
     """
-    check_gaps(gaps)
-    check_weeks(weeks)
-    reading = Reading(column, time, series, gaps, signed, dayfirst, weeks)
+    reading = Reading.among(locals())
     if isinstance(data, xr.Dataset):
         data, reading = variable_of(data, reading), replace(reading, column=None)
-    array = _through(data, reading, copy=True, lazy=True).array()
+    array = described_counts(data, reading)
     if isinstance(data, xr.DataArray):
-        array.name, array.attrs = data.name, dict(data.attrs)
+        array.name, array.attrs = data.name, data.attrs | array.attrs
     return array
+
+
+def described_counts(data: object, reading: Reading) -> xr.DataArray:
+    """Return a copy of the counts, with a line on how they were read where there was a choice."""
+    panel = _through(data, reading, copy=True, lazy=True)
+    time, array = panel.labels.time, panel.array()
+    span = f"{len(time):,} {step_name(time)}, {show(time[0])} to {show(time[-1])}"
+    line = "; ".join([f"{len(panel.values):,} series of {span}", *reading.notes])
+    return array.assign_attrs(read=line) if reading.notes else array
 
 
 def to_panel(
@@ -140,19 +162,18 @@ def _through(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
         time = None
     if lazy:
         values = values.astype(np.float64)
-    else:
-        place = _place(time, series, isinstance(data, pd.DataFrame) and reading.column is None)
-        values = to_floats(np.asanyarray(values), place, copy=copy)
+    elif source.owner is None:  # A long table's values have been checked, and will be copied.
+        place = _place(time, series)
+        values = to_floats(np.asanyarray(values), place, copy=copy and not isinstance(data, Table))
         check_counts(values, place, reading.signed)
     attrs, labelled = _time_attrs(source, reading), time is not None
-    if time is None:
-        time = pd.RangeIndex.from_range(range(values.shape[1]))
-    else:
-        values, time = regularise(values, time, attrs.get("gaps", reading.gaps))
+    time = pd.RangeIndex.from_range(range(values.shape[1])) if time is None else time
+    if labelled or source.owner is not None or reading.every is not None:
+        values, time = lay_out(values, time, source, reading)
         values = values if lazy else np.ascontiguousarray(values)
     labels = Labels(
-        _called(time, "time"),
-        None if series is None else _called(series, "series"),
+        time if time.name == "time" else time.rename("time"),
+        series if series is None or series.name == "series" else series.rename("series"),
         None if source.name is None else str(source.name),
         attrs,
         scalars,
@@ -161,10 +182,6 @@ def _through(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
     )
     table = data if isinstance(data, pd.DataFrame | xr.Dataset | xr.DataArray) else None
     return Panel(values, labels, labelled, source.series is not None, table)
-
-
-def _called(index: pd.Index, name: str) -> pd.Index:
-    return index if index.name == name else index.rename(name)
 
 
 def _time_attrs(source: Source, reading: Reading) -> dict[str, str]:
@@ -176,12 +193,11 @@ def _time_attrs(source: Source, reading: Reading) -> dict[str, str]:
     return attrs | ({} if reading.weeks == "iso" else {"weeks": reading.weeks})
 
 
-def _place(time: pd.Index | None, series: pd.Index | None, guessed: bool) -> Place:
+def _place(time: pd.Index | None, series: pd.Index | None) -> Place:
     def place(row: int, position: int) -> str:
         label = "" if time is None else f" (time {show(time[position])})"
         owner = "" if series is None else f" of series {show(series[row])}"
-        hint = " (choose columns with rrc.as_counts(data, column=...))" if guessed and owner else ""
-        return f"at position {position}{label}{owner}{hint}"
+        return f"at position {position}{label}{owner}"
 
     return place
 
@@ -189,25 +205,22 @@ def _place(time: pd.Index | None, series: pd.Index | None, guessed: bool) -> Pla
 def _source(data: Any, reading: Reading) -> Source:
     if isinstance(data, xr.Dataset):
         data = variable_of(data, reading)
-    if (
-        isinstance(data, xr.DataArray)
-        and data.ndim == 1
-        and data.get_index(data.dims[0]).nlevels > 1
-    ):
-        data = data.to_series()
-    options = (reading.column, reading.time, reading.series)
+    if isinstance(data, xr.DataArray) and data.ndim == 1:
+        data = data.to_series() if data.get_index(data.dims[0]).nlevels > 1 else data
+    of_rows = any(x is not None for x in (reading.where, reading.totals, reading.duplicates))
     if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
         data = data.to_frame("y" if data.name in (None, *data.index.names) else data.name)
-    if isinstance(data, pd.DataFrame):
-        return from_frame(data, reading)
-    if isinstance(data, xr.DataArray) and reading.column is None:
+    elif isinstance(data, pd.Series) and (of_rows or reading.every or reading.time is False):
+        data = data.to_frame("" if data.name is None else data.name)
+        reading = replace(reading, column=data.columns[0]) if reading.column is None else reading
+    if isinstance(data, pd.DataFrame | Table):
+        return from_table(data if isinstance(data, Table) else Table.of(data), reading)
+    if isinstance(data, xr.DataArray) and reading.column is None and not of_rows:
         return from_data_array(data, reading)
-    if isinstance(data, pd.Series) and reading.time is False:
-        return Source(unwrap(data)[None], None, None, data.name, single=True)
-    if any(option is not None for option in options):
+    if of_rows or any(x is not None for x in (reading.column, reading.time, reading.series)):
         raise InputError(
-            f"column=, time= and series= name columns of a table, but the data is a "
-            f"{type(data).__name__}. Leave them out, or pass a DataFrame."
+            "column=, time=, series=, where=, totals= and duplicates= are for a table, but the "
+            f"data is a {type(data).__name__}. Leave them out, or pass a DataFrame."
         )
     return _from_series(data, reading) if isinstance(data, pd.Series) else from_array(data)
 
@@ -225,6 +238,6 @@ def _from_series(data: "pd.Series[Any]", reading: Reading) -> Source:
 
 def in_memory(panel: Panel) -> Panel:
     """Return a panel computed and checked."""
-    return (
-        replace(panel, values=to_panel(panel.array().compute()).values) if panel.is_lazy else panel
-    )
+    if not panel.is_lazy:
+        return panel
+    return replace(panel, values=to_panel(panel.array().compute()).values)

@@ -10,14 +10,18 @@ import xarray as xr
 
 from rrc_models.counts.arrays import along, from_data_array
 from rrc_models.counts.column_roles import Roles, find_roles
-from rrc_models.counts.frames import rows_of
+from rrc_models.counts.columns import find, find_all, listed, names_in
+from rrc_models.counts.frames import rows_of_data
+from rrc_models.counts.gaps import regularise, spread
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Reading, Source
+from rrc_models.counts.row_filters import chosen_rows
 from rrc_models.counts.series_keys import series_labels
+from rrc_models.counts.summing import periods_of
+from rrc_models.counts.table import Table
 from rrc_models.counts.times_across import from_rows
-from rrc_models.counts.values import check_shape
-from rrc_models.support import Floats, InputError, show
+from rrc_models.support import Floats, InputError, option, show, show_some
 from rrc_models.timeline.grid import is_numeric
 from rrc_models.timeline.matching import comparable, counts_from, find_times, unlike
 
@@ -34,27 +38,15 @@ def _floats(what: str, data: Any) -> Floats:
 def read_columns(table: pd.DataFrame, names: Sequence[str], labels: Labels) -> dict[str, Source]:
     """Return columns of a table by its times and, if it is long, by its series."""
     roles = _roles(table, Reading.after(labels, inputs=tuple(names)))
-    columns = {name: _floats(f"The column {name!r}", roles.frame[name]) for name in names}
-    if any(cells.ndim > 1 for cells in columns.values()):
-        raise InputError(f"Several columns have the same name, among {list(names)}. Rename one.")
+    cells = {x: roles.table.cells(find(roles.table.names, x, "covariates")) for x in names}
+    columns = {name: _floats(f"The column {name!r}", own) for name, own in cells.items()}
     if not roles.keys:
         return {x: Source(cells[None], roles.time, single=True) for x, cells in columns.items()}
-    rows, series, time = rows_of(roles)
-    places, axis = time.factorize(use_na_sentinel=False)
-    check_shape(len(series), len(axis))
-    repeated = pd.Index(rows * len(axis) + places).duplicated()
-    if repeated.any():
-        row = int(repeated.argmax())
-        raise InputError(
-            f"The table of {show(names[0])} has the time {show(time[row])} more than once in "
-            f"series {show(series[rows[row]])}."
-        )
-    found = {}
-    for name, cells in columns.items():
-        values = np.full((len(series), len(axis)), np.nan)
-        values[rows, places] = cells
-        found[name] = _checked(repr(name), Source(values, axis, series), labels)
-    return found
+    roles = rows_of_data(roles, Reading(totals="keep"))
+    assert roles.series is not None
+    rows = roles.steps, roles.owner, roles.series
+    laid = {name: spread(values, *rows, "ignore") for name, values in columns.items()}
+    return {x: _checked(repr(x), Source(*own, roles.series), labels) for x, own in laid.items()}
 
 
 def _roles(table: pd.DataFrame, reading: Reading) -> Roles:
@@ -71,11 +63,12 @@ def _roles(table: pd.DataFrame, reading: Reading) -> Roles:
     except InputError:
         if not by_rows:
             raise
-        return Roles(table, table.index if rows is None else rows, [], [], indexed=True)
+        time = table.index if rows is None else rows
+        return Roles(Table.of(table), time, [], [], [], np.zeros(len(table), int))
     if roles.keys or roles.time is None:
         return roles
     numbered = is_numeric(roles.time) and roles.time.min() in (0, len(own)) and roles.time.is_unique
-    if rows is not None and (roles.indexed or (by_rows and not numbered)):
+    if rows is not None and (not roles.timing or (by_rows and not numbered)):
         return replace(roles, time=rows)
     return roles
 
@@ -128,20 +121,18 @@ def _of_table(what: str, table: pd.DataFrame, labels: Labels) -> Source:
     reading = Reading.after(labels)
     if table.shape[1] == 1 and _is_by_series(table.index, labels):
         return read_input(what, table.iloc[:, 0], labels)
-    if (across := from_rows(table, reading)) is not None:
+    if (across := from_rows(Table.of(table), reading)) is not None:
         return across
     roles, known = _roles(table, reading), labels.known_series
     rest = roles.rest or list(range(table.shape[1]))
-    columns = series_labels(
-        table.columns if table.columns.nlevels > 1 else roles.frame.columns[rest]
-    )
+    columns = series_labels(roles.table.columns[rest])
     of_series = known is not None and columns.is_unique and (find_series(known, columns) >= 0).any()
     if len(rest) == 1 and (roles.keys or not of_series):
-        name: Any = roles.frame.columns[rest[0]]
+        name: Any = roles.table.names[rest[0]]
         return read_columns(table, [name], labels)[name]
     if roles.keys:
         raise InputError(f"{what} is a long table with several columns of values. Pass only one.")
-    return Source(_floats(what, roles.frame.iloc[:, rest]).T, roles.time, columns)
+    return Source(_floats(what, roles.table.data.iloc[:, rest]).T, roles.time, columns)
 
 
 def _checked(what: str, source: Source, labels: Labels) -> Source:
@@ -201,3 +192,41 @@ def _places(what: str, given: pd.Index, time: pd.Index) -> Any:
     if pair is None:
         raise unlike(f"{what}: its values", given, time)
     return found
+
+
+def covariate_table(table: Table, wanted: Any, reading: Reading) -> pd.DataFrame:
+    """Return a file's covariates by time, or by series and time if its series differ in them."""
+    table, gaps = chosen_rows(table, reading), "missing" if reading.gaps == "zero" else reading.gaps
+    source = from_rows(table, replace(reading, column=wanted, inputs=()))
+    if source is None:
+        places = find_all(table.names, wanted, "covariate")
+        roles = rows_of_data(find_roles(table, reading), reading)
+        values = roles.table.checked_numbers(places)
+        source = Source(values, roles.steps, roles.series, owner=roles.owner)
+    values, time, owner = source.values, source.time, source.owner
+    series = None if owner is None else source.series
+    names = listed(wanted) if len(listed(wanted)) == len(values) else names_in(wanted)
+    if len(names) != len(values) or time is None:
+        raise InputError(f"{len(values)} rows are called {show_some(names)}. Name one of them.")
+    frame = pd.DataFrame(values.T, time, names)
+    if reading.every is not None:
+        periods, edges = periods_of(time, 1, reading)
+        groups = frame.groupby([0 * periods if owner is None else owner, edges[periods]])
+        frame, gaps = groups.max(), "ignore" if gaps == "ignore" else "missing"
+        for name in frame.columns[(frame > groups.min()).any()]:
+            raise InputError(
+                f"{show(name)} varies within a period of {option('every')}, and may be summed or "
+                "averaged. Do that first, or leave it out."
+            )
+        owner, frame = frame.index.get_level_values(0).to_numpy(), frame.droplevel(0)
+    if series is not None:
+        times = frame.groupby(level=0, sort=False)
+        if (times.max() > times.min()).any(axis=None):
+            gaps = "ignore" if gaps == "ignore" else "missing"
+            laid = [spread(own, frame.index, owner, series, gaps) for own in frame.to_numpy().T]
+            index = pd.MultiIndex.from_product([series, laid[0][1]], names=["series", "time"])
+            return pd.DataFrame(np.column_stack([own.ravel() for own, _ in laid]), index, names)
+        # Series that do not overlap leave holes in time that none of them has.
+        frame, gaps = times.first(), gaps or "missing"
+    values, time = regularise(frame.to_numpy().T, frame.index, gaps)
+    return pd.DataFrame(values.T, time.rename("time"), names)

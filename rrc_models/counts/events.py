@@ -1,11 +1,5 @@
-"""From the times of single events to counts per period.
+"""From the times of single events to counts per period."""
 
-`pd.Grouper` closes weeks and months on the right, cannot span `start` to `end` or take plain
-numbers, and allocates before a size can be checked. So the edges are ours, and `pd.cut` bins.
-"""
-
-import numbers
-import re
 from typing import Any
 
 import numpy as np
@@ -13,19 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.conversion import as_counts
+from rrc_models.counts.gaps import check_present
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.series_keys import describe, first_rows, series_of
-from rrc_models.counts.values import check_shape
+from rrc_models.counts.summing import period_edges, tally
 from rrc_models.support import InputError, show
 from rrc_models.timeline.dates import as_labels
 from rrc_models.timeline.grid import in_zone
-
-_STARTS = {"W": "W-MON", "M": "MS", "ME": "MS", "Q": "QS", "QE": "QS", "Y": "YS", "YE": "YS"}
-_STARTS |= {"A": "YS", "H": "h", "T": "min", "d": "D", "w": "W-MON"}
-_OFFSETS = pd.offsets
-_OPENING = (_OFFSETS.Day, _OFFSETS.Week, _OFFSETS.BusinessDay, _OFFSETS.SemiMonthBegin)
-_MONTHLY = (_OFFSETS.MonthBegin, _OFFSETS.QuarterBegin, _OFFSETS.YearBegin)
-_TOO_MANY = "Use a longer period, or narrow the span with start= and end=."
 
 
 def count_events(
@@ -73,16 +61,10 @@ def count_events(
         raise InputError(f"The end, {show(last)}, is before the start, {show(first)}. Swap them.")
     owner, coords = _owners(series, len(events))
     rows = len(coords["series"][1]) if coords else 1
-    if isinstance(first, pd.Timestamp):
-        edges = _date_edges(first, last, freq, rows)
-    else:
-        edges = _number_edges(first, last, freq, rows)
-    edges = edges[: int((edges <= last).sum()) + 1]
-    periods = len(edges) - 1
-    places = pd.cut(events, edges, right=False, labels=False) if len(events) else np.empty(0)
-    inside = ~np.isnan(places)
-    cells = owner[inside] * periods + np.asarray(places)[inside].astype(np.int64)
-    counts = np.bincount(cells, minlength=rows * periods).reshape(rows, periods)
+    edges = period_edges(first, last, freq, rows, "freq")
+    places = edges.searchsorted(events, "right") - 1 if len(events) else owner
+    inside = (places >= 0) & (places < len(edges) - 1)
+    counts = tally(owner[inside], places[inside], (rows, len(edges) - 1))
     array = xr.DataArray(counts, {"time": edges[:-1]}, ("series", "time"), "events")
     return as_counts(array.assign_coords(coords) if coords else array[0])
 
@@ -98,11 +80,7 @@ def _moments(times: Any, what: str, dayfirst: bool | None) -> pd.Index:
         moments = moments.to_timestamp()
     if len(moments) and moments.dtype.kind not in "Miuf":
         raise InputError(f"{show(moments[0])} in {what} is no date or number. Write 2024-01-31.")
-    bad = ~np.isfinite(moments.to_numpy()) if moments.dtype.kind == "f" else moments.isna()
-    if bad.any():
-        raise InputError(
-            f"The time at position {int(bad.argmax())} of {what} is missing or infinite. Drop it."
-        )
+    check_present(moments.where(abs(moments) < np.inf) if moments.dtype.kind == "f" else moments)
     return moments.rename(None)
 
 
@@ -139,48 +117,3 @@ def _owners(series: Any, events: int) -> tuple[Any, dict[str, Any]]:
     described = describe(keys.iloc[first_rows(owner)[order]], list(keys.columns), listed)
     coords = {"series": ("series", names[order], described["series_attrs"]), **described["about"]}
     return order.argsort()[owner], coords
-
-
-def _number_edges(first: Any, last: Any, width: Any, rows: int) -> pd.Index:
-    if not isinstance(width, numbers.Real) or not 0 < float(width) < np.inf:
-        raise InputError(
-            f"The times are numbers, so freq must be a positive width, not {show(width)}. "
-            "For a calendar period, convert them with pandas.to_datetime."
-        )
-    periods = int(min((float(last) - float(first)) / float(width), 1e18)) + 1
-    check_shape(rows, periods, _TOO_MANY)
-    edges = (first // width + np.arange(-1, periods + 3)) * width
-    if edges.dtype.kind == "f":
-        edges = edges.round(12 - int(np.floor(np.log10(float(width)))))
-    return pd.Index(edges[int((edges <= first).sum()) - 1 :])
-
-
-def _offset(freq: Any) -> Any:
-    name = freq
-    if isinstance(freq, str):
-        name = re.sub(r"[A-Za-z-]+$", lambda unit: _STARTS.get(unit[0], unit[0]), freq)
-    try:
-        offset = pd.tseries.frequencies.to_offset(name)
-    except (TypeError, ValueError):
-        offset = None
-    if not isinstance(offset, (_OFFSETS.Tick, *_OPENING, *_MONTHLY)) or offset.n < 1:
-        raise InputError(
-            f'freq is {show(freq)}, which is no period to count by. Use one such as "5min", "h", '
-            '"D", "W", "M", "Q" or "Y".'
-        )
-    return offset
-
-
-def _date_edges(first: pd.Timestamp, last: pd.Timestamp, freq: Any, rows: int) -> pd.Index:
-    offset = _offset(freq)
-    midnight = first.tz_localize(None).normalize()
-    by_calendar = isinstance(offset, (*_OPENING, *_MONTHLY))
-    origin = offset.rollback(midnight) if by_calendar else midnight
-    step = (origin + offset) - origin
-    span = (last.to_pydatetime(warn=False) - first.to_pydatetime(warn=False)).total_seconds()
-    check_shape(rows, int(span / max(step.total_seconds(), 1e-9)) + 1, _TOO_MANY)
-    if by_calendar:
-        edges = pd.date_range(origin, last.tz_localize(None).normalize() + 2 * offset, freq=offset)
-        return pd.Index(in_zone(edges, first.tz))
-    origin = in_zone(origin, first.tz)
-    return pd.date_range(origin + (first - origin) // step * step, last + step, freq=offset)

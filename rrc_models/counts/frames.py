@@ -1,171 +1,154 @@
-"""Counts from a pandas table: with a column a series, a row a series, or a row a count."""
+"""Counts from a table: with a column a series, a row a series, a row a count, or a row an event."""
 
-from collections.abc import Hashable
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rrc_models.counts.column_roles import Roles, find_roles, holds_text
-from rrc_models.counts.columns import find_all, is_list, named
-from rrc_models.counts.gaps import spread
+from rrc_models.counts.column_roles import Roles, find_roles
+from rrc_models.counts.columns import is_list
+from rrc_models.counts.count_columns import count_columns
+from rrc_models.counts.gaps import repeated_times
+from rrc_models.counts.key_columns import describe_series
 from rrc_models.counts.panel import Reading, Source
-from rrc_models.counts.series_keys import (
-    describe,
-    first_rows,
-    is_constant,
-    levels_of,
-    series_labels,
-    series_of,
-)
+from rrc_models.counts.row_filters import called_total, chosen_rows, duplicated, rows_to_keep
+from rrc_models.counts.series_keys import first_rows, series_axis
+from rrc_models.counts.summing import has_one_row_a_time
+from rrc_models.counts.table import NUMERIC, Content, Table
 from rrc_models.counts.times_across import from_rows, stacked_calendar
-from rrc_models.counts.values import check_counts, check_shape, frame_floats, to_floats, unwrap
-from rrc_models.support import InputError, show, show_some
+from rrc_models.counts.values import check_shape
+from rrc_models.support import Floats, InputError, option, show, show_some
+from rrc_models.timeline.calendars import plain_name
 from rrc_models.timeline.grid import is_ordered
 
+_INDICATOR = re.compile(r"(indicator|metric|measure|variable|statistic)( name)?|indic .*")
+_ROW_NAME = re.compile(r"(id|no|number|order|invoice|receipt|transaction|ticket)\Z")
+_MOST_GROUPS = 300  # More values in a sample, and a column names events or goods, not groups.
+_FEW_ROWS, _FIRST_ROWS = 20, 2000  # Fewer rows differ by chance; more cost time and show no more.
 
-def from_frame(frame: pd.DataFrame, reading: Reading) -> Source:
+
+def from_table(table: Table, reading: Reading) -> Source:
     """Return the counts of a table in any layout."""
-    check_shape(1, len(frame))
-    frame = stacked_calendar(frame, reading)
-    across = from_rows(frame, reading)
-    if across is not None:
+    check_shape(1, len(table))
+    table = stacked_calendar(chosen_rows(table, reading), reading)
+    if (across := from_rows(table, reading, counts=True)) is not None:
         return across
-    column = reading.column
-    every = isinstance(column, str) and column == "all" and not named(list(frame.columns), column)
-    wanted = None if every else column
-    roles = find_roles(frame, reading, wanted)
-    names = roles.frame.columns.to_list()
-    chosen = _candidates(roles, reading) if wanted is None else find_all(names, wanted, "column")
+    roles = rows_of_data(find_roles(table, reading), reading)
+    chosen = count_columns(roles, reading)
+    _refuse_duplicates(roles, reading)
+    _refuse_mixed_sums(roles, chosen)
+    _note_roles(roles, chosen, reading)
+    table = roles.table
+    values = table.counts(chosen, reading.signed) if chosen else np.ones((1, len(table)))
+    past = _without_future(roles, chosen, values, reading)
+    owner = roles.owner[past] if roles.keys else None
+    time = None if roles.time is None else roles.time[past]
+    about = _about_series(roles, chosen, reading)
+    return Source(values[:, past], time, owner=owner, is_log=roles.is_log, **about)
+
+
+def rows_of_data(roles: Roles, reading: Reading) -> Roles:
+    """Leave out the totals among the series or the events. Every other series needs a name."""
+    table = roles.table
+    texts = [at for at in roles.rest if table.contents[at] is Content.TEXT]
+    totals = np.zeros(len(table), bool)
+    if roles.is_log:
+        sample = table.sample()
+        groups = [at for at in texts if sample.cells(at).nunique() <= _MOST_GROUPS]
+        totals |= called_total(table, groups, summed=True)
     if roles.keys:
-        return _from_long(roles, chosen, reading)
-    if not every and wanted is None:
-        chosen = _usual(roles, chosen, reading) or chosen
-    if any(name in reading.inputs for name in names):
-        roles = _without_future(roles, chosen)
-    if len(chosen) == 1 and not (every or is_list(column)):
-        values = unwrap(roles.frame.iloc[:, chosen[0]])[None]
-        return Source(values, roles.time, None, names[chosen[0]], single=True)
-    frame = roles.frame if len(chosen) == len(names) else roles.frame.iloc[:, chosen]
-    return _from_wide(frame, roles.time)
-
-
-def _candidates(roles: Roles, reading: Reading) -> list[int]:
-    """The columns that may be counts. Beside a time, words are only notes."""
-    names, dtypes = roles.frame.columns.to_list(), roles.frame.dtypes.to_list()
-    timed = roles.time is not None and not isinstance(roles.time, pd.RangeIndex)
-
-    def is_note(at: int) -> bool:
-        if dtypes[at].kind not in "OUS" or not holds_text(cells := roles.frame.iloc[:, at]):
-            return False
-        words = pd.Series(cells.dropna().unique(), dtype=object)
-        return bool(roles.keys or not words.str.fullmatch(r"\s*[<>]?[-+\d.,' ]+").any())
-
-    chosen = [at for at in roles.rest if names[at] not in reading.inputs]
-    if timed or roles.keys:
-        chosen = [at for at in chosen if not is_note(at)] or chosen
-    if not chosen:
+        series = table.rows(first_rows(roles.owner))
+        unnamed = series.frame(roles.keys).isna().any(axis=1).to_numpy()
+        called = called_total(series, roles.keys) & bool(table.is_file or reading.totals)
+        totals |= (called | (unnamed & called_total(series, texts)))[roles.owner]
+    keep = rows_to_keep(table, totals, reading)
+    roles = roles if keep.all() else roles.rows(keep)
+    if roles.series is not None and (blank := roles.series.isna() | (roles.series == "")).any():
         raise InputError(
-            f"The table has no column of counts beside {show_some(names) or 'its index'}. "
-            "Add one; rrc.count_events counts a list of event times."
+            f"The series {roles.table.where(int(blank[roles.owner].argmax()))} is missing in column"
+            f" {show_some(roles.names(roles.keys))}. Name it, or drop the row."
         )
-    return chosen
+    return roles
 
 
-def _usual(roles: Roles, chosen: list[int], reading: Reading) -> list[int]:
-    """The column that the earlier counts came from, or statsforecast's `y`."""
-    names, like = roles.frame.columns.to_list(), reading.like
-    usual = ["y"] if roles.keys or "ds" in names else []
-    if like is not None and like.name is not None and (roles.keys or like.series is None):
-        usual.insert(0, str(like.name))
-    return [at for name in usual for at in named(names, name) if at in chosen][:1]
-
-
-def _without_future(roles: Roles, chosen: list[int]) -> Roles:
-    """Leave out the times after the last count if they hold other numbers: future covariates."""
-    frame, time = roles.frame, roles.time
-    counted = frame.iloc[:, chosen].notna().to_numpy().any(axis=1)
-    if counted.all() or not counted.any():
-        return roles
-    order = pd.RangeIndex(len(frame)) if time is None or not is_ordered(time) else time
-    future = np.asarray(order > order[counted].max())
-    others = frame.iloc[future, [at for at in roles.rest if at not in chosen]]
-    if not others.select_dtypes(["number", "bool"]).notna().any(axis=None):
-        return roles
-    return replace(roles, frame=frame[~future], time=None if time is None else time[~future])
-
-
-def rows_of(roles: Roles) -> tuple[Any, pd.Index, pd.Index]:
-    """Return each row's series, the series' labels, and each row's time or place in its series."""
-    rows, series = series_of(roles.frame.iloc[:, roles.keys])
-    blank = np.flatnonzero(series.isna() | (series == ""))
-    if len(blank):
-        raise InputError(
-            f"The series is missing in row {int((rows == blank[0]).argmax())} of column "
-            f"{show_some(roles.names(roles.keys))}. Name it, or drop the row."
+def _refuse_duplicates(roles: Roles, reading: Reading) -> None:
+    """Equal rows are a fault if a time or a row's own number is repeated only because of them."""
+    if reading.duplicates or (not roles.is_log and has_one_row_a_time(roles.steps, roles.owner)):
+        return
+    first = roles.table.rows(slice(_FIRST_ROWS))
+    first = first.rows(~duplicated(first))
+    named = [at for at in roles.rest if _ROW_NAME.search(plain_name(first.names[at]))]
+    texts = [at for at in roles.rest if first.contents[at] is Content.TEXT]
+    numbers = [at for at in named + texts if first.is_unique(at)][: len(first) >= _FEW_ROWS]
+    if any(roles.table.is_unique(at) for at in numbers):
+        return
+    twice = duplicated(roles.table)
+    if not twice.any() or (roles.is_log and twice.mean() > 0.5):  # as in a list of dates alone
+        return
+    once = find_roles(roles.table.rows(~twice), replace(reading, notes=[]))
+    numbered = any(once.table.is_unique(at) for at in numbers)
+    if numbered or (not once.is_log and has_one_row_a_time(once.steps, once.owner)):
+        raise repeated_times(
+            roles.steps[twice],
+            None if roles.series is None else roles.series[roles.owner[twice]],
+            f"{twice.sum():,} of the rows repeat an earlier one in every cell, the first "
+            f"{roles.table.where(int(twice.argmax()))}. Give {option('duplicates', 'drop')} to "
+            f"count each once, or {option('duplicates', 'keep')} and {option('every')} to add up.",
         )
-    if roles.time is None:
-        return rows, series, pd.Index(pd.Series(rows).groupby(rows).cumcount())
-    return rows, series, roles.time
 
 
-def _from_long(roles: Roles, chosen: list[int], reading: Reading) -> Source:
-    rows, series, time = rows_of(roles)
-    frame, first = roles.frame, first_rows(rows)
-    chosen = chosen if len(chosen) == 1 else _usual(roles, chosen, reading) or chosen
-    others = [at for at in roles.rest if [at] != chosen]
-    twins = first[rows] if others else rows
-    constant = [at for at in others if is_constant(frame.iloc[:, at], twins)]
-    column = _one_of(roles, [at for at in chosen if at not in constant] or chosen)
-    about = frame.iloc[first, roles.keys + constant]
-
-    def place(_: int, row: int) -> str:
-        return f"in row {row} (time {show(time[row])}) of series {show(series[rows[row]])}"
-
-    counts = to_floats(unwrap(frame.iloc[:, column])[None], place)
-    check_counts(counts, place, reading.signed)
-    if (reading.like is None or reading.inputs) and np.isnan(counts).any():
-        numbered = replace(roles, frame=frame.reset_index(drop=True), time=time)
-        kept = _without_future(numbered, [column]).frame.index.to_numpy()
-        counts, time, rows = counts[:, kept], time[kept], rows[kept]
-    values, axis = spread(counts[0], time, rows, series, reading.gaps)
-    described = describe(about, roles.names(roles.keys), is_list(reading.series))
-    name = frame.columns[column]
-    return Source(values, None if roles.time is None else axis, series, name, **described)
-
-
-def _one_of(roles: Roles, chosen: list[int]) -> int:
-    if len(chosen) > 1:
-        raise InputError(
-            "A long table has one column of counts, but it could be "
-            f"{show_some(roles.names(chosen))}. Use rrc.as_counts(data, column=...)."
-        )
-    return chosen[0]
-
-
-def _from_wide(frame: pd.DataFrame, time: pd.Index | None) -> Source:
-    check_shape(frame.shape[1], len(frame))
-    names: list[Hashable] = frame.columns.to_list()
-    for at, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "OUS" and holds_text(cells := frame.iloc[:, at]) and cells.count():
-            texts = cells.dropna().astype(object)
-            word = texts[pd.to_numeric(texts, errors="coerce").isna().to_numpy().argmax() :].iloc[0]
+def _refuse_mixed_sums(roles: Roles, chosen: list[int]) -> None:
+    for at in sorted({*roles.rest} - {*chosen}) if roles.is_log and chosen else ():
+        name = roles.table.names[at]
+        if _INDICATOR.fullmatch(plain_name(name)) and not roles.is_constant(at):
             raise InputError(
-                f"The column {show(names[at])} holds text, such as {show(word)}."
-                " With rrc.as_counts, name it in series= or time=, or pick the counts with column=."
+                f"A sum would mix {show_some(roles.table.cells(at).unique())} of {show(name)}. "
+                f"Pick one with {option('where')}, or keep them apart with {option('series')}."
             )
 
-    def place(column: int, row: int) -> str:
-        label = "" if time is None else f" (time {show(time[row])})"
-        return f"at position {row}{label} of series {show(names[column])}"
 
-    return Source(frame_floats(frame, place), time, **series_axis(frame.columns))
+def _note_roles(roles: Roles, chosen: list[int], reading: Reading) -> None:
+    columns = {
+        "time from": [] if roles.time is None else roles.timing,
+        "keys": roles.keys,
+        "counts from": chosen,
+        "summed over" if roles.is_log else "other columns": sorted({*roles.rest} - {*chosen}),
+    }
+    names = {role: [x for x in roles.names(own) if x != ""] for role, own in columns.items()}
+    notes = [f"{role} {show_some(own)}" for role, own in names.items() if own]
+    if not columns["time from"]:
+        notes.insert(0, f"time from {'the index' if roles.is_timed else 'the order of the rows'}")
+    reading.notes[:0] = notes if chosen else [*notes, "counted the rows"]
 
 
-def series_axis(names: pd.Index) -> dict[str, Any]:
-    """Return the fields of a `Source` for series that an index names, by one level or several."""
-    if names.nlevels == 1 and names.name in (None, "series"):
-        return {"series": series_labels(names), "about": {}, "series_attrs": {}}
-    described = describe(levels_of(names), list(names.names), listed=False)
-    return {"series": series_labels(names), **described}
+def _about_series(roles: Roles, chosen: list[int], reading: Reading) -> dict[str, Any]:
+    """The fields of a `Source` that name and describe the series."""
+    table = roles.table
+    name = table.names[chosen[0]] if chosen else "rows"
+    name = None if name == "" or not table.headed else name
+    if roles.keys:
+        constant = [at for at in roles.rest if at not in chosen and roles.is_constant(at)]
+        about = describe_series(table.rows(first_rows(roles.owner)), roles.keys, constant, reading)
+        return {"series": roles.series, "name": name, **about}
+    is_all = reading.column is not None and reading.wanted(table.names, table.is_file) is None
+    if not chosen or (len(chosen) == 1 and not (is_all or is_list(reading.column))):
+        return {"name": name, "single": True}
+    return series_axis(table.columns[chosen])
+
+
+def _without_future(roles: Roles, chosen: list[int], values: Floats, reading: Reading) -> Any:
+    """The rows up to the last count, if those after it hold other numbers: future covariates."""
+    table, counted = roles.table, ~np.isnan(values).all(axis=0)
+    expected = table.is_file or any(name in reading.inputs for name in table.names)
+    expected = expected or bool(roles.keys and (reading.like is None or reading.inputs))
+    if counted.all() or not counted.any() or not expected:
+        return slice(None)
+    order = roles.steps if is_ordered(roles.steps) else pd.RangeIndex(len(table))
+    future = np.asarray(order > order[counted].max())
+    others = [at for at in roles.rest if at not in chosen and table.contents[at] in NUMERIC]
+    if not np.isfinite(table.rows(future).numbers(others)).any():
+        return slice(None)
+    reading.notes.append(f"left out {future.sum():,} of the rows as future covariates")
+    return ~future

@@ -6,29 +6,32 @@ import numpy as np
 import pandas as pd
 
 from rrc_models.counts.values import check_shape
-from rrc_models.support import Floats, InputError, Ints, show, show_some
+from rrc_models.support import Floats, InputError, Ints, option, show, show_some
 from rrc_models.timeline.grid import Grid, find_grid, is_ordered, plainly_regular
 
 _SMALL_FILL = 1_000_000
 _MOST_FILL_PER_LABEL = 1_000
+HOW_TO_SUM = f"give a period such as {option('every', 'D')} to rrc.as_counts or rrc.read_counts."
 
 
-def check_gaps(gaps: object) -> None:
-    if gaps is not None and gaps not in ("missing", "zero", "ignore"):
-        raise InputError(f'gaps must be "missing", "zero" or "ignore", not {show(gaps)}.')
+def repeated_times(times: pd.Index, series: pd.Index | None = None, cause: str = "") -> InputError:
+    """The refusal of rows with these `times`, of which those of the first `series` are shown."""
+    where = "" if series is None else f" in series {show(series[0])}"
+    own = (times if series is None else times[series == series[0]]).unique()
+    cause = cause or (
+        f"If the rows are of several series, name all their keys with {option('series')} or pick "
+        f"one with {option('where')}. To add them up, {HOW_TO_SUM}"
+    )
+    return InputError(f"These times occur more than once{where}: {show_some(own)}. {cause}")
 
 
 def regularise(values: Any, time: pd.Index, gaps: str | None) -> tuple[Any, pd.Index]:
     """Sort a (series, time) NumPy or Dask array by time, and settle its holes."""
     if plainly_regular(time):
         return values, time
-    _check_present(time)
+    check_present(time)
     if not time.is_unique:
-        raise InputError(
-            f"These times occur more than once: {show_some(time[time.duplicated()].unique())}. "
-            "Sum or drop the repeats; if the rows are of several series, name the column that "
-            "tells them apart with series= (--series)."
-        )
+        raise repeated_times(time[time.duplicated()])
     if is_ordered(time) and not time.is_monotonic_increasing:
         order = time.argsort()
         values, time = values[:, order], time[order]
@@ -57,7 +60,7 @@ def spread(
 
     With `gaps="zero"` a series exists from its first row to the table's last time.
     """
-    _check_present(time)
+    check_present(time)
     places, labels = time.factorize()
     if is_ordered(time) and not labels.is_monotonic_increasing:
         order = labels.argsort()
@@ -73,13 +76,8 @@ def spread(
     places += owner * size
     present.ravel()[places] = True
     if np.count_nonzero(present) < len(counts):
-        repeats = np.flatnonzero(pd.Index(places).duplicated())
-        repeats = repeats[owner[repeats] == owner[repeats[0]]]
-        raise InputError(
-            f"These times occur more than once in series {show(series[owner[repeats[0]]])}: "
-            f"{show_some(time[repeats].unique())}. Sum or drop the repeats, or name all the "
-            "columns that tell the series apart with series= (--series)."
-        )
+        repeats = pd.Index(places).duplicated()
+        raise repeated_times(time[repeats], series[owner[repeats]])
     begun = np.logical_or.accumulate(present, axis=1)
     if gaps is None and (whole := grid or find_grid(labels)):
         resumed = begun[:, :-1] & ~present[:, :-1] & present[:, 1:]
@@ -92,7 +90,7 @@ def spread(
     return values, labels if grid is None else grid.labels(np.arange(size))
 
 
-def _check_present(time: pd.Index) -> None:
+def check_present(time: pd.Index) -> None:
     if time.hasnans:
         raise InputError(
             f"The time label at position {int(time.isna().argmax())} is missing. "
@@ -112,8 +110,8 @@ def _grid_to_fill(time: pd.Index, gaps: str | None) -> Grid | None:
     odd = int(np.argmax(np.abs(steps / usual - np.maximum(np.rint(steps / usual), 1))))
     raise InputError(
         f"The times are not evenly spaced: {show(time[odd])} is followed by {show(time[odd + 1])}."
-        ' Correct them, or take the rows as consecutive with gaps="ignore" (--gaps ignore); '
-        "rrc.count_events counts single events by period."
+        ' Correct them, or take the rows as consecutive with gaps="ignore" (--gaps ignore). '
+        f"If the rows are single events, {HOW_TO_SUM}"
     )
 
 
@@ -123,7 +121,7 @@ def _hole(grid: Grid, before: int, after: int, where: str) -> InputError:
         f"The times{where} have a hole: {show(first_absent)} is absent, between {show(last)} and "
         f'{show(resumed)}.\nChoose with gaps= (--gaps): gaps="missing" if the counts are unknown, '
         'gaps="zero" if nothing happened, gaps="ignore" to skip that time (trading hours). '
-        "In Python it is an option of rrc.as_counts and rrc.read_counts."
+        f"If the rows are single events, {HOW_TO_SUM}"
     )
 
 

@@ -11,13 +11,12 @@ _OWN = {"builtins", "numpy", "pandas", "xarray", "rrc_models"}
 
 def to_pandas(data: Any) -> Any:
     """Return a table as a DataFrame and a column as a Series. Anything else passes through."""
-    if type(data).__module__.partition(".")[0] in _OWN or isinstance(
-        data, pd.DataFrame | pd.Series
-    ):
+    library = type(data).__module__.partition(".")[0]
+    if library in _OWN or isinstance(data, pd.DataFrame | pd.Series):
         return data
     import narwhals as nw
 
-    if type(data).__module__.startswith("pyarrow") and hasattr(data, "to_pandas"):
+    if library == "pyarrow" and hasattr(data, "to_pandas"):
         return data.to_pandas()  # Also arrays and record batches, and the index that pandas stored.
     found = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(found, nw.LazyFrame):

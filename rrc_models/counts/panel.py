@@ -1,7 +1,8 @@
 """Counts as plain arrays with their labels, before and after they are checked."""
 
 import json
-from collections.abc import Hashable, Mapping
+import re
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -9,15 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rrc_models.counts.columns import named
 from rrc_models.counts.ranges import as_variables
-from rrc_models.support import Floats
+from rrc_models.support import Floats, InputError, one_of, option, show
+from rrc_models.timeline.calendars import check_weeks
 
 
 class Source(NamedTuple):
-    """Unchecked values of shape (series, time), and the labels that came with them.
+    """Values of shape (series, time), and the labels that came with them.
 
     Without `series`, the rows go by position; `single` says that there is no series axis at all.
-    `about` has the coordinates that describe the series.
+    `about` has the coordinates that describe the series. A long table's values are one row,
+    with the `owner` of each among the series. In a log, each is a single event.
     """
 
     values: Any
@@ -28,6 +32,8 @@ class Source(NamedTuple):
     about: Mapping[str, xr.Variable] = {}
     series_attrs: Mapping[str, str] = {}
     single: bool = False
+    owner: Any = None
+    is_log: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +145,7 @@ class Reading:
     """How to read a table: the options of `as_counts`, and what the caller knows already.
 
     `inputs` are columns that a model takes as covariates or exposure, and `like` are the labels of
-    the earlier counts that these go with.
+    the earlier counts that these go with. The steps of reading add to `notes` what they did.
     """
 
     column: Any = None
@@ -149,8 +155,44 @@ class Reading:
     signed: bool = False
     dayfirst: bool | None = None
     weeks: str = "iso"
+    every: Any = None
+    where: Any = None
+    totals: str | None = None
+    duplicates: str | None = None
+    partial: str | None = None
     inputs: tuple[str, ...] = ()
     like: Labels | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        check_weeks(self.weeks)
+        if self.gaps is not None and self.gaps not in ("missing", "zero", "ignore"):
+            raise InputError(f'gaps must be "missing", "zero" or "ignore", not {show(self.gaps)}.')
+        for name in ("totals", "duplicates", "partial"):
+            if getattr(self, name) is not None:
+                one_of(name, getattr(self, name), ("drop", "keep"))
+        if self.every is None and (self.partial or self.duplicates == "keep"):
+            given = option("partial") if self.partial else option("duplicates", "keep")
+            raise InputError(f"{given} is for rows that are summed. Give {option('every')} too.")
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        return cls(**{x: arguments[x] for x in cls.__dataclass_fields__ if x in arguments})
+
+    def counts_rows(self, names: Sequence[Hashable]) -> bool:
+        """Whether `column` asks for the number of rows, and not for a column of that name."""
+        return isinstance(self.column, str) and self.column == "rows" and not named(names, "rows")
+
+    def wanted(self, names: Sequence[Hashable], is_file: bool) -> Any:
+        """The columns that `column` names; None if it is "all" or "rows"."""
+        every = isinstance(self.column, str) and self.column.lower() == "all"
+        every = every and (is_file or not named(names, "all"))
+        return None if every or self.counts_rows(names) else self.column
+
+    @property
+    def sums_days(self) -> bool:
+        """Whether rows are summed to days or longer periods, which follow the local clock."""
+        return isinstance(self.every, str) and not re.match(r"\d*(h|H|min|T|s)", self.every)
 
     @classmethod
     def after(cls, like: Labels | None, **options: Any) -> Self:

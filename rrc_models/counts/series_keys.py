@@ -39,7 +39,7 @@ def series_labels(names: pd.Index) -> pd.Index:
     plain: pd.Index = pd.Index(names.to_list(), tupleize_cols=False)
     if plain.dtype.kind != "O":
         return plain
-    return pd.Index([_text(name) for name in names], dtype=object)
+    return pd.Index([as_text(name) for name in names], dtype=object)
 
 
 def levels_of(index: pd.Index) -> pd.DataFrame:
@@ -48,7 +48,7 @@ def levels_of(index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(levels).set_axis(pd.Index(index.names, dtype=object), axis=1)
 
 
-def _text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return str(cell)
     if pd.isna(cell) is True:
@@ -58,7 +58,7 @@ def _text(cell: Any) -> str:
 
 def _joined(keys: pd.DataFrame) -> pd.Index:
     """Join each row's keys with "/". Blank ones are left out, unless two labels then clash."""
-    rows = list(zip(*(map(_text, cells.to_list()) for _, cells in keys.items()), strict=True))
+    rows = list(zip(*(map(as_text, cells.to_list()) for _, cells in keys.items()), strict=True))
     labels = np.array(["/".join(filter(None, row)) for row in rows], dtype=object)
     for at in np.flatnonzero(pd.Index(labels).duplicated(keep=False)):
         labels[at] = "/".join(key.replace("/", "\\/") for key in rows[at])
@@ -98,6 +98,11 @@ def first_rows(rows: Ints) -> Ints:
     return starts[np.searchsorted(highest, np.arange(highest.max(initial=-1) + 1))]
 
 
+def places_in_series(owner: Ints) -> pd.Index:
+    """Return each row's place among those of its series, which stands in for a time."""
+    return pd.Index(pd.Series(owner).groupby(owner).cumcount())
+
+
 def series_of(keys: pd.DataFrame) -> tuple[Ints, pd.Index]:
     """Return each row's series, and the series' labels, such as "north/tea"."""
     rows = group_rows(keys)
@@ -109,8 +114,6 @@ def series_of(keys: pd.DataFrame) -> tuple[Ints, pd.Index]:
 
 def is_constant(cells: "pd.Series[Any]", twins: Ints) -> bool:
     """Whether each cell equals its twin, which is the first row of its group."""
-    if len(cells) > 2000 and not is_constant(cells.iloc[:2000], twins[:2000]):
-        return False
     try:
         codes = _codes(cells)
     except TypeError:  # Cells such as lists cannot be compared in this way.
@@ -123,7 +126,7 @@ def _plain(cells: "pd.Series[Any]") -> Any:
     values = pd.Series([None if x is pd.NA else x for x in cells.to_list()])
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufM":
         return values.to_numpy()
-    return np.array([_text(cell) for cell in values], dtype=object)
+    return np.array([as_text(cell) for cell in values], dtype=object)
 
 
 def key_coords(table: pd.DataFrame, keys: Sequence[Hashable] = ()) -> dict[str, xr.Variable]:
@@ -150,3 +153,11 @@ def describe(table: pd.DataFrame, keys: Sequence[Hashable], listed: bool) -> dic
     usual = list(keys) in (["unique_id"], ["series"]) or not keys or None in keys
     attrs = {} if usual else {"keys": json.dumps([str(key) for key in keys])}
     return {"about": key_coords(table, keys), "series_attrs": attrs}
+
+
+def series_axis(names: pd.Index) -> dict[str, Any]:
+    """Return the fields of a `Source` for series that an index names, by one level or several."""
+    if names.nlevels == 1 and names.name in (None, "series"):
+        return {"series": series_labels(names), "about": {}, "series_attrs": {}}
+    described = describe(levels_of(names), list(names.names), listed=False)
+    return {"series": series_labels(names), **described}

@@ -1,17 +1,20 @@
 """Tables whose columns are times: a row a series, or a row a year and a column a month."""
 
 import re
-from collections.abc import Hashable
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rrc_models.counts.column_roles import holds_dates, holds_text, time_columns
-from rrc_models.counts.columns import find_all, header_times, is_list, named, time_labels
+from rrc_models.counts.columns import header_times, is_list, listed, named, names_in, time_labels
+from rrc_models.counts.key_columns import declared_keys, describe_series
 from rrc_models.counts.panel import Reading, Source
-from rrc_models.counts.series_keys import describe, levels_of, series_of
-from rrc_models.counts.values import check_shape, frame_floats
+from rrc_models.counts.row_filters import called_total, is_sum, numbers_rows, rows_to_keep
+from rrc_models.counts.series_keys import series_of
+from rrc_models.counts.table import Content, Table
+from rrc_models.counts.time_columns import holds_dates
+from rrc_models.counts.values import check_shape
 from rrc_models.support import InputError, Ints, option, show, show_some
 from rrc_models.timeline.calendars import MONTHS, plain_name, role
 from rrc_models.timeline.dates import column_labels, in_row
@@ -20,149 +23,167 @@ from rrc_models.timeline.grid import is_dated
 _PARTS = {"month", "week", "quarter"}
 
 
-def stacked_calendar(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def stacked_calendar(table: Table, reading: Reading) -> Table:
     """Return a table of years by their months, weeks or quarters as one column. Others pass."""
-    if (reading.column, reading.time, reading.series) != (None, None, None):
-        return frame
-    table = frame
-    if frame.shape[1] in (12, 13) and [plain_name(x)[:3] for x in frame.columns[-12:]] == MONTHS:
-        table = frame.set_index(frame.columns[0]) if frame.shape[1] == 13 else frame
-        table = table.rename_axis(columns="month")
-    parts = {role(table.index.name), role(table.columns.name)}
-    if "year" not in parts or not parts & _PARTS:
-        return frame
-    return table.stack().dropna().to_frame("count")
+    if any(x is not None for x in (reading.column, reading.time, reading.series)):
+        return table
+    years, parts, beside = table.index, table.columns, 0
+    if len(parts) in (12, 13) and [plain_name(x)[:3] for x in parts[-12:]] == MONTHS:
+        beside, parts = len(parts) - 12, parts[-12:].rename("month")
+        years = pd.Index(table.typed(0)) if beside else years
+    roles = {role(years.name), role(parts.name)}
+    if "year" not in roles or not roles & _PARTS:
+        return table
+    values = table.counts(list(range(beside, len(table.names))), reading.signed)
+    return Table.of(pd.DataFrame(values.T, years, parts).stack().dropna().to_frame("count"))
 
 
-def from_rows(frame: pd.DataFrame, reading: Reading) -> Source | None:
-    """Return the values of a table with a row a series, or None if it has another layout."""
-    header = frame.columns
-    if header.nlevels == 2 and header.get_level_values(0).nunique() == 1:
-        header = header.droplevel(0)  # `pivot` without values= puts their name on top.
-    found = _header_times(frame, header, reading)
+def from_rows(table: Table, reading: Reading, counts: bool = False) -> Source | None:
+    """Return the `counts` or other values of a table with a row a series; or None if it is not."""
+    found = _header_times(table, reading)
     if found is None:
         return None
     places, time = found
-    check_shape(len(frame), len(places))
-    timed = set(places)
-    others = frame.iloc[:, [at for at in range(len(header)) if at not in timed]]
-    indexed = frame.index.names != [None] or frame.index.dtype.kind not in "iu"
-    if not (indexed or others.shape[1] or is_dated(time)):
-        return None
-    about = others.set_axis(header[[at not in timed for at in range(len(header))]], axis=1)
-    about = about.reset_index(drop=True)
-    if indexed:
-        about = pd.concat([levels_of(frame.index), about], axis=1)
-    keys = row_keys(about, frame.index.nlevels * indexed, reading)
-    rows, series = series_of(about.iloc[:, keys]) if keys else (np.arange(len(frame)), None)
-    series = None if series is None else series[rows]
-    picked = _picked(about, series, reading.column)
-    series = None if series is None else series[picked]
+    check_shape(len(table), len(places))
+    beside = _columns_beside(table, places)
+    keys = _row_keys(beside, reading)
+    owner, series = series_of(beside.frame(keys)) if keys else (slice(None), beside.index)
+    labels, table = series[owner], table.part(places, [table.names[at] for at in places])
+    rows, places = _series_rows(table, beside, keys, labels, reading), table.places
+    table, beside, labels = table.rows(rows), beside.rows(rows), labels[rows]
+    if labels.has_duplicates:
+        twins = np.flatnonzero(labels == labels[labels.duplicated()][0])
+        raise InputError(
+            f"The rows {table.where(*twins[:6])} are all called {show(labels[twins[0]])}. Name the "
+            f"columns that tell them apart with {option('series')}, or pick other rows with "
+            f"{option('column')} or {option('where')}."
+        )
+    time = pd.RangeIndex(len(time)) if reading.time is False else time
+    values = table.counts(places, reading.signed).T if counts else table.checked_numbers(places).T
+    keyed = [f"keys {show_some(beside.names[at] for at in keys)}"] if keys else []
+    reading.notes[:0] = ["time from the header", *keyed, "a row a series"]
+    if counts and reading.gaps == "zero" and table.is_file:  # In memory, NaN always means unknown.
+        values = np.where(blanks := table.data.isna(), 0, values)
+        reading.notes.append(f"read {np.count_nonzero(blanks):,} blank cells as zero")
+    by_name = not is_list(reading.column) and reading.wanted(["rows"], table.is_file) is not None
+    alone = table.is_file and not (listed(reading.column, reading.series) or reading.where)
+    if len(labels) == 1 and ((by_name and keys) or alone):
+        return Source(values, time, None, labels[0] if keys else None, single=True)
+    others = [at for at in beside.places if at not in keys]
+    about = describe_series(beside, keys, others, reading)
+    return Source(values, time, labels if keys else None, **about)
 
-    def place(at: int, row: int) -> str:
-        return f"in row {np.arange(len(frame))[picked][row]} (time {show(time[at])})"
 
-    cells = frame if len(places) == len(header) else frame.iloc[:, places]
-    values = frame_floats(cells.iloc[picked], place).T
-    described = describe(about.iloc[picked], list(about.columns[keys]), is_list(reading.series))
-    if series is not None and len(series) == 1 and isinstance(reading.column, str | int):
-        return Source(values, time, None, series[0], single=reading.column != "all")
-    return Source(values, time, series, **described)
-
-
-def _header_times(
-    frame: pd.DataFrame, header: pd.Index, reading: Reading
-) -> tuple[list[int], pd.Index] | None:
+def _header_times(table: Table, reading: Reading) -> tuple[list[int], pd.Index] | None:
     """The columns that are times, unless the rows have a time of their own."""
-    axis = [name for name in header.names if name is not None]
-    if reading.time is not None:
-        if not axis or list(np.atleast_1d(reading.time)) != axis or axis[0] in frame.index.names:
-            return None
-    elif not is_dated(header):
-        levels = (frame.index.get_level_values(at) for at in range(frame.index.nlevels))
-        if any(role(level.name) or holds_dates(level) for level in levels):
-            return None
-        if time_columns(frame, list(range(len(header))), long=False):
-            return None
-    elif holds_dates(frame.index.get_level_values(-1)):
+    header, index = table.columns, table.index
+    if header.nlevels == 2 and header.get_level_values(0).nunique() == 1:
+        header = header.droplevel(0)  # `pivot` without values= puts their name on top.
+    every, told = list(range(len(header))), names_in(reading.time)
+    on_top = bool(told) and told == [str(name) for name in header.names]
+    levels = [index.get_level_values(at) for at in range(index.nlevels)]
+    if any(named([*table.names, *index.names], name) for name in told) or not table.headed:
+        return None
+    if reading.time is False and not table.is_file:
+        return None
+    if is_dated(header):
+        return None if holds_dates(levels[-1]) else (every, header)
+    if not on_top and any(role(level.name) or holds_dates(level) for level in levels):
         return None
     if header.nlevels > 1:
-        from_levels = [header.get_level_values(at) for at in range(header.nlevels)]
-        if not all(role(level.name) for level in from_levels):
-            return None
-        return list(range(len(header))), time_labels(from_levels, None, in_row, reading.weeks)
-    if is_dated(header):
-        return list(range(len(header))), header
-    if reading.time is not None or role(header.name):
-        return list(range(len(header))), column_labels(
-            header, reading.dayfirst, in_row, reading.weeks
-        )
-    return header_times(header.to_list(), reading.dayfirst, reading.weeks)
+        parts = [header.get_level_values(at) for at in range(header.nlevels)]
+        timed = all(role(level.name) for level in parts)
+        return (every, time_labels(parts, None, in_row, reading.weeks)) if timed else None
+    found: tuple[list[int], pd.Index] | None
+    if on_top or role(header.name):
+        found = every, column_labels(header, reading.dayfirst, in_row, reading.weeks)
+    else:
+        options = reading.dayfirst, reading.weeks, reading.gaps, reading.series
+        found = header_times(header.to_list(), *options)
+    if found is None or _names_series(table, *found, reading):
+        return None
+    if told and not on_top:
+        warnings.warn(f"{option('time')} is not used: the header holds the times.", stacklevel=2)
+    return found
 
 
-def row_keys(about: pd.DataFrame, levels: int, reading: Reading) -> list[int]:
+def _names_series(table: Table, places: list[int], time: pd.Index, reading: Reading) -> bool:
+    """Whether years or steps in the header name series after all, whose times run down the rows."""
+    side = sorted(set(table.places) - set(places))
+    starts_with_dates = bool(side) and table.contents[side[0]] is Content.DATES
+    if is_dated(time):
+        return starts_with_dates and not table.is_file
+    unlabelled = not (side or table.is_labelled or table.is_file)
+    own, wanted = [table.names[at] for at in places], names_in(reading.column)
+    if unlabelled or (wanted and all(named(own, name) for name in wanted)):
+        return True
+    timed = [at for at in side if at == 0 or table.contents[at] is not Content.TEXT]
+    is_timed = starts_with_dates or any(role(table.names[at]) for at in timed)
+    return is_timed and reading.series is None
+
+
+def _columns_beside(table: Table, places: list[int]) -> Table:
+    """The index and the columns that are no times, without row numbers."""
+    side = sorted(set(table.places) - set(places))
+    side = side[1:] if len(side) > 1 and numbers_rows(table, side[0]) else side
+    names = [str(at + 1) if table.names[at] == "" else table.names[at] for at in side]
+    beside = table.part(side, names)
+    return beside.with_index_columns() if table.is_labelled else beside
+
+
+def _row_keys(beside: Table, reading: Reading) -> list[int]:
     """The columns that name the rows: those given, the index, or the first that are distinct."""
-    names: list[Hashable] = about.columns.to_list()
-    if reading.series is not None:
-        return find_all(names, reading.series, "series")
-    earlier = [named(names, key)[:1] for key in reading.like.key_columns] if reading.like else []
-    if earlier and all(earlier):
-        return [places[0] for places in earlier]
-    if levels or not names:
-        return list(range(levels))
-    words = [at for at in range(len(names)) if holds_text(about.iloc[:, at])]
-    whole = [at for at in range(len(names)) if about.dtypes.iloc[at].kind in "iu"]
-    varying = [at for at in words if about.iloc[:, at].nunique(dropna=False) > 1]
-    single = [[at] for at in words if about.iloc[:, at].notna().all()]
+    every = beside.places
+    if (keys := declared_keys(beside, reading) or list(range(beside.levels))) or not every:
+        return keys
+    whole = [at for at in every if beside.typed(at).dtype.kind in "iu"]
+    words = [at for at in every if beside.contents[at] not in (Content.NUMBERS, Content.OBJECTS)]
+    varying = [at for at in words if beside.cells(at).nunique(dropna=False) > 1]
+    single = [[at] for at in words if beside.cells(at).notna().all()]
     several = [varying[:size] for size in range(2, len(varying) + 1)]
     for keys in [*single, *several, *([at] for at in whole)]:
-        if not about.iloc[:, keys].duplicated().any():
+        if not beside.frame(keys).duplicated().any():
             return keys
-    raise InputError(
-        f"Which of the columns {show_some(names)} name the rows? Give {option('series')}."
-    )
+    if not words:
+        raise InputError(
+            f"Which of {show_some(beside.names)} name the rows? Give {option('series')}."
+        )
+    return words  # The rows that are picked may have labels of their own though others have not.
 
 
-def _picked(about: pd.DataFrame, series: pd.Index | None, column: Any) -> Any:
-    """The rows that `column` names, by their label or by the value of a column beside them."""
-    if column is None or (isinstance(column, str) and column == "all"):
+def _series_rows(values: Table, beside: Table, keys: Any, labels: Any, reading: Reading) -> Any:
+    """The rows that `column` picks, or else all but the totals and a file's covariates."""
+    if (wanted := reading.wanted(["rows"], beside.is_file)) is not None:
+        return _rows_called(beside, labels, wanted)
+    if not (beside.is_file or reading.totals):
         return slice(None)
-    return pd.unique(np.concatenate(list(pick_rows(about, series, column).values())))
+    totals = called_total(beside, keys)
+    if len(beside) > 2 and keys and beside.frame(keys).iloc[-1].isna().all():
+        totals[-1] |= is_sum(values, -1, values.places, labelled=False)
+    keep = rows_to_keep(beside, totals, reading)
+    keep[_rows_called(beside, labels, reading.inputs) if reading.inputs else []] = False
+    return slice(None) if keep.all() else keep
 
 
-def pick_rows(about: pd.DataFrame, series: pd.Index | None, wanted: Any) -> dict[Any, Ints]:
-    """The rows of each name: of that label, with that value beside them, or whose label begins so.
+def _rows_called(beside: Table, labels: pd.Index, wanted: Any) -> Ints:
+    """The rows of that label, with that value beside them, or whose label begins with those words.
 
     `wanted` is one name, a list of them, or a text such as "a,b".
     """
-    labels = pd.RangeIndex(len(about)) if series is None else series
-    columns = [labels.to_list(), *(cells.to_list() for _, cells in about.items())]
+    columns = [labels.to_list(), *(beside.cells(at).to_list() for at in beside.places)]
 
     def rows(name: Any) -> list[int]:
-        found = next(filter(None, (named(cells, name) for cells in columns)), None)
-        return found or _beginning_with(labels, name)
+        if found := next(filter(None, (named(cells, name) for cells in columns)), None):
+            return found
+        start = re.compile(re.escape(plain_name(name)) + r"\b")
+        begun = [at for at, label in enumerate(labels) if start.match(plain_name(label))]
+        if not begun and isinstance(name, str) and "," in name:
+            return [row for part in name.split(",") for row in rows(part.strip())]
+        if len(begun) != 1:
+            cause = "Several rows begin with" if begun else "No row is called"
+            among = show_some(labels[begun] if begun else labels, 12)
+            raise InputError(f"{cause} {show(name)}. Set {option('column')} to one of {among}.")
+        return begun
 
-    if isinstance(wanted, str) and not rows(wanted):
-        wanted = [name.strip() for name in wanted.split(",")]
-    picked = {name: rows(name) for name in (wanted if is_list(wanted) else [wanted])}
-    if not picked:
-        raise InputError(f"{option('column')} is an empty list. Name at least one row.")
-    for name, own in picked.items():
-        if not own:
-            raise InputError(
-                f"No row is called {show(name)}. Set {option('column')} to one of "
-                f"{show_some(labels, 12)}."
-            )
-    return {name: np.array(own) for name, own in picked.items()}
-
-
-def _beginning_with(labels: pd.Index, name: Any) -> list[int]:
-    """Whole words count: "store 1" is not the beginning of "store 12"."""
-    start = re.compile(re.escape(plain_name(name)) + r"\b")
-    begun = [at for at, label in enumerate(labels) if start.match(plain_name(label))]
-    if len(begun) > 1:
-        raise InputError(
-            f"Several rows begin with {show(name)}: {show_some(labels[begun])}. "
-            "Give more of the label."
-        )
-    return begun
+    names = (list(wanted) if is_list(wanted) else None) or [wanted]
+    return np.asarray(pd.unique(np.concatenate([rows(name) for name in names])))

@@ -15,6 +15,7 @@ Place = Callable[[int, int], str]
 """Describes where the value of a series and a time position is, as "at position 3"."""
 
 _BLOCK = 2**16
+_HUGE = 1e308
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "boolean", "empty"}
 
 
@@ -47,41 +48,41 @@ def to_floats(raw: NDArray[Any], place: Place, copy: bool = False) -> Floats:
         return values
     if raw.dtype.kind in "biuf":
         return raw.astype(np.float64, order="C", copy=copy or not raw.flags.writeable)
-    values = np.empty(raw.shape)
-    for row, cells in enumerate(raw):
-        missing = pd.isna(cells)
-        if cells.dtype != object or pd.api.types.infer_dtype(cells) not in _NUMBER_KINDS:
-            for position in np.flatnonzero(~missing):
-                cell = cells[position]
-                number = isinstance(cell, numbers.Real | decimal.Decimal | np.bool_)
-                if not number or isinstance(cell, np.timedelta64):
-                    kind = "text, not a number" if isinstance(cell, str) else "not a real number"
-                    raise InputError(
-                        f"The value {show(cell)} {place(row, int(position))} is {kind}. "
-                        "Give counts as numbers, with NaN or None for a missing one."
-                    )
-        values[row] = np.nan
-        try:
-            values[row, ~missing] = cells[~missing]
-        except OverflowError:
-            huge = next(i for i in np.flatnonzero(~missing) if abs(cells[i]) > limits.MAX_COUNT)
-            raise _refusal(1e308, place(row, int(huge)), signed=True) from None
+    values = np.array([as_numbers(cells) for cells in raw]).reshape(raw.shape)
+    for row, position in np.argwhere(np.isinf(values))[:1]:
+        if not _is_real(cell := raw[row, position]):
+            kind = "text, not a number" if isinstance(cell, str) else "not a real number"
+            raise InputError(
+                f"The value {show(cell)} {place(int(row), int(position))} is {kind}. "
+                "Give counts as numbers, with NaN or None for a missing one."
+            )
     return values
 
 
-def frame_floats(frame: pd.DataFrame, place: Place) -> NDArray[Any]:
-    """A table's numbers as (column, row), without a copy where they are of one plain type."""
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(frame.dtypes)):
-        return np.asarray(frame.to_numpy().T)
-    values = np.empty(frame.shape[::-1])
-    for at, (_, cells) in enumerate(frame.items()):
-        values[at] = to_floats(unwrap(cells)[None], lambda _, row: place(at, row))[0]  # noqa: B023
+def _is_real(cell: Any) -> bool:
+    real = isinstance(cell, numbers.Real | decimal.Decimal | np.bool_)
+    return real and not isinstance(cell, np.timedelta64)
+
+
+def as_numbers(cells: NDArray[Any]) -> Floats:
+    """Cells of any type as floats: NaN for what is missing, and infinity for what is no number."""
+    if cells.dtype.kind in "biuf":
+        return cells.astype(np.float64)
+    present, values = ~pd.isna(cells), np.full(len(cells), np.nan)
+    values[present] = np.inf
+    if cells.dtype != object or pd.api.types.infer_dtype(cells) not in _NUMBER_KINDS:
+        present &= np.array([_is_real(cell) for cell in cells], bool)
+    try:
+        values[present] = cells[present]
+    except OverflowError:  # Python's integers have no largest.
+        values[present] = [max(min(cell, _HUGE), -_HUGE) for cell in cells[present]]
     return values
 
 
 def check_counts(values: Floats, place: Place, signed: bool) -> None:
-    """Refuse the first value of a C-ordered (series, time) array that is not a count or NaN."""
-    flat = values.reshape(-1)
+    """Refuse the first value of a (series, time) array that is not a count or NaN."""
+    order: Any = "C" if values.flags.c_contiguous else "F"
+    flat = values.ravel(order)
     least = -limits.MAX_COUNT if signed else 0
     for start in range(0, flat.size, _BLOCK):
         block = flat[start : start + _BLOCK]
@@ -90,7 +91,7 @@ def check_counts(values: Floats, place: Place, signed: bool) -> None:
         bad |= block > limits.MAX_COUNT
         first = int(bad.argmax())
         if bad[first]:
-            where = place(*divmod(start + first, values.shape[1]))
+            where = place(*map(int, np.unravel_index(start + first, values.shape, order)))
             raise _refusal(float(block[first]), where, signed)
 
 
@@ -98,11 +99,14 @@ def _refusal(value: float, where: str, signed: bool) -> InputError:
     if np.isinf(value):
         why = "is infinite. Use NaN for a missing count."
     elif value % 1:
-        why = "is not a whole number. Pass counts, not rates or averages, or round them first."
+        why = (
+            "is not a whole number. Pass counts, not rates or averages, or round them first. If "
+            "only some rows are rates, pick the others with where= (--where)."
+        )
     elif value < 0 and not signed:
         why = (
-            "is negative. Use NaN if it stands for a missing count; "
-            "for signed integers use rrc.RRINSpec."
+            "is negative. Use NaN if it stands for a missing count; for signed integers use "
+            "rrc.RRINSpec, and to net returns against sales, signed=True (--signed)."
         )
     else:
         why = f"is past the limit of {limits.MAX_COUNT:.0e} for a count. Count in larger units."

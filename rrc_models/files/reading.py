@@ -1,18 +1,24 @@
 """Counts and covariates from files as people save them and publishers ship them."""
 
-from collections.abc import Sequence
+import collections
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rrc_models.counts.conversion import as_counts
-from rrc_models.files.open_file import Options, listed, open_file
-from rrc_models.files.series_layout import find_wide_table
-from rrc_models.files.series_rows import WideRows
-from rrc_models.files.table_layout import find_table
-from rrc_models.files.time_row_values import by_time, counts_of, covariates_of
-from rrc_models.files.time_rows import Records, find_records
+from rrc_models.counts.columns import listed, named, names_in
+from rrc_models.counts.conversion import described_counts
+from rrc_models.counts.covariates import covariate_table
+from rrc_models.counts.panel import Reading
+from rrc_models.counts.row_filters import without_notes
+from rrc_models.counts.table import Table
+from rrc_models.files.file_table import FileTable
+from rrc_models.files.opening import open_table
+from rrc_models.support import InputError, option, show
 from rrc_models.support.safe_files import FilePath
 
 
@@ -21,7 +27,7 @@ def read_counts(
     *,
     column: str | int | Sequence[str | int] | None = None,
     time: str | int | Sequence[str | int] | Literal[False] | None = None,
-    series: str | int | Sequence[str | int] | None = None,
+    series: str | int | Sequence[str | int] | Literal[False] | None = None,
     gaps: str | None = None,
     signed: bool = False,
     dayfirst: bool | None = None,
@@ -34,6 +40,10 @@ def read_counts(
     header: int | None = None,
     totals: str | None = None,
     weeks: str = "iso",
+    every: str | float | None = None,
+    where: Mapping[Any, Any] | None = None,
+    duplicates: str | None = None,
+    partial: str | None = None,
 ) -> xr.DataArray:
     """Read counts from a text file or a workbook, which may be in a zip or gz file.
 
@@ -43,22 +53,11 @@ def read_counts(
     ----------
     path : str or path
         The file.
-    column : str or list of str, optional
-        The column of counts; a list, or ``"all"``, for a series from each of several. Letter case
-        does not matter. Without a header, the columns are called 1, 2, ... Where the columns are
-        times it picks rows: by their label, its beginning, or the value of a key.
-    time : str, list of str or False, optional
-        The column of time, or those that make it up, as ``("year", "week")``. False takes the
-        rows in their order.
-    series : str or list of str, optional
-        The columns that tell the series apart.
-    gaps : {"missing", "zero", "ignore"}, optional
-        What a hole in the times means. Where the columns are times, "zero" also makes each
-        blank cell a zero.
-    signed : bool
-        Allow negative integers.
-    dayfirst : bool, optional
-        Whether 01/02/2024 is the first of February.
+    column, time, series, gaps, signed, dayfirst, weeks : optional
+        As for `as_counts`. Without a header, the columns are called 1, 2, ... Where the columns
+        are times, ``gaps="zero"`` also makes each blank cell a zero.
+    every, where, totals, duplicates, partial : optional
+        As for `as_counts`.
     decimal, thousands : str, optional
         The decimal mark and the thousands separator.
     missing : str, number or list of them, optional
@@ -69,10 +68,6 @@ def read_counts(
         The sheet of a workbook, or the table in a zip file, by name or by number from 1.
     header : int, optional
         The line of the column names, from 1; 0 or False if there are none.
-    totals : {"drop", "keep"}, optional
-        What to do with a row or column that looks like totals.
-    weeks : {"iso", "mmwr"}
-        The calendar of numbered weeks: from Monday, or from Sunday as the CDC counts them.
 
     Returns
     -------
@@ -80,8 +75,7 @@ def read_counts(
         As from `as_counts`. Last rows that hold other numbers but no count are left out: they are
         future covariates.
     """
-    options = Options.among(locals())
-    return _counts(_read(path, options, column), column, signed, [])
+    return _counts(*_open(path, locals()))
 
 
 def read_covariates(
@@ -89,7 +83,7 @@ def read_covariates(
     columns: str | int | Sequence[str | int],
     *,
     time: str | int | Sequence[str | int] | Literal[False] | None = None,
-    series: str | int | Sequence[str | int] | None = None,
+    series: str | int | Sequence[str | int] | Literal[False] | None = None,
     gaps: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
@@ -101,6 +95,9 @@ def read_covariates(
     header: int | None = None,
     totals: str | None = None,
     weeks: str = "iso",
+    every: str | float | None = None,
+    where: Mapping[Any, Any] | None = None,
+    duplicates: str | None = None,
 ) -> pd.DataFrame:
     """Read columns of real numbers from a file, on the time index that its counts have.
 
@@ -114,8 +111,8 @@ def read_covariates(
         The columns to read. The result spells their names as they are given here.
     time, series, gaps, dayfirst, decimal, thousands, missing : optional
         As for `read_counts`. A filled hole is NaN, also with ``gaps="zero"``.
-    encoding, separator, sheet, header, totals, weeks : optional
-        As for `read_counts`.
+    encoding, separator, sheet, header, totals, weeks, every, where, duplicates : optional
+        As for `read_counts`. With `every`, a covariate must have one value in each period.
 
     Returns
     -------
@@ -123,46 +120,65 @@ def read_covariates(
         A float64 column for each covariate, in time order. If the series of a long table differ,
         the index has the levels `series` and `time`.
     """
-    options = Options.among(locals())
-    return _covariates(_read(path, options, None, columns), columns)
+    table, reading = _open(path, {**locals(), "inputs": columns})
+    return covariate_table(table, columns, reading)
 
 
 def read_with_inputs(
-    path: FilePath, names: list[str], *, column: Any = None, signed: bool = False, **options: Any
+    path: FilePath, names: list[str], **options: Any
 ) -> tuple[xr.DataArray, pd.DataFrame]:
     """The counts and the covariates of these `names`, which are never taken for the counts.
 
     The options are those of `read_counts`. Without names, the table of covariates is empty.
     """
     names = list(dict.fromkeys(names))
-    table = _read(path, Options(**options), column, names or None)
-    counts = _counts(table, column, signed, names)
-    return counts, _covariates(table, names).set_axis(names, axis=1) if names else pd.DataFrame()
+    table, reading = _open(path, {**options, "inputs": names})
+    counts = _counts(table, reading)
+    return counts, covariate_table(table, names, reading) if names else pd.DataFrame()
 
 
-def _read(path: FilePath, options: Options, column: Any, inputs: Any = None) -> Records | WideRows:
-    column = None if isinstance(column, str) and column.lower() == "all" else column
-    asked = listed(column, inputs, options.time, options.series)
-    file, cells = open_file(path, asked, options)
-    wide = find_wide_table(cells, listed(column, inputs), options)
-    if wide is not None:
-        return WideRows(wide, file)
-    wanted = {"column": column, "covariate": inputs}
-    table = find_table(cells, options.header, asked, file.name)
-    return find_records(table, file, {key: own for key, own in wanted.items() if own is not None})
+def _open(path: FilePath, options: dict[str, Any]) -> tuple[FileTable, Reading]:
+    reading = Reading.among(options)
+    if isinstance(reading.series, str):  # Eurostat's name for its keys ends in "\\time".
+        reading = replace(reading, series=reading.series.partition("\\")[0])
+    table = open_table(path, collections.defaultdict(lambda: None, options), reading)
+    asked = [*listed(reading.inputs), *names_in(reading.inputs)]
+    inputs = [str(table.names[at]) for name in asked for at in named(table.names, name)]
+    return table, replace(reading, inputs=tuple(inputs or listed(reading.inputs)))
 
 
-def _counts(
-    table: Records | WideRows, column: Any, signed: bool, inputs: list[str]
-) -> xr.DataArray:
-    if isinstance(table, Records):
-        return counts_of(table, column, signed, inputs)
-    given = table.file.options
-    array = table.counts(column, signed, inputs)
-    return as_counts(array, gaps=given.gaps, signed=signed, weeks=given.weeks)
+def _counts(table: FileTable, reading: Reading) -> xr.DataArray:
+    counts = described_counts(_with_empty_lines(table, reading), reading)
+    if np.isnan(counts.values[..., -1]).all() and counts.isnull().all():
+        raise InputError(
+            f"The counts have no values ({counts.attrs['read']}). Choose with {option('column')}, "
+            f"or give {option('gaps', 'zero')} if a blank is a zero."
+        )
+    labels = [str(x) for x in (counts.name or "", *counts.indexes.get("series", ()))]
+    # A detected code page cannot change a number, but it can misspell a name.
+    code_page = table.notation.code_page
+    if code_page and (label := next((x for x in labels if not x.isascii()), None)):
+        message = f"The file is not UTF-8, and was read as {code_page}. If {show(label)} is"
+        warnings.warn(f"{message} misspelt, give {option('encoding')}.", stacklevel=3)
+    return counts
 
 
-def _covariates(table: Records | WideRows, names: Any) -> pd.DataFrame:
-    if isinstance(table, Records):
-        return covariates_of(table, names)
-    return by_time(table.covariates(names), table.file.options.gaps)
+def _with_empty_lines(table: Table, reading: Reading) -> Table:
+    """In a file of one column of numbers, an empty line may be a count that was left empty."""
+    if len(table.names) > 1 or reading.gaps == "ignore" or reading.every is not None:
+        return table
+    table = without_notes(table, reading)
+    lines, steps = np.asarray(table.positions), np.diff(np.asarray(table.positions))
+    double_spaced = len(steps) > 2 and (steps == 2).all()
+    if (steps <= 1).all() or double_spaced:
+        return table
+    if reading.gaps is None:
+        raise InputError(
+            f"Line {lines[(steps > 1).argmax()] + 1} is empty, and may be a count that was left "
+            f'out. Choose with {option("gaps")}: "missing", "zero", or "ignore" to skip the line.'
+        )
+    every = np.arange(lines[0], lines[-1] + 1)
+    reading.notes.append(f"filled {len(every) - len(lines):,} of the counts as {reading.gaps}")
+    data = pd.DataFrame(table.counts([0], reading.signed).T, lines)
+    data = data.reindex(every, fill_value=0 if reading.gaps == "zero" else np.nan)
+    return replace(table, data=data, index=pd.RangeIndex(len(every)), positions=every)

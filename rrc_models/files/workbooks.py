@@ -1,9 +1,10 @@
-"""The cells of a sheet of a workbook (xlsx, xls, xlsb or ods), as text.
+"""The cells of a sheet of a workbook (xlsx, xls, xlsb or ods), as CSV text.
 
 calamine reads the values. It does not tell a formula's placeholder from a result, nor an error
 from an empty cell, so the sheet's XML is searched for those.
 """
 
+import csv
 import datetime
 import html
 import io
@@ -36,7 +37,7 @@ Flaws = tuple[dict[tuple[int, int], str], list[str]]
 """The errors of a sheet by row and column, and its cells that were never calculated."""
 
 
-def read_sheet(raw: bytes, name: str, sheet: Sheet) -> NDArray[Any]:
+def read_sheet(raw: bytes, name: str, sheet: Sheet) -> bytes:
     with damage_reported(name):
         flaws = _flaws(raw, name) if raw.startswith(ZIP) else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
@@ -68,7 +69,9 @@ def read_sheet(raw: bytes, name: str, sheet: Sheet) -> NDArray[Any]:
         table = np.pad(table, [(0, more) for more in beyond], constant_values=np.array("", object))
     for place, error in errors.items():
         table[place] = error
-    return table
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([*row, ""] for row in table)
+    return text.getvalue().encode(errors="replace")
 
 
 def _is_notes(title: str, table: NDArray[Any]) -> bool:
@@ -98,7 +101,7 @@ def _as_text(value: object) -> str:
         # A spreadsheet's times are fractions of a day, a little off the whole second.
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
-    return str(value)
+    return " ".join(str(value).split())
 
 
 def _check_span(title: str, rows: int, columns: int) -> None:

@@ -49,10 +49,23 @@ def two_keys(rng):
     return table.assign(price=rng.gamma(4, 2, len(table)).round(6))
 
 
+def orders(rng, spelling="%Y-%m-%d %H:%M:%S"):
+    """Three years of orders, each with its own number and nearly each with its own second."""
+    count = 5_000_000
+    seconds = np.sort(rng.integers(0, 3 * 365 * 86_400, count))
+    times = pd.Timestamp("2022-01-01") + pd.to_timedelta(seconds, "s")
+    table = pd.DataFrame({"order": [f"A{i:07}" for i in range(count)]})
+    table["placed"] = times.strftime(spelling)
+    table["item"] = rng.choice([f"item_{i}" for i in range(500)], count)
+    return table.assign(quantity=rng.integers(1, 5, count), price=rng.gamma(4, 2, count).round(2))
+
+
 CASES = {
     "M5: 30,490 rows by 1,941 days": (m5, [""]),
     "5 million rows: unique_id, ds, y": (one_key, [""]),
     "5 million rows: two keys and a price": (two_keys, ["series='store,item'", ""]),
+    "5 million orders, to the second": (orders, ["every='D'", "every='D', series='item'"]),
+    "5 million orders, to the day": (lambda rng: orders(rng, "%Y-%m-%d"), ["every='D'"]),
 }
 
 
@@ -61,7 +74,8 @@ def best(call, path):
     start = Path(path).with_name("start.csv")
     with open(path) as whole:
         start.write_text("".join(itertools.islice(whole, 50)))
-    code = MEASURE.format(warm=call.format(repr(str(start))), call=call.format(repr(path)))
+    warm = call.replace("every=", "partial='keep', every=").format(repr(str(start)))
+    code = MEASURE.format(warm=warm, call=call.format(repr(path)))
     return np.min([in_new_process(code) for _ in range(3)], axis=0)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from rrc_models.files import archives, delimited
+from rrc_models.files import archives, opening
 from rrc_models.files.reading import read_counts, read_covariates, read_with_inputs
 from rrc_models.support.errors import InputError
 
@@ -180,6 +180,5 @@ def test_blocks_give_the_same_results_and_refusals(file, monkeypatch, marks, cel
     path = file("Sales\n" + long_text(*marks).replace("1110", cell) + "\nSource: a till\n")
     whole = outcome(path)
     assert cell != "1110" or "007,1080.0" in whole[0]
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", 600)
-    monkeypatch.setattr(delimited, "FIRST_BLOCK_LINES", 20)
+    monkeypatch.setattr(opening, "FIRST_RECORDS", 20)
     assert outcome(path) == whole

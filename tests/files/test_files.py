@@ -207,7 +207,7 @@ def test_spellings_of_a_missing_value(file, word, value):
             {"time": "b"},
             [2, 1],
         ),
-        ("t,id,n\n1,NA,1\n1,007,2\n2,NA,3", "--column", {"series": "id"}, [[1, 3], [2, NAN]]),
+        ("t,id,n\n1,NA,1\n1,7,2\n2,NA,3", "--series", {"series": "id"}, [[1, 3], [2, NAN]]),
     ],
 )
 def test_an_option_settles_what_is_ambiguous(file, content, message, options, values):
