@@ -65,6 +65,7 @@ def _read(given: Given, *models: Spec | Estimator) -> options.Data:
     """Without models, read what `auto` needs."""
     data = options.read(given, *models or [rrc.ModelSpec(terms=options.other_terms(given))])
     output.check_targets(given)
+    _say("Read", data.counts.attrs["read"])
     return data
 
 

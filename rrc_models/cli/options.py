@@ -35,7 +35,8 @@ VARIANTS: Given = {
 }
 STRUCTURES: Given = VARIANTS | {"poisson": rrc.Poisson, "negative-binomial": rrc.NegativeBinomial}
 _READING = (
-    "time weeks gaps dayfirst decimal thousands missing encoding separator sheet header totals"
+    "time weeks gaps dayfirst decimal thousands missing encoding separator sheet header totals "
+    "every duplicates partial"
 )
 _COMPILING = ("method", "covariance", "space", "skip", "shared", "chains")
 _MODEL = "order link sigma mvs fixed initial variance_order specs model"
@@ -65,11 +66,18 @@ file_options = _together(
     option(
         "--column",
         multiple=True,
-        help="The column of counts, or the row where columns are times. Repeat it, or say 'all'.",
+        help="The column of counts, or the row where columns are times. Repeat it, or say 'all'. "
+        "With --every, 'rows' counts the rows.",
     ),
     option("--time", help="The time column, two such as year,week, or 'none' for the row order."),
     option("--no-time", is_flag=True, help="Take the rows in their order."),
-    option("--series", multiple=True, help="A column that tells series apart. Repeat it."),
+    option(
+        "--series", multiple=True, help="A column that tells series apart, or 'none'. Repeat it."
+    ),
+    option("--every", help="Sum the rows to a period, such as h, D, W or M."),
+    option(
+        "--where", multiple=True, metavar="COLUMN=VALUE", help="Take only such rows. Repeat it."
+    ),
     option(
         "--weeks",
         type=_Name(["iso", "mmwr"]),
@@ -86,6 +94,10 @@ file_options = _together(
     option("--sheet", help="The sheet of a workbook or the table in a zip, by name or number."),
     option("--header", type=int, help="The line of the column names, or 0 for none."),
     option("--totals", type=_Name(["drop", "keep"]), help="What to do with totals."),
+    option("--duplicates", type=_Name(["drop", "keep"]), help="What to do with repeated rows."),
+    option(
+        "--partial", type=_Name(["drop", "keep"]), help="What to do with a period covered in part."
+    ),
 )
 model_options = _together(
     option("--order", help="p1,p2, such as 2,1. Join a list of lags with +, as in 1+52,1."),
@@ -354,6 +366,16 @@ class Data:
     inputs: Given
 
 
+def _where(texts: tuple[str, ...]) -> dict[str, list[str]] | None:
+    """Return the values of --where by column. Those of one column are alternatives."""
+    where: dict[str, list[str]] = {}
+    for name, equals, value in (text.partition("=") for text in texts):
+        if not equals:
+            raise InputError(f"--where takes COLUMN=VALUE, such as unit=cases, not {name!r}.")
+        where.setdefault(name.strip(), []).append(value.strip())
+    return where or None
+
+
 def read(given: Given, *models: Spec | Estimator) -> Data:
     """Read what these models need from the file."""
     specs = list(map(spec_in, models))
@@ -362,6 +384,11 @@ def read(given: Given, *models: Spec | Estimator) -> Data:
         options["time"] = False
     for name in ("column", "series"):
         options[name] = given[name][0] if len(given[name]) == 1 else list(given[name]) or None
+    if given["series"] == ("none",):
+        options["series"] = False
+    if re.fullmatch(r"\d+", given["every"] or ""):
+        options["every"] = int(given["every"])
+    options["where"] = _where(given["where"])
     names, exposure = covariate_names(*specs), given["exposure"]
     signed = any(spec.signed for spec in specs)
     counts, table = read_with_inputs(

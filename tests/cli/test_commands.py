@@ -160,6 +160,7 @@ def test_a_formula_stays_text(run, tmp_path, states):
         (["fit", "absent.csv"], "absent.csv"),
         (["fit", BELTS], "--column"),
         (["fit", STRIKES, "--order", "2"], "--order"),
+        (["fit", STRIKES, "--where", "unit"], "COLUMN=VALUE"),
         (["fit", STRIKES, "--link", "probit"], "probit"),
         (["fit", STRIKES, "--output", STRIKES], "overwrite"),
         (["forecast", STRIKES, "--quantiles", "5,95"], "outside (0, 1)"),
@@ -286,3 +287,24 @@ def test_running_totals_and_cycles(run, tmp_path):
     told = first_mean("--column", "so_far", "--structural", "--cycle", "--running-total")
     assert_allclose(told - steps.sum(), true, rtol=0.15)
     assert "--structural" in run("fit", path, "--column", "new", "--cycle", fails=True)
+
+
+@pytest.mark.parametrize("command", ["fit", "compare", "forecast", "backtest"])
+def test_every_command_sums_picked_rows_and_says_what_it_read(
+    monkeypatch, capsys, tmp_path, command
+):
+    days = pd.date_range("2024-01-01", periods=7 * 40 + 2).repeat(3)
+    log = pd.DataFrame({"date": days, "status": ["paid", "sent", "void"] * (len(days) // 3)})
+    log["qty"] = np.random.default_rng(0).integers(1, 9, len(log))
+    log.to_csv(tmp_path / "a.csv", index=False)
+    words = "--where status=paid --where status=sent --series none --every W --order 1,0 --json"
+    monkeypatch.setattr(sys, "argv", ["rrc", command, str(tmp_path / "a.csv"), *words.split()])
+    with warnings.catch_warnings():
+        main()
+    out, err = capsys.readouterr()
+    assert json.loads(out)
+    assert err.splitlines()[0] == (
+        "Read: 1 series of 40 weeks, 2024-01-01 to 2024-09-30; time from 'date'; counts from 'qty';"
+        " summed over 'status'; kept the 564 of 846 rows where 'status' is 'paid' or 'sent'; summed"
+        " 564 values to weeks; dropped 2024-10-07, which the rows cover only in part"
+    )
