@@ -22,6 +22,7 @@ nav:
       - pipelines.md
       - tscount.md
   - Look up:
+      - table-rules.md
       - accuracy.md
       - structural-model.md
       - results.md
