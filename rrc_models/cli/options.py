@@ -36,7 +36,7 @@ VARIANTS: Given = {
 STRUCTURES: Given = VARIANTS | {"poisson": rrc.Poisson, "negative-binomial": rrc.NegativeBinomial}
 _READING = (
     "time weeks gaps dayfirst decimal thousands missing encoding separator sheet header totals "
-    "every duplicates partial"
+    "every duplicates partial censored"
 )
 _COMPILING = ("method", "covariance", "space", "skip", "shared", "chains")
 _MODEL = "order link sigma mvs fixed initial variance_order specs model"
@@ -94,6 +94,7 @@ file_options = _together(
     option("--sheet", help="The sheet of a workbook or the table in a zip, by name or number."),
     option("--header", type=int, help="The line of the column names, or 0 for none."),
     option("--totals", type=_Name(["drop", "keep"]), help="What to do with totals."),
+    option("--censored", help="A column that is true where a count means 'at least', as sold out."),
     option("--duplicates", type=_Name(["drop", "keep"]), help="What to do with repeated rows."),
     option(
         "--partial", type=_Name(["drop", "keep"]), help="What to do with a period covered in part."

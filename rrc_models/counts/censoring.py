@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.panel import Panel
-from rrc_models.counts.ranges import ENDS, ends_of, from_ends
-from rrc_models.support import Floats, InputError, limits, show
-
-OPEN_END = float(limits.MAX_COUNT)  # It stands for infinity while upper ends are read as counts.
+from rrc_models.counts.panel import Panel, Reading
+from rrc_models.counts.ranges import ENDS, OPEN_END, ends_of, from_ends
+from rrc_models.support import Floats, InputError, option, show
 
 
 def by_either_end(data: Any) -> tuple[Any, Any] | None:
@@ -56,3 +54,20 @@ def with_censored(panel: Panel, flags: Floats) -> Panel:
 def _place(panel: Panel, s: int, t: int) -> str:
     whose = "" if panel.labels.series is None else f" of series {show(panel.labels.series[s])}"
     return f"at time {show(panel.labels.time[t])}{whose}"
+
+
+def flags_of(data: Any, censored: Any, reading: Reading) -> Any:
+    """Return the values of `censored` for counts that are no table with such a column."""
+    if reading.every is not None:
+        raise InputError(
+            f"With {option('every')}, {option('censored')} must name a column of the rows."
+        )
+    if not isinstance(censored, str):
+        return censored
+    if censored not in (
+        data.variables if isinstance(data, xr.Dataset) else getattr(data, "coords", ())
+    ):
+        raise InputError(
+            f"{option('censored', censored)} names no column of these counts. Pass the values."
+        )
+    return data[censored].reset_coords(drop=True)

@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.arrays import from_array, from_data_array, variable_of
-from rrc_models.counts.censoring import between_ends, by_either_end, with_censored
-from rrc_models.counts.covariates import align, read_columns, read_input
+from rrc_models.counts.censoring import between_ends, by_either_end, flags_of, with_censored
+from rrc_models.counts.covariates import align, read_input
 from rrc_models.counts.frames import from_table
 from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Panel, Reading, Source
-from rrc_models.counts.ranges import ENDS
+from rrc_models.counts.ranges import ENDS, range_in
 from rrc_models.counts.summing import lay_out
 from rrc_models.counts.table import Table
 from rrc_models.counts.time_columns import row_labels
@@ -39,6 +39,7 @@ def as_counts(
     totals: str | None = None,
     duplicates: str | None = None,
     partial: str | None = None,
+    censored: Any = None,
 ) -> xr.DataArray:
     """Check counts and put them in time order.
 
@@ -74,12 +75,17 @@ def as_counts(
     totals, duplicates, partial : {"drop", "keep"}, optional
         What to do with totals, with rows that repeat another in every cell, and with a first or
         last period that the rows cover only in part. Such a period is dropped by default.
+    censored : label or table, optional
+        Where a count means "at least so many", as on a day that sold out: the name of a column of
+        true and false, or a table like the counts.
 
     Returns
     -------
     xarray.DataArray
         A float64 copy with dimensions (time) or (series, time), and NaN for missing counts.
         Its attribute `read` says how a table was read, and what was dropped, summed or filled.
+        A count that is only a range, such as "<5", is NaN, with its ends in the coordinates
+        `at_least` and `at_most`.
 
     Examples
     --------
@@ -88,7 +94,9 @@ def as_counts(
     """
     reading = Reading.among(locals())
     if isinstance(data, xr.Dataset):
-        data, reading = variable_of(data, reading), replace(reading, column=None)
+        flags = None if censored is None else flags_of(data, censored, reading)
+        data = variable_of(data.set_coords([x for x in ENDS if x in data]), reading)
+        reading = replace(reading, column=None, censored=flags)
     array = described_counts(data, reading)
     if isinstance(data, xr.DataArray):
         array.name, array.attrs = data.name, data.attrs | array.attrs
@@ -101,6 +109,7 @@ def described_counts(data: object, reading: Reading) -> xr.DataArray:
     time, array = panel.labels.time, panel.array()
     span = f"{len(time):,} {step_name(time)}, {show(time[0])} to {show(time[-1])}"
     line = "; ".join([f"{len(panel.values):,} series of {span}", *reading.notes])
+    array.attrs |= {} if panel.censored is None else {"censored": panel.censored}
     return array.assign_attrs(read=line) if reading.notes else array
 
 
@@ -117,7 +126,7 @@ def to_panel(
 
     Parameters
     ----------
-    data, signed
+    data, signed, censored
         As in `as_counts`. The panel's values may share the memory of `data`.
     inputs
         The names of columns that are covariates or the exposure, and so no counts.
@@ -126,29 +135,38 @@ def to_panel(
     lazy
         Whether a Dask-backed array of many series stays lazy.
     """
-    if censored is not None:
-        named = [censored] * isinstance(censored, str)
-        panel = to_panel(data, signed=signed, inputs=[*inputs, *named], like=like)
-        source = (
-            read_columns(panel.table, named, panel.labels)[censored]
-            if named
-            else read_input("censored", censored, panel.labels)
-        )
-        return with_censored(panel, align("censored", source, panel.labels))
-    reading = Reading.after(like, signed=signed, inputs=tuple(inputs))
+    reading = Reading.after(like, signed=signed, inputs=tuple(inputs), censored=censored)
     panel = _through(data, reading, copy=False, lazy=lazy)
     single = panel.is_lazy and panel.labels.series is None
     return _through(data, reading, copy=False, lazy=False) if single else panel
 
 
 def _through(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
-    held = data
+    """Read the counts. If some are ranges, that gave their lower ends; the upper ones follow."""
+    given = data = to_pandas(data)
+    name = reading.censored if isinstance(reading.censored, str) else None
+    flags, in_table = reading.censored, isinstance(data, pd.DataFrame | Table)
+    if name is not None and in_table:
+        flags, reading = None, replace(reading, inputs=(*reading.inputs, name))
+    elif flags is not None:
+        flags, reading = flags_of(data, flags, reading), replace(reading, censored=None)
     if isinstance(data, xr.Dataset) and ENDS[0] in data.variables:
-        held = variable_of(data.set_coords([x for x in ENDS if x in data]), reading)
-    if ends := by_either_end(held):
-        low, high = (_through(x, reading, copy, False) for x in ends)
-        return replace(between_ends(low, high.values), table=data)
-    data = to_pandas(data)
+        data = variable_of(data.set_coords([x for x in ENDS if x in data]), reading)
+    ends, lazy = by_either_end(data), lazy and flags is None
+    panel = _exact(ends[0] if ends else data, reading, copy, lazy and not ends)
+    if ends or reading.ranged:
+        upper = replace(reading, upper=True, notes=[], ranged=[])
+        panel = between_ends(panel, _exact(ends[1] if ends else data, upper, False, False).values)
+    if flags is not None:
+        source = read_input("censored", flags, panel.labels)
+        panel = with_censored(panel, align("censored", source, panel.labels))
+    if panel.ranges is not None and (reading.ranged or flags is not None):
+        reading.notes.append(f"read {np.isfinite(panel.ranges[0]).sum():,} of the counts as ranges")
+    name = name or (given.attrs.get("censored") if isinstance(given, xr.DataArray) else None)
+    return replace(panel, table=given if ends else panel.table, censored=name)
+
+
+def _exact(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
     source = _source(data, reading)
     values, time, series = source.values, source.time, source.series
     lazy = lazy and hasattr(values, "dask") and values.dtype.kind in "biuf"
@@ -210,7 +228,9 @@ def _source(data: Any, reading: Reading) -> Source:
     of_rows = any(x is not None for x in (reading.where, reading.totals, reading.duplicates))
     if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
         data = data.to_frame("y" if data.name in (None, *data.index.names) else data.name)
-    elif isinstance(data, pd.Series) and (of_rows or reading.every or reading.time is False):
+    elif isinstance(data, pd.Series) and (
+        of_rows or reading.every or reading.time is False or _has_ranges(data)
+    ):
         data = data.to_frame("" if data.name is None else data.name)
         reading = replace(reading, column=data.columns[0]) if reading.column is None else reading
     if isinstance(data, pd.DataFrame | Table):
@@ -223,6 +243,10 @@ def _source(data: Any, reading: Reading) -> Source:
             f"data is a {type(data).__name__}. Leave them out, or pass a DataFrame."
         )
     return _from_series(data, reading) if isinstance(data, pd.Series) else from_array(data)
+
+
+def _has_ranges(data: "pd.Series[Any]") -> bool:
+    return data.dtype.kind == "O" and any(map(range_in, data))
 
 
 def _from_series(data: "pd.Series[Any]", reading: Reading) -> Source:

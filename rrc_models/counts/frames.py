@@ -41,7 +41,7 @@ def from_table(table: Table, reading: Reading) -> Source:
     _refuse_mixed_sums(roles, chosen)
     _note_roles(roles, chosen, reading)
     table = roles.table
-    values = table.counts(chosen, reading.signed) if chosen else np.ones((1, len(table)))
+    values = table.counts(chosen, reading) if chosen else np.ones((1, len(table)))
     past = _without_future(roles, chosen, values, reading)
     owner = roles.owner[past] if roles.keys else None
     time = None if roles.time is None else roles.time[past]

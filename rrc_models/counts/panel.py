@@ -117,6 +117,7 @@ class Panel:
     named: bool = True
     table: Any = None
     ranges: Floats | None = None
+    censored: str | None = None  # the column that marked them, which later tables may have too
 
     @property
     def is_lazy(self) -> bool:
@@ -160,9 +161,12 @@ class Reading:
     totals: str | None = None
     duplicates: str | None = None
     partial: str | None = None
+    censored: Any = None
+    upper: bool = False  # whether a range is read by its upper end; see `censoring`
     inputs: tuple[str, ...] = ()
     like: Labels | None = None
     notes: list[str] = field(default_factory=list)
+    ranged: list[Hashable] = field(default_factory=list)  # the columns in which ranges were met
 
     def __post_init__(self) -> None:
         check_weeks(self.weeks)

@@ -4,6 +4,7 @@ Such a count is NaN, and its ends stand beside it as `at_least` and `at_most`, w
 infinite. As an array the ranges are (2, series, time), with NaN wherever there is none.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +12,13 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.other_tables import to_pandas
-from rrc_models.support import Arrays, Floats, Mask
+from rrc_models.support import Arrays, Floats, Mask, limits
 
 ENDS = ("at_least", "at_most")
+OPEN_END = float(limits.MAX_COUNT)  # It stands for infinity while upper ends are read as counts.
+_RANGE = re.compile(
+    r"\s*(?:([<>]=?|[\u2264\u2265]) ?(\d+)|(\d+)(?: ?\+| ?(?:[-\u2013]|to) ?(\d+)))\s*"
+)
 
 
 def ends_of(values: Floats, ranges: Floats | None) -> Floats:
@@ -80,3 +85,17 @@ def censored_in(result: xr.Dataset, table: Any, censored: Any) -> Any:
     name = result.attrs.get("censored")
     has_it = name is not None and name in list(getattr(to_pandas(table), "columns", ()))
     return name if censored is None and has_it else censored
+
+
+def range_in(cell: Any) -> tuple[float, float] | None:
+    """Return the ends of a cell such as "<5", ">=100", "100+" or "1-4"."""
+    found = _RANGE.fullmatch(cell) if isinstance(cell, str) else None
+    if found is None:
+        return None
+    sign, bound, low, high = found.groups()
+    if sign is None:
+        return float(low), float(high or OPEN_END)
+    strict = sign in "<>"
+    return (
+        (0.0, float(bound) - strict) if sign[0] in "<\u2264" else (float(bound) + strict, OPEN_END)
+    )

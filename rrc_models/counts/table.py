@@ -10,13 +10,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from rrc_models.counts.columns import named
+from rrc_models.counts.panel import Reading
+from rrc_models.counts.ranges import OPEN_END, range_in
 from rrc_models.counts.series_keys import levels_of
 from rrc_models.counts.values import as_numbers, check_counts, unwrap
-from rrc_models.support import Floats, InputError, Ints, show, show_some
+from rrc_models.support import Floats, InputError, Ints, Mask, option, show, show_some
 from rrc_models.timeline.dates import looks_like_clock, looks_like_date, mostly
 
 _SAMPLE_ROWS = 1000
-_NUMERAL = re.compile(r"\s*[<>~\u2264]? ?[-+]?\d[\d.,' ]*(\*+| [a-z])?\s*")
+_TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0)
+_TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0.0)
+_NUMERAL = re.compile(r"\s*[<>~\u2264\u2265]?=? ?[-+]?\d[\d.,' ]*(\*+| [a-z])?\s*")
 
 
 class Content(enum.Enum):
@@ -170,15 +175,55 @@ class Table:
             "rrc.as_counts, name it in series= or time=, or pick the counts with column=."
         )
 
-    def checked_numbers(self, places: list[int], counts: bool = False) -> Floats:
-        values = self.numbers(places, counts)
+    def checked_numbers(self, places: list[int]) -> Floats:
+        self._refuse_unread(places, values := self.numbers(places))
+        return values
+
+    def _refuse_unread(self, places: list[int], values: Floats) -> None:
         if (unread := np.isinf(values)).any():
             row, column = divmod(int(unread.T.argmax()), len(places))
             raise self.no_number(row, places[column])
+
+    def counts(self, places: list[int], reading: Reading) -> Floats:
+        """Columns as checked counts. This is the one place where a table's cells become counts."""
+        values, names = self.numbers(places, counts=True), [self.names[x] for x in places]
+        for j in np.flatnonzero(np.isinf(values).any(axis=1)):
+            values = np.require(values, requirements=["O", "W"])  # It may be the user's memory.
+            self._read_ranges(places[j], values[j], reading)
+        self._refuse_unread(places, values)
+        check_counts(
+            values, lambda at, row: f"{self.where(row)} in column {show(names[at])}", reading.signed
+        )
+        if isinstance(reading.censored, str):
+            reading.ranged.append(reading.censored)
+            flags = self._flags(reading.censored, np.asarray(~np.isnan(values).all(axis=0)))
+            values = (
+                np.where(flags & ~np.isnan(values), OPEN_END, values) if reading.upper else values
+            )
         return values
 
-    def counts(self, places: list[int], signed: bool) -> Floats:
-        """Columns as checked counts. This is the one place where a table's cells become counts."""
-        values, names = self.checked_numbers(places, counts=True), self.columns[places]
-        check_counts(values, lambda k, row: f"{self.where(row)} in column {show(names[k])}", signed)
-        return values
+    def _read_ranges(self, at: int, values: Floats, reading: Reading) -> None:
+        """Write in one end of each range. Beside ranges, digits in text are counts."""
+        codes, cells = pd.factorize(self.cells(at)[unread := np.isinf(values)])
+        if not any(ends := [range_in(cell) for cell in cells]):
+            return
+        reading.ranged.append(self.names[at])
+        plain = [float(x) if str(x).strip().isdecimal() else np.inf for x in cells]
+        own = [end[reading.upper] if end else x for end, x in zip(ends, plain, strict=True)]
+        values[unread] = np.array(own)[codes]
+
+    def _flags(self, name: str, counted: Mask) -> Mask:
+        if len(places := named(self.names, name)) != 1:
+            raise InputError(
+                f"{option('censored', name)} must name one column beside the counts. Where a row "
+                "or a column is a series, pass a table like the counts."
+            )
+        codes, cells = pd.factorize(self.cells(places[0]))
+        truths = [_TRUTHS.get(str(x).strip().lower(), np.nan) for x in cells]
+        flags = np.array([*truths, np.nan])[codes]
+        for row in np.flatnonzero(counted & np.isnan(flags))[:1]:
+            raise InputError(
+                f"The column {show(name)} has {show(self.cells(places[0]).iloc[row])} "
+                f"{self.where(row)}. Give true or false for every count: true for 'at least'."
+            )
+        return np.asarray(flags == 1)

@@ -34,7 +34,7 @@ def stacked_calendar(table: Table, reading: Reading) -> Table:
     roles = {role(years.name), role(parts.name)}
     if "year" not in roles or not roles & _PARTS:
         return table
-    values = table.counts(list(range(beside, len(table.names))), reading.signed)
+    values = table.counts(list(range(beside, len(table.names))), reading)
     return Table.of(pd.DataFrame(values.T, years, parts).stack().dropna().to_frame("count"))
 
 
@@ -59,7 +59,7 @@ def from_rows(table: Table, reading: Reading, counts: bool = False) -> Source | 
             f"{option('column')} or {option('where')}."
         )
     time = pd.RangeIndex(len(time)) if reading.time is False else time
-    values = table.counts(places, reading.signed).T if counts else table.checked_numbers(places).T
+    values = table.counts(places, reading).T if counts else table.checked_numbers(places).T
     keyed = [f"keys {show_some(beside.names[at] for at in keys)}"] if keys else []
     reading.notes[:0] = ["time from the header", *keyed, "a row a series"]
     if counts and reading.gaps == "zero" and table.is_file:  # In memory, NaN always means unknown.

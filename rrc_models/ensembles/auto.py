@@ -195,9 +195,9 @@ def auto(
     whole = functools.partial(in_chunks, fit, progress=progress) if keep == "state" else fit
     if panel.is_lazy:
         ensemble = lazy.map_chunks(functools.partial(_on_chunk, whole, exogenous), panel.array())
-        return with_arguments(ensemble, options, censored)
+        return with_arguments(ensemble, options, panel)
     ensemble = whole(panel, exogenous)
     plain, own = (np.atleast_1d(ensemble["status"].isel(model=i).to_numpy()) for i in (0, -1))
     warn_of_fallbacks(np.where(pool | _lacks_counts(plain), own, plain))
     warn_of_unseen(own)
-    return with_arguments(ensemble, options, censored)
+    return with_arguments(ensemble, options, panel)

@@ -180,7 +180,7 @@ def compare(
     table = rank(stack_models(rows), criterion)
     if labels.series is not None:
         warn_of_fallbacks(table["status"].to_numpy())
-    return with_arguments(table, options, censored)
+    return with_arguments(table, options, panel)
 
 
 def best(table: xr.Dataset) -> xr.Dataset:

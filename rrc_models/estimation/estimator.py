@@ -158,12 +158,12 @@ class Estimator(Part):
         options = after_pooling(compiled(self), panel, options)
         if panel.is_lazy:
             fit = lazy.map_chunks(functools.partial(self._fit_chunk, options), panel.array())
-            return with_arguments(fit, options, censored)
+            return with_arguments(fit, options, panel)
         fit = fit_panel(compiled(self), panel, options)
         if panel.labels.series is not None or panel.ranges is not None:
             warn_of_fallbacks(fit["status"].to_numpy())
         warn_of_unseen(fit["status"].to_numpy())
-        return with_arguments(fit, options, censored)
+        return with_arguments(fit, options, panel)
 
     def _fit_chunk(self, options: FitOptions, counts: xr.DataArray) -> xr.Dataset:
         return fit_panel(compiled(self), to_panel(counts, signed=self.spec.signed), options)

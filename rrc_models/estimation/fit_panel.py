@@ -76,7 +76,7 @@ def fit_dataset(
     return build(arrays, labels, indexes, shared, spec=text or model.text)
 
 
-def with_arguments(fit: xr.Dataset, options: FitOptions, censored: Any) -> xr.Dataset:
+def with_arguments(fit: xr.Dataset, options: FitOptions, panel: Panel) -> xr.Dataset:
     """Keep in a fit what later calls need: the neighbours, future inputs, the `censored` column."""
     fit = with_future(with_graph(fit, options.graph), options.exogenous)
-    return fit.assign_attrs(censored=censored) if isinstance(censored, str) else fit
+    return fit if panel.censored is None else fit.assign_attrs(censored=panel.censored)

@@ -14,6 +14,7 @@ from rrc_models.counts.columns import listed, named, names_in
 from rrc_models.counts.conversion import described_counts
 from rrc_models.counts.covariates import covariate_table
 from rrc_models.counts.panel import Reading
+from rrc_models.counts.ranges import ENDS
 from rrc_models.counts.row_filters import without_notes
 from rrc_models.counts.table import Table
 from rrc_models.files.file_table import FileTable
@@ -44,6 +45,7 @@ def read_counts(
     where: Mapping[Any, Any] | None = None,
     duplicates: str | None = None,
     partial: str | None = None,
+    censored: str | None = None,
 ) -> xr.DataArray:
     """Read counts from a text file or a workbook, which may be in a zip or gz file.
 
@@ -56,7 +58,7 @@ def read_counts(
     column, time, series, gaps, signed, dayfirst, weeks : optional
         As for `as_counts`. Without a header, the columns are called 1, 2, ... Where the columns
         are times, ``gaps="zero"`` also makes each blank cell a zero.
-    every, where, totals, duplicates, partial : optional
+    every, where, totals, duplicates, partial, censored : optional
         As for `as_counts`.
     decimal, thousands : str, optional
         The decimal mark and the thousands separator.
@@ -149,7 +151,11 @@ def _open(path: FilePath, options: dict[str, Any]) -> tuple[FileTable, Reading]:
 
 def _counts(table: FileTable, reading: Reading) -> xr.DataArray:
     counts = described_counts(_with_empty_lines(table, reading), reading)
-    if np.isnan(counts.values[..., -1]).all() and counts.isnull().all():
+    if (
+        np.isnan(counts.values[..., -1]).all()
+        and counts.isnull().all()
+        and ENDS[0] not in counts.coords
+    ):
         raise InputError(
             f"The counts have no values ({counts.attrs['read']}). Choose with {option('column')}, "
             f"or give {option('gaps', 'zero')} if a blank is a zero."
@@ -179,6 +185,6 @@ def _with_empty_lines(table: Table, reading: Reading) -> Table:
         )
     every = np.arange(lines[0], lines[-1] + 1)
     reading.notes.append(f"filled {len(every) - len(lines):,} of the counts as {reading.gaps}")
-    data = pd.DataFrame(table.counts([0], reading.signed).T, lines)
+    data = pd.DataFrame(table.counts([0], reading).T, lines)
     data = data.reindex(every, fill_value=0 if reading.gaps == "zero" else np.nan)
     return replace(table, data=data, index=pd.RangeIndex(len(every)), positions=every)

@@ -27,14 +27,14 @@ _LAST_DAY = np.datetime64("9999-12-31")
 class Grid:
     """`places` of the labels, the first at 0, and the function from any places to `labels`.
 
-    On a grid of calendar months, `months` is the step, and `mask_closed` says that a label is
+    On a grid of calendar months, `months` is the step, and `closing` says that a label is
     the end of its period.
     """
 
     places: Ints
     labels: Labeller
     months: int = 0
-    mask_closed: bool = False
+    closing: bool = False
 
     @property
     def size(self) -> int:
@@ -205,7 +205,7 @@ def _date_grid(time: pd.DatetimeIndex) -> Grid | None:
             by_months = None
         if by_months is None:
             return _offset_grid(time, declared)
-        return _offset_grid(time, declared, by_months.months, by_months.mask_closed)
+        return _offset_grid(time, declared, by_months.months, by_months.closing)
     grids = [by_months, _day_grid(days, on_days)] if daily else _clock_grids(time, wall)
     best = min(filter(None, grids), key=lambda grid: grid.size, default=None)
     if daily and len(time) > 3 and (best is None or not best.complete):
@@ -266,8 +266,8 @@ def _month_grid(days: Ints, label: Labeller) -> Grid | None:
     fitting = next((entry for entry in rules if (entry[0](months) == days).all()), None)
     if fitting is None:
         return None
-    rule, mask_closed = fitting
-    return _even_grid(months, lambda numbers: label(rule(numbers)), months=True, end=mask_closed)
+    rule, closing = fitting
+    return _even_grid(months, lambda numbers: label(rule(numbers)), months=True, end=closing)
 
 
 def _day_grid(days: Ints, label: Labeller, lone_step: int = 0) -> Grid | None:

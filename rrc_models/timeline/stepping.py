@@ -172,7 +172,7 @@ def as_moment(at: Any, zone: datetime.tzinfo | None, weeks: str = "iso") -> pd.T
 
 def _locate_date(time: pd.DatetimeIndex, moment: pd.Timestamp, at: object) -> int:
     grid = find_grid(time)
-    if grid and grid.months and (grid.mask_closed or grid.months == 1):
+    if grid and grid.months and (grid.closing or grid.months == 1):
         months = pd.Index(wall_clock(time).astype("M8[M]").astype(np.int64))
         month = (moment.year - 1970) * 12 + moment.month - 1 + grid.months - 1
         if month >= months[0]:

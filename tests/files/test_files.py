@@ -192,9 +192,9 @@ def test_spellings_of_a_missing_value(file, word, value):
         (CLEAN.replace("1200", "-999"), "-999 on line 3.*negative", {"missing": -999}, [3, NAN, 0]),
         (CLEAN.replace("1200", "-2"), "RRINSpec", {"signed": True}, [3, -2, 0]),
         (
-            CLEAN.replace(",3", ",<5"),
-            "'<5' on line 2.*--missing",
-            {"missing": "<5"},
+            CLEAN.replace(",3", ",n.r."),
+            "'n.r.' on line 2.*--missing",
+            {"missing": "n.r."},
             [NAN, 1200, 0],
         ),
         (CLEAN + "2024-02-05,1", "2024-01-29 is absent", {"gaps": "zero"}, [3, 1200, 0, 0, 1]),

@@ -212,5 +212,5 @@ def test_bad_ranges_are_named(table):
                 at_least=("time", [np.nan, 9, 1]), at_most=("time", [np.nan, 2, 6])
             )
         )
-    with pytest.raises(rrc.InputError, match="censored is 2 at time 2023-01-01"):
+    with pytest.raises(rrc.InputError, match="has 2 at position 0"):
         rrc.auto(table.assign(sold_out=2), censored="sold_out")
