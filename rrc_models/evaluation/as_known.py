@@ -1,0 +1,86 @@
+"""A backtest's origins, fits and baselines where the counts were revised: as known at the time."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rrc_models.evaluation.baselines import baseline
+from rrc_models.nowcasting.steps import instants
+from rrc_models.nowcasting.versions import Versions
+from rrc_models.support import Floats, InputError, Mask, show
+from rrc_models.timeline.grid import is_numeric
+
+Fitter = Callable[..., xr.Dataset]
+
+
+def published_sizes(versions: Versions, sizes: range) -> list[int]:
+    """Return the numbers of times that some version had, within `sizes` and a step apart."""
+    found: list[int] = []
+    for size in np.unique(versions.lengths).tolist():
+        if (found[-1] + sizes.step if found else sizes.start) <= size < sizes.stop:
+            found.append(size)
+    if not found:
+        time = versions.counts.get_index("time")
+        raise InputError(
+            f"No version ends between {show(time[sizes.start - 1])} and "
+            f"{show(time[sizes.stop - 2])}, so there is no origin. Lower initial or horizon, or "
+            "give earlier versions."
+        )
+    return found
+
+
+def check_refits(refit_every: int | None, default: int) -> int:
+    """A new version changes earlier counts, so that no fit can simply go on."""
+    if refit_every not in (1, default):
+        raise InputError("With as_of=, every origin gets a new fit. Leave refit_every out.")
+    return 1
+
+
+def fitter_as_known(fitter: Fitter, versions: Versions, learns: bool) -> Fitter:
+    """Return a fitter that takes only the times from its counts, and the values from the first
+    version that had them all. One that `learns` also gets the versions before that."""
+    time = versions.counts.get_index("time")
+
+    def fit(final: xr.DataArray, **inputs: Any) -> xr.Dataset:
+        first, last = time.get_indexer(final.get_index("time")[[0, -1]])
+        known = versions.until(versions.first_with(last + 1), first)
+        is_first = len(np.unique(known.lengths[known.lengths > 0])) < 2  # Nothing to learn yet
+        return fitter(
+            known.counts, **inputs, **({} if is_first or not learns else {"as_of": known})
+        )
+
+    return fit
+
+
+def _baseline_as_known(
+    versions: Versions, closed: Mask | None, final: Floats, sizes: Sequence[int], *options: Any
+) -> dict[str, Floats]:
+    """Return what `baseline` does, from each origin's own version in place of the `final` one."""
+    parts = []
+    for size in sizes:
+        values = np.full(final.shape, np.nan)
+        values[:, :size] = versions.values_at(versions.first_with(size))[:, :size]
+        values = values if closed is None else np.where(closed, np.nan, values)
+        parts.append(baseline(values, range(size, size + 1), *options))
+    return {name: np.concatenate([x[name] for x in parts], axis=1) for name in parts[0]}
+
+
+def baselines_of(
+    versions: Versions | None, closed: Mask | None
+) -> Callable[..., dict[str, Floats]]:
+    """Return `baseline`, or its like for counts that have versions."""
+    return baseline if versions is None else functools.partial(_baseline_as_known, versions, closed)
+
+
+def version_coords(versions: Versions | None, sizes: Sequence[int]) -> dict[Any, Any]:
+    """Return the coordinate that names each origin's version, if there are versions."""
+    if versions is None:
+        return {}
+    names = versions.names[versions.first_with(sizes)]
+    names = instants(names, names)
+    return {
+        "as_of": ("origin", np.asarray(names if is_numeric(names) else names.tz_localize(None)))
+    }
