@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.evaluation.baselines import baseline
+from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.nowcasting.steps import instants
 from rrc_models.nowcasting.versions import Versions
 from rrc_models.support import Floats, InputError, Mask, show
@@ -55,6 +56,16 @@ def fitter_as_known(fitter: Fitter, versions: Versions, learns: bool) -> Fitter:
     return fit
 
 
+def joined(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """Join the origins' laws. One whose counts were in doubt has more components than the rest."""
+    width = max(x[COMPONENTS[0]].shape[2] for x in parts)
+
+    def padded(x: Floats) -> Floats:
+        return np.pad(x, ((0, 0), (0, 0), (0, width - x.shape[2]))) if x.ndim == 3 else x
+
+    return {name: np.concatenate([padded(x[name]) for x in parts], axis=1) for name in parts[0]}
+
+
 def _baseline_as_known(
     versions: Versions, closed: Mask | None, final: Floats, sizes: Sequence[int], *options: Any
 ) -> dict[str, Floats]:
@@ -65,7 +76,7 @@ def _baseline_as_known(
         values[:, :size] = versions.values_at(versions.first_with(size))[:, :size]
         values = values if closed is None else np.where(closed, np.nan, values)
         parts.append(baseline(values, range(size, size + 1), *options))
-    return {name: np.concatenate([x[name] for x in parts], axis=1) for name in parts[0]}
+    return joined(parts)
 
 
 def baselines_of(

@@ -12,6 +12,7 @@ from rrc_models.forecasting.revised_counts import LEVELS, REVISED
 from rrc_models.models.exogenous import Exogenous
 from rrc_models.models.inputs import gather
 from rrc_models.nowcasting.replay import Expected, replay
+from rrc_models.nowcasting.restatements import restated
 from rrc_models.nowcasting.settings import SETTINGS
 from rrc_models.nowcasting.spread import laws_after
 from rrc_models.nowcasting.triangle import Changes, Triangle, triangle_of
@@ -44,6 +45,14 @@ def _changes(versions: Versions) -> tuple[Changes, Mask]:
     return Changes(series, times, reports, values - np.nan_to_num(before)), np.isnan(before)
 
 
+def _habitual(changes: Changes, first: Mask, latest: Floats) -> tuple[Changes, Changes]:
+    """Return the changes as if each restatement had been known at once, and the other revisions."""
+    once = restated(changes, first, latest)
+    published = pd.Series(changes.reports).groupby([changes.series, changes.times]).transform("min")
+    changes = changes._replace(reports=np.where(once, published, changes.reports))
+    return changes, changes.where(~first & ~once & (changes.added != 0))
+
+
 def _triangle(versions: Versions, changes: Changes, first: Mask, delays: int) -> Triangle:
     """Until a count is published it is unknown, not 0."""
     latest = np.atleast_2d(versions.counts.to_numpy())
@@ -65,8 +74,9 @@ def _revised(versions: Versions) -> Floats:
             "The last counts are taken as final."
         )
         warnings.warn(message, FitWarning, stacklevel=4)
-    revisions = changes.where(~first & (changes.added != 0))
-    if steps < 2 or not len(revisions.added):
+        return out
+    changes, revisions = _habitual(changes, first, latest)
+    if not len(revisions.added):
         return out
     delays = revisions.settling_delay(n, min(steps // 2, _LONGEST_DELAY))
     found = replay(_triangle(versions, changes, first, delays), delays, 1, SETTINGS)

@@ -111,12 +111,25 @@ def test_a_backtest_replays_what_was_known_and_nothing_later(table, tmp_path):
     assert rrc.load(tmp_path / "test.nc").identical(test)
 
 
+def test_a_backtest_begins_with_the_first_version(table):
+    test = rrc.backtest(rrc.auto, table, initial=5, step=15, as_of="version", progress=False)
+    assert_array_equal(test.origin, WEEKS[[FIRST - 1, FIRST + 14]])
+    assert np.isfinite(test.rps).all()
+
+
 def test_a_missed_version_is_no_count_of_zero():
     table = snapshots(early=(1, 1))[0]
     table.loc[table["week"] == WEEKS[30], "cases"] += table["version"] > WEEKS[32]
     missed = table["version"].isin(WEEKS[[34, 37, 41]] + pd.Timedelta(days=4))
     fit = rrc.auto(table[~missed], as_of="version")
     assert_array_equal(fit.observed.isel(model=0), fit.reported)
+
+
+def test_a_restatement_is_no_habit():
+    table = snapshots(early=(1, 1))[0]
+    table["cases"] *= 1 + (table["version"] > WEEKS[-3])
+    fit = rrc.auto(table, as_of="version")
+    assert_array_equal(fit.revised_high, fit.reported)
 
 
 def test_closed_times_stay_zero(table):
