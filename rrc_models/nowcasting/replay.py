@@ -49,7 +49,7 @@ class _Origins:
 
     @cached_property
     def times(self) -> Ints:
-        return np.maximum(self.places[:, None] - self.ages, 0)
+        return np.asarray(np.maximum(self.places[:, None] - self.ages, 0))
 
     @cached_property
     def weekdays(self) -> Ints:

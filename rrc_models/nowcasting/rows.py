@@ -39,7 +39,7 @@ def _refuse_unnamed_counts(table: pd.DataFrame, used: list[Hashable]) -> None:
     has_ids = any(cells.is_unique for _, cells in others.items())
     is_summed = len(table) >= _ENOUGH and not has_ids
     is_summed = is_summed and not table.drop(columns=numbers.columns).duplicated().any()
-    for name, cells in numbers.items():
+    for name, cells in sorted(numbers.items(), key=lambda x: plain_name(x[0]) not in _COUNT_NAMES):
         if (plain_name(name) in _COUNT_NAMES or is_summed) and (cells != 1).any():
             raise InputError(
                 f"Is each row one case, or does {show(name)} hold their number? Give "

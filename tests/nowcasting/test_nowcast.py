@@ -102,7 +102,7 @@ def test_it_follows_delays_that_shorten():
 def test_it_follows_an_outbreak():
     rows, final = world("outbreak", 500, 4)
     found = rrc.nowcast(rows, **TASK).cond_mean.isel(time=slice(-5, None))
-    assert_allclose(found.sum(), final[-5:].sum(axis=None), rtol=0.08)
+    assert_allclose(found.sum(), final[-5:].to_numpy().sum(), rtol=0.08)
 
 
 def test_a_small_series_borrows_delays_and_a_large_one_keeps_its_own():
