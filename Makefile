@@ -3,7 +3,7 @@ VENV ?= .venv
 # The adapters' libraries and the benchmarks' peers hold pandas and numba back, so they stay apart.
 BENCH = .venv-bench
 
-.PHONY: demo test extras lint docs tutorials bench peers suite worlds settings regions outbreaks calibration paper
+.PHONY: demo test extras lint docs tutorials bench peers suite worlds settings regions outbreaks nowcasts calibration paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -48,6 +48,9 @@ regions: $(VENV)/.dev
 
 outbreaks: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.benchmarks.outbreaks $(ARGS)
+
+nowcasts: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.nowcasts $(ARGS)
 
 calibration: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.calibration

@@ -11,6 +11,8 @@ nav:
       - data.md
       - files.md
       - forecasting.md
+      - ranges.md
+      - nowcasting.md
       - structural.md
       - holidays.md
       - posterior.md

@@ -39,6 +39,7 @@ from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.laws.matched_law import MatchedLaw
 from rrc_models.laws.rounding import round_first_order, round_second_order
 from rrc_models.monitoring.monitor import monitor
+from rrc_models.nowcasting.nowcast import nowcast
 from rrc_models.results.long_tables import to_long
 from rrc_models.results.storage import load, save
 from rrc_models.spec.cdf_link import CdfLink
@@ -113,6 +114,7 @@ __all__ = [
     "load",
     "monitor",
     "monte_carlo",
+    "nowcast",
     "plot_alarms",
     "plot_backtest",
     "plot_compare",

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.models.exogenous import exogenous_after
-from rrc_models.models.read_fit import read_estimated
+from rrc_models.models.fitted_from_dataset import read_estimated
 from rrc_models.models.registry import kind_of
 from rrc_models.results.arviz_data import SAMPLE, DrawRequest, for_installed_arviz
 from rrc_models.results.stacking import working_models

@@ -6,7 +6,7 @@ import xarray as xr
 from rrc_models.analysis.diagnostics import diagnose, in_sums
 from rrc_models.analysis.residual_patterns import patterns_left
 from rrc_models.forecasting.ensemble_weights import members, multistep_weights
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from rrc_models.models.registry import kind_of, model_in
 from rrc_models.results.stacking import is_comparison
 from rrc_models.results.status import Flag, is_fallback

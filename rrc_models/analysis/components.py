@@ -8,7 +8,7 @@ import xarray as xr
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.component_factors import blended_factors
 from rrc_models.forecasting.ensemble_weights import members, weights_ahead
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series

@@ -12,7 +12,7 @@ from rrc_models.support import InputError
 
 option = click.option("--as-of", help="The column that says when each count was known as it is.")
 
-_UNUSED = ("no_time", "decimal", "thousands", "missing", "header", "totals", "signed")
+_UNUSED = ("no_time", "totals", "signed", "every", "duplicates", "partial", "censored")
 
 
 def read(given: options.Given, *models: Spec | Estimator) -> options.Data:
@@ -24,8 +24,10 @@ def read(given: options.Given, *models: Spec | Estimator) -> options.Data:
     for name in ("column", "series"):
         reading[name] = given[name][0] if len(given[name]) == 1 else list(given[name]) or None
     specs = map(options.spec_in, models)
-    table, names = read_table(given), input_columns(covariate_names(*specs), given["exposure"])
+    table = read_table(given, given["as_of"])
+    names = input_columns(covariate_names(*specs), given["exposure"])
     refuse_thousands(table, table.columns)
     versions, latest = versions_of(table, given["as_of"], names, reading)
     inputs = {"covariates": latest, "exposure": given["exposure"]} if names else {}
-    return options.Data(versions.counts, inputs, {"as_of": versions})
+    read = f"{versions.counts.attrs['read']}; {len(versions.names):,} versions"
+    return options.Data(versions.counts.assign_attrs(read=read), inputs, {"as_of": versions})

@@ -12,8 +12,9 @@ import xarray as xr
 import rrc_models as rrc
 from rrc_models import Estimator, InputError
 from rrc_models.adapters.hubverse import LEVELS
-from rrc_models.cli import options, output, replay
+from rrc_models.cli import as_of, backtesting, options, output
 from rrc_models.cli.monitor import monitor
+from rrc_models.cli.nowcast import nowcast
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.compare import CRITERIA
 from rrc_models.forecasting.forecast import QUANTILES
@@ -63,9 +64,10 @@ def _only(given: Given, *more: str) -> Estimator:
 
 def _read(given: Given, *models: Spec | Estimator) -> options.Data:
     """Without models, read what `auto` needs."""
-    data = options.read(given, *models or [rrc.ModelSpec(terms=options.other_terms(given))])
+    read = as_of.read if given.get("as_of") else options.read
+    data = read(given, *models or [rrc.ModelSpec(terms=options.other_terms(given))])
     output.check_targets(given)
-    _say("Read", data.counts.attrs["read"])
+    output.say("Read", data.counts.attrs["read"])
     return data
 
 
@@ -87,6 +89,7 @@ def _auto(given: Given, data: options.Data) -> tuple[xr.Dataset, str]:
         pool=given["pool"],
         **options.running_total(given),
         **data.inputs,
+        **data.versions,
         **options.neighbours(given, data.counts),
     )
     seasons = told or model.attrs["seasons"] or [None]
@@ -174,6 +177,7 @@ def compare(**given: Any) -> None:
 @click.option("--draws", type=int, help="The number of simulated paths.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @options.model_options
+@as_of.option
 @options.hub_options
 @options.output_options
 def forecast(**given: Any) -> None:
@@ -193,6 +197,10 @@ def forecast(**given: Any) -> None:
             "--target, --reference-date, --location and --samples need --format hubverse."
         )
     if options.names_a_model(given):
+        if given["as_of"]:
+            raise InputError(
+                "Only rrc.auto learns revisions. Drop --as-of, or the model's options."
+            )
         estimator = _only(given)
         data, title = _read(given, estimator), repr(estimator)
         model = _fit(given, estimator, data)
@@ -225,6 +233,7 @@ def forecast(**given: Any) -> None:
 @click.option("--origins", type=int, default=10, show_default=True, help="The most forecasts.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @options.model_options
+@as_of.option
 @options.output_options
 def backtest(**given: Any) -> None:
     """Show how rrc.auto, or the models given, would have done on FILE against naive forecasts.
@@ -235,26 +244,23 @@ def backtest(**given: Any) -> None:
     own = options.compile_options(given)
     models = {name: options.estimator_of(x, own) for name, x in declared.items()}
     data = _read(given, *models.values())
-    result = replay.run(given, models, data)
-    table = replay.by_horizon(result)
+    result = backtesting.run(given, models, data)
+    table = backtesting.by_horizon(result)
     output.write(given, result, table, lambda: rrc.plot_backtest(result))
     if given["as_json"]:
         output.show_json({"origins": result.sizes["origin"], "horizons": output.records(table)})
     else:
-        output.show(replay.heading(result), table.round(2))
-        click.echo(output.printable(replay.verdict(result)))
+        output.show(backtesting.heading(result), table.round(2))
+        click.echo(output.printable(backtesting.verdict(result)))
 
 
 commands.add_command(monitor)
-
-
-def _say(kind: str, message: object) -> None:
-    click.echo(f"{kind}: {output.printable(' '.join(str(message).split()))}", err=True)
+commands.add_command(nowcast)
 
 
 def main() -> None:
     """Run the command line. An error is one line on standard error, and a non-zero exit."""
-    warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
+    warnings.showwarning = lambda message, *_, **__: output.say("Warning", message)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -263,7 +269,7 @@ def main() -> None:
         error.show()
         sys.exit(2)
     except click.ClickException as error:
-        _say("Error", error.format_message())
+        output.say("Error", error.format_message())
         sys.exit(2)
     except click.Abort:
         sys.exit(130)
@@ -271,5 +277,5 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (InputError, MissingExtra, OSError, MemoryError) as error:
-        _say("Error", str(error) or "There is not enough memory.")
+        output.say("Error", str(error) or "There is not enough memory.")
         sys.exit(1)

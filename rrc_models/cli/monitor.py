@@ -51,6 +51,7 @@ def monitor(**given: Any) -> None:
     """
     counts = options.read(given | {"exposure": None}).counts
     output.check_targets(given)
+    output.say("Read", counts.attrs["read"])
     watch = rrc.monitor(
         counts,
         period=options.periods(given) if given["period"] else "infer",

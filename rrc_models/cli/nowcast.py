@@ -32,6 +32,9 @@ def _number_or_text(text: str | None) -> Any:
 @option("--every", help="The step by which to count the events, such as D or W.")
 @option("--weeks", type=click.Choice(["iso", "mmwr"]), default="iso", help="For numbered weeks.")
 @option("--dayfirst/--no-dayfirst", default=None, help="Whether 01/02/2024 is in February.")
+@option("--where", multiple=True, metavar="COLUMN=VALUE", help="Take only such rows. Repeat it.")
+@option("--decimal", help="The decimal mark.")
+@option("--thousands", help="The thousands separator.")
 @option("--encoding", help="The text encoding, such as cp1252.")
 @option("--separator", help="The field separator.")
 @option("--sheet", help="The sheet of a workbook, by name or number.")
@@ -44,7 +47,7 @@ def nowcast(**given: Any) -> None:
     """
     if given["line_list"] and given["column"]:
         raise InputError("--line-list counts the rows, and --column adds them up. Give one.")
-    rows = read_table(given)
+    rows = read_table(given, given["reported"])
     refuse_thousands(rows, columns_named(rows, given["column"], "column"))
     output.check_targets(given)
     same = ("time", "reported", "max_delay", "window", "dayfirst", "weeks")

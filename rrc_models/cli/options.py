@@ -5,7 +5,7 @@ import inspect
 import re
 import runpy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -365,16 +365,17 @@ class Data:
 
     counts: xr.DataArray
     inputs: Given
+    versions: Given = field(default_factory=dict)  # the argument of --as-of
 
 
-def _where(texts: tuple[str, ...]) -> dict[str, list[str]] | None:
+def where(texts: tuple[str, ...]) -> dict[str, list[str]] | None:
     """Return the values of --where by column. Those of one column are alternatives."""
-    where: dict[str, list[str]] = {}
+    chosen: dict[str, list[str]] = {}
     for name, equals, value in (text.partition("=") for text in texts):
         if not equals:
             raise InputError(f"--where takes COLUMN=VALUE, such as unit=cases, not {name!r}.")
-        where.setdefault(name.strip(), []).append(value.strip())
-    return where or None
+        chosen.setdefault(name.strip(), []).append(value.strip())
+    return chosen or None
 
 
 def read(given: Given, *models: Spec | Estimator) -> Data:
@@ -389,7 +390,7 @@ def read(given: Given, *models: Spec | Estimator) -> Data:
         options["series"] = False
     if re.fullmatch(r"\d+", given["every"] or ""):
         options["every"] = int(given["every"])
-    options["where"] = _where(given["where"])
+    options["where"] = where(given["where"])
     names, exposure = covariate_names(*specs), given["exposure"]
     signed = any(spec.signed for spec in specs)
     counts, table = read_with_inputs(

@@ -115,3 +115,8 @@ def write(given: Given, result: xr.Dataset, table: pd.DataFrame, draw: Callable[
         figure = (axes if hasattr(axes, "figure") else axes[0]).figure
         with replacing(given["plot"]) as draft:
             figure.savefig(draft, format=Path(given["plot"]).suffix[1:].lower(), dpi=150)
+
+
+def say(kind: str, message: object) -> None:
+    """Print one line on standard error."""
+    click.echo(f"{kind}: {printable(' '.join(str(message).split()))}", err=True)

@@ -12,8 +12,8 @@ from rrc_models.counts.arrays import from_array, from_data_array, variable_of
 from rrc_models.counts.censoring import between_ends, by_either_end, flags_of, with_censored
 from rrc_models.counts.covariates import align, read_input
 from rrc_models.counts.frames import from_table
-from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Panel, Reading, Source
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.counts.ranges import ENDS, range_in
 from rrc_models.counts.summing import lay_out
 from rrc_models.counts.table import Table

@@ -14,8 +14,8 @@ from rrc_models.counts.columns import find, find_all, listed, names_in
 from rrc_models.counts.frames import rows_of_data
 from rrc_models.counts.gaps import regularise, spread
 from rrc_models.counts.matching import find_series
-from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Reading, Source
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.counts.row_filters import chosen_rows
 from rrc_models.counts.series_keys import series_labels
 from rrc_models.counts.summing import periods_of

@@ -8,7 +8,7 @@ import xarray as xr
 
 from rrc_models.counts.conversion import as_counts
 from rrc_models.counts.gaps import check_present
-from rrc_models.counts.other_tables import to_pandas
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.counts.series_keys import describe, first_rows, series_of
 from rrc_models.counts.summing import period_edges, tally
 from rrc_models.support import InputError, show

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.matching import find_series
-from rrc_models.counts.other_tables import to_pandas
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.support import Floats, InputError, Ints, show, show_some
 from rrc_models.timeline.grid import is_numeric
 

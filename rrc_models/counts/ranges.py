@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.other_tables import to_pandas
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.support import Arrays, Floats, Mask, limits
 
 ENDS = ("at_least", "at_most")

@@ -23,8 +23,10 @@ from rrc_models.forecasting.ensemble_weights import reweighted, with_weight
 from rrc_models.kinds.recursion.auto_members import SKIP, fit_recursions
 from rrc_models.kinds.structural.fit import BEYOND_RECURSIONS
 from rrc_models.kinds.structural.spec import StructuralSpec
-from rrc_models.models.exogenous import Exogenous, read_arguments
+from rrc_models.models.exogenous import Exogenous, covariate_names, input_columns, read_arguments
 from rrc_models.models.registry import FitOptions
+from rrc_models.nowcasting.revisions import completed
+from rrc_models.nowcasting.version_tables import read_versions
 from rrc_models.results import lazy
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import Flag, is_fallback
@@ -115,6 +117,7 @@ def auto(
     progress: bool = True,
     running_total: bool | Literal["infer"] = "infer",
     censored: Any = None,
+    as_of: Any = None,
 ) -> xr.Dataset:
     """Fit an ensemble of models for forecasting, with nothing to tune.
 
@@ -157,6 +160,10 @@ def auto(
     censored
         Where a count means "at least so many", as on a day that sold out: the name of a column
         of true and false, or a table like the counts.
+    as_of
+        For counts that get revised: the column that says from when on a row's count was the known
+        one. The table may hold whole snapshots, or only the changes. The last counts are then
+        nowcast from the earlier revisions, and `forecast` allows for the doubt that remains.
 
     Returns
     -------
@@ -179,7 +186,11 @@ def auto(
         require(start, "an earlier result of auto", "prior_weight")
     terms = as_terms(terms)
     spec = _structural((), terms, holidays=holidays, running_total=running_total)
+    counts, versions = read_versions(
+        counts, as_of, input_columns(covariate_names(spec), exposure), censored
+    )
     panel, exogenous = read_arguments([spec], counts, covariates, exposure, censored)
+    panel, revisions = completed(panel, versions, spec, exogenous)
     periods = periods_of(period, panel.labels.time)
     if isinstance(period, str):  # A season among the terms has been given, and is not found again.
         periods = tuple(x for x in periods if all(abs(x / y - 1) > 0.02 for y in spec.seasons))
@@ -200,4 +211,4 @@ def auto(
     plain, own = (np.atleast_1d(ensemble["status"].isel(model=i).to_numpy()) for i in (0, -1))
     warn_of_fallbacks(np.where(pool | _lacks_counts(plain), own, plain))
     warn_of_unseen(own)
-    return with_arguments(ensemble, options, panel)
+    return with_arguments(ensemble.assign(revisions), options, panel)

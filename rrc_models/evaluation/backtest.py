@@ -1,7 +1,7 @@
 """Backtests: forecasts from many past origins, each from what was known then."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,7 +18,7 @@ from rrc_models.ensembles.auto import Period, auto
 from rrc_models.estimation.compare import joins_series, named
 from rrc_models.estimation.estimator import Estimator, compiled
 from rrc_models.estimation.fit_warnings import quietly, warn_of_fallbacks
-from rrc_models.evaluation.baselines import baseline
+from rrc_models.evaluation import as_known
 from rrc_models.evaluation.scores import score
 from rrc_models.forecasting.covariate_range import in_one_warning
 from rrc_models.forecasting.forecast import forecast
@@ -27,10 +27,18 @@ from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
 from rrc_models.models.closed_times import certain_zeros, mask_closed, with_zeros
-from rrc_models.models.exogenous import Exogenous, fully_labelled, read_arguments, terms_in
+from rrc_models.models.exogenous import (
+    Exogenous,
+    covariate_names,
+    fully_labelled,
+    input_columns,
+    read_arguments,
+    terms_in,
+)
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import model_in
 from rrc_models.models.term_columns import effect_of
+from rrc_models.nowcasting.version_tables import read_versions
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import progress_bar
@@ -42,6 +50,7 @@ from rrc_models.support import Floats, InputError, Ints, Mask, limits, one_of, w
 from rrc_models.support.seeds import Seed, root_seed
 
 _FADED = 0.01  # of an intervention's first effect
+_REFIT_EVERY = 13
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,7 @@ class _Schedule:
     """`sizes` are the numbers of counts known at the origins; `horizons` are the leads scored."""
 
     counts: xr.DataArray
-    sizes: range
+    sizes: Sequence[int]
     horizons: list[int]
     refit_every: int
     window: int | None
@@ -82,7 +91,7 @@ def _roll(
         fit = fit_at(known, **inputs)
         if not found:
             first = fit[["status"]]
-        if horizons == [1]:  # All these origins in one pass.
+        if horizons == [1] and isinstance(sizes, range):  # All these origins in one pass.
             prediction = predict(fit, counts.isel(time=slice(group[0], group[-1] + 1)), **inputs)
             found.append(_steps(prediction, slice(None, None, sizes.step)))
             continue
@@ -92,7 +101,7 @@ def _roll(
             options: dict[str, Any] = {"seed": schedule.seed, "draws": schedule.draws}
             ahead = forecast(moved, horizons[-1], (), progress=False, **options, **inputs)
             found.append(_steps(ahead, np.array(horizons) - 1))
-    return {key: np.concatenate([part[key] for part in found], axis=1) for key in found[0]}, first
+    return as_known.joined(found), first
 
 
 def _closed_at(steps: dict[str, Floats], closed: Mask | None, targets: Ints) -> dict[str, Floats]:
@@ -103,10 +112,14 @@ def _closed_at(steps: dict[str, Floats], closed: Mask | None, targets: Ints) -> 
     return moments | dict(zip(COMPONENTS, laws, strict=True))
 
 
+def _is_auto(model: Any) -> bool:
+    return model is auto or (isinstance(model, str) and model == "auto")
+
+
 def _fitter(
     model: Any, method: Method, automatic: dict[str, Any], labels: Labels
 ) -> Callable[..., xr.Dataset]:
-    if model is auto or (isinstance(model, str) and model == "auto"):
+    if _is_auto(model):
         own: dict[str, Any] = automatic | {"terms": _as_covariates(automatic["terms"])}
         return functools.partial(auto, **own, progress=False)
     if not isinstance(model, Spec | Estimator):
@@ -165,7 +178,7 @@ def backtest(
     *,
     initial: int | float = 0.75,
     step: int = 1,
-    refit_every: int | None = 13,
+    refit_every: int | None = _REFIT_EVERY,
     window: Literal["expanding", "rolling"] = "expanding",
     period: Period = "infer",
     holidays: Any = None,
@@ -183,6 +196,7 @@ def backtest(
     progress: bool = True,
     running_total: bool | Literal["infer"] = "infer",
     censored: Any = None,
+    as_of: Any = None,
 ) -> xr.Dataset:
     """Forecast from many past origins, and score each forecast against what came.
 
@@ -220,6 +234,9 @@ def backtest(
         Their values at all times. They count as known in advance.
     n_jobs, progress, censored
         As in `Estimator.fit`.
+    as_of
+        As in `rrc.auto`. Each origin is then the first version that reached its time, and gets a
+        new fit. All models see the counts of that version, and are scored against the last one.
 
     Returns
     -------
@@ -242,6 +259,8 @@ def backtest(
     signed = any(spec.signed for spec in specs)
     declared = [*specs, *terms]
     used = declared if len(specs) < len(given) else specs  # The terms are auto's.
+    columns = input_columns(covariate_names(*declared), exposure)
+    counts, versions = read_versions(counts, as_of, columns, censored)
     panel, inputs = read_arguments(declared, counts, covariates, exposure, censored, used)
     if pool or neighbours is not None or any(map(joins_series, given.values())):
         panel = in_memory(panel)
@@ -264,7 +283,16 @@ def backtest(
             f"{n} counts leave no origin with {first} counts before it and the leads {horizons} "
             "after it. Lower initial or horizon."
         )
-    sizes = range(first, n - horizons[-1] + 1, whole_number("step", step, 1, n))
+    step = whole_number("step", step, 1, n)
+    regular = range(first, n - horizons[-1] + 1, step)
+    sizes = regular if versions is None else as_known.published_sizes(versions, regular)
+    if versions is not None:
+        refit_every = as_known.check_refits(refit_every, _REFIT_EVERY)
+        step = int(np.diff(sizes).min(initial=n))
+        fitters = {
+            name: as_known.fitter_as_known(x, versions, learns=_is_auto(given[name]))
+            for name, x in fitters.items()
+        }
     values = panel.values
     size = len(values) * len(sizes) * len(horizons) * 60
     limits.check_size("The backtest", size, "Raise step or initial.")
@@ -288,6 +316,7 @@ def backtest(
     if baselines:
         told = [] if period is None or isinstance(period, str) else [*as_periods(period), 1]
         seasons = {"naive": 1} | ({"seasonal_naive": round(told[0])} if told else {})
+        baseline = as_known.baselines_of(versions, opening.closed)
         for name in (x for x in seasons if x not in steps):
             naive = baseline(when_open, sizes, horizons, seasons[name], signed, labels.time)
             steps[name] = _closed_at(naive, opening.closed, targets)
@@ -303,5 +332,6 @@ def backtest(
     by_origin = {"origin": len(sizes), "horizon": len(horizons)}
     variables = {name: x.variable.unstack(time=by_origin) for name, x in result.data_vars.items()}
     origins = labels.time[np.array(sizes) - 1].rename("origin")
-    coords = {**result.coords, "origin": origins, "horizon": horizons}
-    return xr.Dataset(variables, coords, result.attrs | {"step": sizes.step})
+    coords: dict[Any, Any] = {**result.coords, "origin": origins, "horizon": horizons}
+    coords |= as_known.version_coords(versions, sizes)
+    return xr.Dataset(variables, coords, result.attrs | {"step": step})

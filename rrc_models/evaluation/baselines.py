@@ -1,5 +1,7 @@
 """The naive and the seasonal naive forecast, as laws."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -18,7 +20,7 @@ def _last_alike(place: Ints, lead: int) -> Ints:
 
 def baseline(
     values: Floats,
-    sizes: range,
+    sizes: Sequence[int],
     horizons: list[int],
     period: int,
     signed: bool,

@@ -10,6 +10,7 @@ from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.matching import find_observed, in_order_of, ranges_in_order_of
 from rrc_models.counts.panel import Labels
 from rrc_models.counts.ranges import as_variables, censored_in, ends_of, from_ends
+from rrc_models.results.rolling_sums import summed_like
 from rrc_models.results.variables import like_series
 from rrc_models.support import InputError
 from rrc_models.timeline.matching import find_times
@@ -48,6 +49,7 @@ def with_observed(result: xr.Dataset, observed: Any, censored: Any = None) -> xr
     panel = to_panel(observed, signed=True, like=labels, censored=censored)
     own = labels, panel, "The observed counts"
     ends = ends_of(in_order_of(*own, more=True), ranges_in_order_of(*own, more=True))
+    ends = np.stack([summed_like(result, end, panel.labels.time) for end in ends])
     past, steps = _steps(result)
     if steps is None and cumulative:
         raise InputError(

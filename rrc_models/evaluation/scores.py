@@ -9,6 +9,7 @@ import xarray as xr
 
 from rrc_models.counts.panel import Labels
 from rrc_models.counts.ranges import ENDS, ends_of, ranges_in
+from rrc_models.evaluation.interval_score import weighted_interval_score
 from rrc_models.evaluation.observed import by_time, with_observed
 from rrc_models.evaluation.thresholds import Thresholds, read_thresholds, thresholds_of
 from rrc_models.forecasting.ensemble_weights import blend
@@ -33,6 +34,7 @@ SCORES = (
     "spherical",
     "absolute_error",
     "squared_error",
+    "wis",
 )
 
 
@@ -113,6 +115,7 @@ def _scores(level: float, root: int, laws: Laws, result: xr.Dataset) -> Arrays:
         "pit": below + uniform * (upto - below),
         "pit_lower": below,
         "pit_upper": upto,
+        "wis": weighted_interval_score(laws, result, y),
     }
 
 
@@ -148,7 +151,8 @@ def score(
     xarray.Dataset
         By time: `log_score`, `rps`, `dawid_sebastiani`, `quadratic`, `spherical`, `absolute_error`
         and `squared_error` (of the mean), `coverage` (0 or 1), and `pit` with its bounds
-        `pit_lower` and `pit_upper`. They are NaN where the count is missing. Where it is a
+        `pit_lower` and `pit_upper`. `wis` is the weighted interval score of the result's own
+        quantiles, or else of the hubs' 23. They are NaN where the count is missing. Where it is a
         range, only `log_score`, `pit` and `coverage`, which is then a probability, have a value.
 
     Examples

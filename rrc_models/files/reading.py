@@ -185,6 +185,7 @@ def _with_empty_lines(table: Table, reading: Reading) -> Table:
         )
     every = np.arange(lines[0], lines[-1] + 1)
     reading.notes.append(f"filled {len(every) - len(lines):,} of the counts as {reading.gaps}")
-    data = pd.DataFrame(table.counts([0], reading).T, lines)
-    data = data.reindex(every, fill_value=0 if reading.gaps == "zero" else np.nan)
+    table.counts([0], replace(reading, ranged=[]))  # A flaw is named by its own line.
+    data = pd.DataFrame({0: table.cells(0).to_numpy(object)}, lines)
+    data = data.reindex(every, fill_value="0" if reading.gaps == "zero" else np.nan)
     return replace(table, data=data, index=pd.RangeIndex(len(every)), positions=every)

@@ -22,12 +22,13 @@ from rrc_models.forecasting.native_law import (
     zeta_variance,
 )
 from rrc_models.forecasting.prediction import LawName
+from rrc_models.forecasting.revised_counts import kept_paths, with_revisions
 from rrc_models.forecasting.simulated_steps import ForecastRequest, blank, simulated_steps
 from rrc_models.laws.mixture import Laws
 from rrc_models.models.closed_times import certain_zeros
 from rrc_models.models.exogenous import Exogenous, exogenous_after
 from rrc_models.models.fitted import Fitted, closed_in
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from rrc_models.models.registry import is_coupled, kind_of
 from rrc_models.results import lazy
 from rrc_models.results.building import build
@@ -121,7 +122,7 @@ def forecast(
     fit = fit.compute() if is_coupled(fit) else fit
     with in_one_warning():
         result = lazy.map_chunks(run, fit) if lazy.is_lazy(fit) else run(fit)
-    return result.isel(draw=slice(kept)) if kept else result
+    return result.isel(draw=kept_paths(fit, kept, draws)) if kept else result
 
 
 def _forecast(request: ForecastRequest, exogenous: Exogenous, fit: xr.Dataset) -> xr.Dataset:
@@ -145,6 +146,8 @@ def _forecast(request: ForecastRequest, exogenous: Exogenous, fit: xr.Dataset) -
     request = replace(request, joint=any(x.model.joint for x in carrying))
     if native is not None:
         models[0].theta[:, -1] = zeta_variance(native.pmf)
+    else:
+        models, weight = with_revisions(fit, models, weight)
 
     def work(rows: slice) -> Arrays:
         own = [model.take(rows) for model in models]

@@ -24,6 +24,7 @@ from rrc_models.forecasting.ensemble_weights import (
 )
 from rrc_models.forecasting.member_substitution import extrapolating, with_strays_replaced
 from rrc_models.forecasting.native_law import native_law_in
+from rrc_models.forecasting.revised_counts import warn_of_stale_counts
 from rrc_models.models.closed_times import with_closed_times
 from rrc_models.models.exogenous import (
     Exogenous,
@@ -33,8 +34,8 @@ from rrc_models.models.exogenous import (
     with_future,
 )
 from rrc_models.models.fitted import Fitted
+from rrc_models.models.fitted_from_dataset import needs_panel, read_fit
 from rrc_models.models.inputs import input_variables
-from rrc_models.models.read_fit import needs_panel, read_fit
 from rrc_models.models.registry import model_of
 from rrc_models.models.reported_ranges import with_ranges
 from rrc_models.results import lazy
@@ -59,6 +60,7 @@ def _later(
 ) -> tuple[xr.Dataset, Panel, Exogenous]:
     """Return the fit, later counts under its series and at the times after it, and inputs."""
     require(fit, "a fit", "estimate", "spec")
+    warn_of_stale_counts(fit)
     labels, columns = Labels.of(fit), input_columns(covariates_in(fit), exposure)
     signed = any(model_of(str(text)).spec.signed for text in fit["spec"].to_numpy().flat)
     panel = to_panel(

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.forecasting.native_law import native_law_in
+from rrc_models.laws.floored import FLOOR, FlooredLaws
 from rrc_models.laws.mixture import COMPONENTS, Laws
 from rrc_models.laws.two_moment_laws import FAMILIES
 from rrc_models.models.registry import model_in
@@ -36,6 +37,8 @@ def laws_of(result: xr.Dataset, law: str | None = None) -> Laws:
         padding = np.isnan(parts[0]) & ~np.isnan(mean)[..., None]
         parts = [np.where(padding, 0.0, x).reshape(-1, x.shape[2]) for x in parts]
         laws = Laws(*parts)
+        if FLOOR in result:
+            laws = FlooredLaws(*parts, floor=by_series(result, FLOOR, "time").ravel())
     else:
         law = law or ("native" if own == "native" else "matched")
         native = native_law_in(result, law)

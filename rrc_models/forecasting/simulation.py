@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.column_roles import find_roles
-from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Reading
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.models.closed_times import mask_closed
 from rrc_models.models.exogenous import covariate_names, read_exogenous
 from rrc_models.models.inputs import Inputs, gather

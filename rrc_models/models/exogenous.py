@@ -9,8 +9,8 @@ import xarray as xr
 
 from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.covariates import align, read_columns, read_input
-from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels, Panel, Source
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.spec.base import Spec
 from rrc_models.spec.terms import Covariate, Term
 from rrc_models.support import InputError, show_some, warn

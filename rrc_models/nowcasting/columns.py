@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrc_models.counts.other_tables import to_pandas
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.support import Floats, InputError, Ints, limits, option, show, show_some
 from rrc_models.timeline.calendars import plain_name
 from rrc_models.timeline.dates import column_labels

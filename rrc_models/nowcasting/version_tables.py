@@ -164,12 +164,16 @@ def versions_of(
     return (_with_zeros(found) if reading.get("gaps") == "zero" else found), latest
 
 
-def read_versions(counts: Any, as_of: Any, inputs: Sequence[str]) -> tuple[Any, Versions | None]:
+def read_versions(
+    counts: Any, as_of: Any, inputs: Sequence[str], censored: Any
+) -> tuple[Any, Versions | None]:
     """Return the latest counts, with any columns of `inputs`, and their versions if they have any.
 
     Within the package, `as_of` may be the versions themselves.
     """
     if as_of is None or isinstance(as_of, Versions):
         return counts, as_of
+    if censored is not None:
+        raise InputError("Revisions are learnt from exact counts. Drop censored=, or as_of=.")
     versions, latest = versions_of(counts, as_of, inputs, {})
     return latest if any(name in latest for name in inputs) else versions.counts, versions

@@ -19,6 +19,7 @@ from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.models.registry import is_coupled
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import colour, ink
+from rrc_models.plots.reported import check_history, with_reported
 from rrc_models.results.stacking import is_comparison, working_models
 from rrc_models.results.variables import is_state, require
 from rrc_models.support import Floats, InputError, limits, probabilities, whole_number
@@ -166,7 +167,8 @@ def plot_forecast(
     Parameters
     ----------
     result
-        A forecast; or a fit or an ensemble, which is then forecast and is its own history.
+        A forecast or a nowcast; or a fit or an ensemble, which is then forecast and is its own
+        history.
     history
         The earlier counts, or the fit. By default the last counts that the forecast carries.
     ax
@@ -184,6 +186,7 @@ def plot_forecast(
         result, history = history, result
     fitted = isinstance(result, xr.Dataset) and is_state(result)
     require(result, "a forecast or a fit", "estimate" if fitted else "cond_mean")
+    check_history(result, history)
     if is_comparison(result):
         raise InputError("plot_forecast shows one model. Select it with .sel(model=...).")
     if result.sizes.get("series", 1) > 1:
@@ -225,5 +228,5 @@ def plot_forecast(
         entries[:0] = [(line, "observed"), *canvas.draw_ranges(ax, before, past)]
     prefix = "running total of " if result.attrs.get("cumulative") else ""
     canvas.count_axis(ax, prefix + canvas.name_of(result))
-    canvas.legend(ax, entries)
+    canvas.legend(ax, with_reported(ax, ahead, result, entries))
     return ax

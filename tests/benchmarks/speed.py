@@ -11,7 +11,7 @@ from statsforecast.models import AutoARIMA
 from statsmodels.tsa.arima.model import ARIMA
 
 import rrc_models as rrc
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from tests.benchmarks.timing import in_turns, machine, panel, seconds
 from tests.reference import data_folder
 from tests.reporting import publish

@@ -55,3 +55,20 @@ def test_an_absent_row_is_zero_until_it_comes(tmp_path):
         rows.to_csv(file, index=False)
         found.append(run(file, words))
     assert found[0] == found[1]
+
+
+def test_a_publishers_file_of_reports_is_read_as_any_other(tmp_path):
+    rows = as_rows(additions("waves", 2000, 2, 50))
+    text = rows.assign(cases=rows["cases"].map("{:,}".format)).to_csv(index=False)
+    (tmp_path / "rows.csv").write_text(f"Weekly returns\n\n{text}\nSource: the ministry\n")
+    words = "nowcast --column cases --where region=r01 --thousands , --max-delay 14 --json"
+    found = pd.DataFrame(json.loads(run(tmp_path / "rows.csv", words))["nowcast"])
+    own = rows[rows["region"] == "r01"].drop(columns="region")
+    assert_allclose(found["cond_mean"], rrc.nowcast(own, column="cases", max_delay=14).cond_mean)
+
+
+@pytest.mark.parametrize("more", ["--every W", "--censored state", "--duplicates drop"])
+def test_an_option_that_versions_cannot_use_is_refused(tmp_path, more):
+    snapshots()[0].to_csv(tmp_path / "v.csv", index=False)
+    with pytest.raises(rrc.InputError, match=f"{more.split()[0]} cannot be used with --as-of"):
+        run(tmp_path / "v.csv", f"forecast --as-of version {more}")

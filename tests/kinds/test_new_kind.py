@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import rrc_models as rrc
-from rrc_models.estimation.fit_variables import variables_of_fit
+from rrc_models.estimation.fit_dataset import variables_of_fit
 from rrc_models.models.protocol import Model
 from rrc_models.models.registry import FitOutput, Kind, register
 from rrc_models.results.status import Flags

@@ -10,12 +10,12 @@ import xarray as xr
 
 from rrc_models.counts.matching import find_series
 from rrc_models.counts.neighbours import read_neighbours
-from rrc_models.counts.other_tables import to_pandas
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.forecasting.simulation import SimulationRequest
 from rrc_models.kinds.recursion.model import as_recursive
 from rrc_models.kinds.recursion.simulation import parameter_values, simulated_dataset
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from rrc_models.models.term_columns import design
 from rrc_models.spec.base import Spec
 from rrc_models.support import InputError

@@ -25,10 +25,10 @@ from rrc_models.support.along_time import last_places, launched, spans
 
 from . import error_regression as regression, group_signals as signals, power_law
 from .endemic_epidemic import Sources, waves_of
+from .endemic_epidemic_blend import ordinary_times
+from .endemic_epidemic_fit import fit_spread
 from .model import Pooled
 from .parameters import COUNTS, INCIDENCE, NEIGHBOURS, Pool, variance_unit
-from .spread_blend import ordinary_times
-from .spread_fit import fit_spread
 
 _CHUNK_VALUES = 400_000
 _SPREAD_VALUES = 100_000

@@ -23,10 +23,10 @@ from rrc_models.timeline.clock import clock_of
 from rrc_models.timeline.seasons import phase
 
 from . import error_regression as regression, power_law
+from .endemic_epidemic_blend import with_spread
 from .group_signals import scale_of, signals_of
 from .joint_paths import shuffled
 from .parameters import COUNTS, INCIDENCE, MOVEMENT, NEIGHBOURS, Pool, variance_unit
-from .spread_blend import with_spread
 
 _FEW = 10  # counts
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from rrc_models.kinds.recursion.analysis.arviz_draws import groups_at, parameter_group, paths_from
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.read_fit import require_point_estimates
+from rrc_models.models.fitted_from_dataset import require_point_estimates
 from rrc_models.results.arviz_data import SAMPLE, DrawRequest
 from rrc_models.support import warn
 

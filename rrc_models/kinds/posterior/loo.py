@@ -7,7 +7,7 @@ from rrc_models.counts.neighbours import Graph
 from rrc_models.estimation.compare import LOO
 from rrc_models.laws.ranges import log_mass
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from rrc_models.models.registry import model_in
 from rrc_models.results.arviz_data import SAMPLE, for_installed_arviz
 from rrc_models.results.neighbour_graph import with_graph

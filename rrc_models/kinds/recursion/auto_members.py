@@ -11,7 +11,7 @@ from rrc_models.counts.panel import Panel
 from rrc_models.estimation.estimator import compiled
 from rrc_models.estimation.fit_panel import fit_dataset, fit_panel
 from rrc_models.kernels.variance import SIGMA2, TAU
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from rrc_models.models.registry import FitOptions, FitOutput, model_in
 from rrc_models.results.parallel import map_series, progress_bar
 from rrc_models.results.status import is_fallback

@@ -6,7 +6,7 @@ import xarray as xr
 from rrc_models.counts.panel import Source
 from rrc_models.forecasting.explosion_warning import largest_count
 from rrc_models.models.exogenous import Exogenous
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from rrc_models.results.parallel import map_series
 from rrc_models.spec.variance_kernels import conditional_variance
 from rrc_models.support import Floats, InputError, Mask

@@ -12,9 +12,9 @@ from rrc_models.forecasting.native_law import from_probabilities
 from rrc_models.forecasting.simulation import SimulationRequest, as_mapping, require_spec
 from rrc_models.kernels.variance import SIGMA2
 from rrc_models.models.closed_times import with_zeros
+from rrc_models.models.fitted_from_dataset import read_one_series
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.protocol import Shocks
-from rrc_models.models.read_fit import read_one_series
 from rrc_models.models.registry import model_of
 from rrc_models.models.term_columns import design
 from rrc_models.results.building import build

@@ -4,7 +4,7 @@ import numpy as np
 
 from rrc_models.counts.panel import Labels
 from rrc_models.counts.ranges import has_only_ranges
-from rrc_models.estimation.fit_variables import variables_of_fit
+from rrc_models.estimation.fit_dataset import variables_of_fit
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import FitOptions, FitOutput
 from rrc_models.results.parallel import map_series

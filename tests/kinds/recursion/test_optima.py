@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import rrc_models as rrc
 from rrc_models.kinds.recursion.fitting.search import LEAST_SQUARES, descend
-from rrc_models.models.read_fit import read_fit
+from rrc_models.models.fitted_from_dataset import read_fit
 from tests import reference
 
 NAMES = """ecoli campy polio measles ehec influenza ibm_trades seatbelts asthma cuts downloads

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.read_fit import require_point_estimates
+from rrc_models.models.fitted_from_dataset import require_point_estimates
 from rrc_models.results.status import is_fallback
 from rrc_models.support import Floats, InputError, limits
 

@@ -13,7 +13,7 @@ import xarray as xr
 from rrc_models.forecasting.native_law import lattices, zeta_variance
 from rrc_models.kernels.variance import LEAST_TAU, SIGMA2, TAU
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.read_fit import read_fit, require_point_estimates
+from rrc_models.models.fitted_from_dataset import read_fit, require_point_estimates
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.status import Flag, Flags, is_fallback

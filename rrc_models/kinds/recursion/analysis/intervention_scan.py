@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.read_fit import read_estimated, require_point_estimates
+from rrc_models.models.fitted_from_dataset import read_estimated, require_point_estimates
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
 from rrc_models.support import Floats, InputError, Ints, limits, real, whole_number

@@ -9,7 +9,7 @@ import xarray as xr
 from rrc_models.analysis.diagnostics import autocorrelation
 from rrc_models.counts.panel import Labels
 from rrc_models.forecasting.simulation import simulate
-from rrc_models.models.read_fit import read_one_series
+from rrc_models.models.fitted_from_dataset import read_one_series
 from rrc_models.models.registry import kind_for
 from rrc_models.results.building import build
 from rrc_models.spec.base import Spec

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrc_models.estimation.fit_variables import criteria
+from rrc_models.estimation.fit_dataset import criteria
 from rrc_models.kernels.variance import LEAST_TAU, TAU
 from rrc_models.models.exogenous import covariate_names
 from rrc_models.models.inputs import Inputs

@@ -10,8 +10,8 @@ from rrc_models.support import Floats, Mask
 
 from . import endemic_epidemic as model
 from .endemic_epidemic import HARMONICS, SOURCES, Sources
+from .endemic_epidemic_blend import blended
 from .parameters import Spread
-from .spread_blend import blended
 
 _DECAYS = (2.0, 1.0, 1.5, 2.5, 3.0, 4.0, 8.0)  # The search begins at the first.
 _WEIGHTS = np.arange(11) / 10

@@ -42,12 +42,19 @@ def run(given: options.Given, models: dict[str, Any], data: options.Data) -> xr.
         **({} if models else automatic | {"pool": given["pool"]}),
         **options.neighbours(given, data.counts),
         **data.inputs,
+        **data.versions,
     )
 
 
+def _score(result: xr.Dataset) -> str:
+    """A range has only a log score. To leave ranges out would favour the lowest forecast."""
+    return "log_score" if (result["rps"].isnull() & result["log_score"].notnull()).any() else "rps"
+
+
 def _means(result: xr.Dataset) -> tuple["pd.Series[float]", "pd.Series[float]"]:
-    means = result[["rps", "coverage"]].mean([x for x in result.dims if x != "model"])
-    return means["rps"].to_series(), means["coverage"].to_series()
+    score = _score(result)
+    means = result[[score, "coverage"]].mean([x for x in result.dims if x != "model"])
+    return means[score].to_series(), means["coverage"].to_series()
 
 
 def by_horizon(result: xr.Dataset) -> pd.DataFrame:
@@ -71,10 +78,11 @@ def _contest(result: xr.Dataset) -> tuple[Any, Any, float]:
 
 
 def heading(result: xr.Dataset) -> str:
+    scores = {"rps": "ranked probability score, in counts,", "log_score": "log score"}
     origins = [str(x).removesuffix(" 00:00:00") for x in result.get_index("origin")]
     return (
         f"{len(origins)} forecasts of {result.sizes.get('series', 1):,} series, made from "
-        f"{origins[0]} to {origins[-1]}.\nMean ranked probability score by steps ahead, in counts; "
+        f"{origins[0]} to {origins[-1]}.\nMean {scores[_score(result)]} by steps ahead; "
         f"lower is better.\nratio: {_contest(result)[0]} over the better baseline. coverage: "
         "counts inside its 90% interval."
     )
