@@ -8,6 +8,7 @@ import xarray as xr
 
 import rrc_models as rrc
 from rrc_models.cli import options
+from rrc_models.evaluation.scores import ranking_score
 from rrc_models.support import InputError, limits, whole_number
 from rrc_models.timeline.seasons import infer_seasons
 
@@ -46,13 +47,8 @@ def run(given: options.Given, models: dict[str, Any], data: options.Data) -> xr.
     )
 
 
-def _score(result: xr.Dataset) -> str:
-    """A range has only a log score. To leave ranges out would favour the lowest forecast."""
-    return "log_score" if (result["rps"].isnull() & result["log_score"].notnull()).any() else "rps"
-
-
 def _means(result: xr.Dataset) -> tuple["pd.Series[float]", "pd.Series[float]"]:
-    score = _score(result)
+    score = ranking_score(result)
     means = result[[score, "coverage"]].mean([x for x in result.dims if x != "model"])
     return means[score].to_series(), means["coverage"].to_series()
 
@@ -82,7 +78,7 @@ def heading(result: xr.Dataset) -> str:
     origins = [str(x).removesuffix(" 00:00:00") for x in result.get_index("origin")]
     return (
         f"{len(origins)} forecasts of {result.sizes.get('series', 1):,} series, made from "
-        f"{origins[0]} to {origins[-1]}.\nMean {scores[_score(result)]} by steps ahead; "
+        f"{origins[0]} to {origins[-1]}.\nMean {scores[ranking_score(result)]} by steps ahead; "
         f"lower is better.\nratio: {_contest(result)[0]} over the better baseline. coverage: "
         "counts inside its 90% interval."
     )

@@ -15,7 +15,7 @@ from rrc_models.counts.frames import from_table
 from rrc_models.counts.panel import Labels, Panel, Reading, Source
 from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.counts.ranges import ENDS, range_in
-from rrc_models.counts.summing import lay_out
+from rrc_models.counts.summing import lay_out, week_attrs
 from rrc_models.counts.table import Table
 from rrc_models.counts.time_columns import row_labels
 from rrc_models.counts.values import Place, check_counts, check_shape, to_floats, unwrap
@@ -208,7 +208,7 @@ def _time_attrs(source: Source, reading: Reading) -> dict[str, str]:
     if reading.gaps is not None:
         attrs.pop("gaps", None)
     attrs |= {"gaps": "ignore"} if reading.gaps == "ignore" else {}
-    return attrs | ({} if reading.weeks == "iso" else {"weeks": reading.weeks})
+    return attrs | week_attrs(reading.every, reading.weeks)
 
 
 def _place(time: pd.Index | None, series: pd.Index | None) -> Place:

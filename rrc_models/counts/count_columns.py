@@ -95,7 +95,9 @@ def _likely(roles: Roles, chosen: list[int], several: bool) -> list[int]:
     judged = [at for at in chosen if not several or table.contents[at] is Content.NOTHING]
     empty = [at for at in judged if not table.data.iloc[:, at].count()]
     flags = [at for at in chosen if table.contents[at] is Content.FLAGS]
-    for unlikely in (empty, flags, _called(_CODE_NAME, table, chosen)):
+    # Where a column may be a series, one that varies is no code: ID may be Idaho.
+    codes = [x for x in _called(_CODE_NAME, table, chosen) if not several or roles.is_constant(x)]
+    for unlikely in (empty, flags, codes):
         chosen = [at for at in chosen if at not in unlikely] or chosen
     values = table.sample().numbers(chosen, counts=True)
     mostly_whole = 2 * (np.rint(values) == values).sum(axis=1) >= (~np.isnan(values)).sum(axis=1)
@@ -117,6 +119,7 @@ def _without_totals(table: Table, chosen: list[int], reading: Reading) -> list[i
     if len(chosen) == 1 or not (table.is_file or reading.totals):
         return chosen
     totals = [at for at in chosen if TOTAL.match(str(table.names[at]))]
+    totals += [at for at in chosen if reading.totals and table.names[at] == "All"]  # pandas' margin
     if totals and drops_totals(f"The column {show(table.names[totals[0]])}", reading):
         return [at for at in chosen if at not in totals] or chosen
     return chosen

@@ -45,7 +45,8 @@ def count_events(
     Returns
     -------
     xarray.DataArray
-        Counts along (time) or (series, time), each period labelled by its start.
+        Counts along (time) or (series, time), each period labelled by its start. A first or last
+        period that the events cover only in part is kept; `as_counts` with `every=` drops it.
 
     Examples
     --------

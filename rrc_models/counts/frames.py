@@ -1,5 +1,6 @@
 """Counts from a table: with a column a series, a row a series, a row a count, or a row an event."""
 
+import contextlib
 import re
 from dataclasses import replace
 from typing import Any
@@ -15,15 +16,16 @@ from rrc_models.counts.key_columns import describe_series
 from rrc_models.counts.panel import Reading, Source
 from rrc_models.counts.row_filters import called_total, chosen_rows, duplicated, rows_to_keep
 from rrc_models.counts.series_keys import first_rows, series_axis
-from rrc_models.counts.summing import has_one_row_a_time
+from rrc_models.counts.summing import has_one_row_a_time, periods_of
 from rrc_models.counts.table import NUMERIC, Content, Table
 from rrc_models.counts.times_across import from_rows, stacked_calendar
 from rrc_models.counts.values import check_shape
-from rrc_models.support import Floats, InputError, option, show, show_some
+from rrc_models.support import Floats, InputError, option, show, show_some, warn
 from rrc_models.timeline.calendars import plain_name
 from rrc_models.timeline.grid import is_ordered
 
 _INDICATOR = re.compile(r"(indicator|metric|measure|variable|statistic)( name)?|indic .*")
+_VERSION = re.compile(r"(as ?of|version|vintage|snapshot)( date)?|issue")
 _ROW_NAME = re.compile(r"(id|no|number|order|invoice|receipt|transaction|ticket)\Z")
 _MOST_GROUPS = 300  # More values in a sample, and a column names events or goods, not groups.
 _FEW_ROWS, _FIRST_ROWS = 20, 2000  # Fewer rows differ by chance; more cost time and show no more.
@@ -32,13 +34,14 @@ _FEW_ROWS, _FIRST_ROWS = 20, 2000  # Fewer rows differ by chance; more cost time
 def from_table(table: Table, reading: Reading) -> Source:
     """Return the counts of a table in any layout."""
     check_shape(1, len(table))
-    table = stacked_calendar(chosen_rows(table, reading), reading)
+    whole, table = table, stacked_calendar(chosen_rows(table, reading), reading)
     if (across := from_rows(table, reading, counts=True)) is not None:
         return across
     roles = rows_of_data(find_roles(table, reading), reading)
     chosen = count_columns(roles, reading)
     _refuse_duplicates(roles, reading)
     _refuse_mixed_sums(roles, chosen)
+    _warn_if_picked_rows_end_early(whole, roles, reading)
     _note_roles(roles, chosen, reading)
     table = roles.table
     values = table.counts(chosen, reading) if chosen else np.ones((1, len(table)))
@@ -102,10 +105,33 @@ def _refuse_duplicates(roles: Roles, reading: Reading) -> None:
 def _refuse_mixed_sums(roles: Roles, chosen: list[int]) -> None:
     for at in sorted({*roles.rest} - {*chosen}) if roles.is_log and chosen else ():
         name = roles.table.names[at]
+        dated = roles.table.contents[at] is Content.DATES
+        if dated and _VERSION.fullmatch(plain_name(name)) and not roles.is_constant(at):
+            raise InputError(
+                f"A sum would add up the versions of {show(name)}. Pick one with "
+                f"{option('where')}, or forecast from them all with {option('as_of', name)}."
+            )
         if _INDICATOR.fullmatch(plain_name(name)) and not roles.is_constant(at):
             raise InputError(
                 f"A sum would mix {show_some(roles.table.cells(at).unique())} of {show(name)}. "
                 f"Pick one with {option('where')}, or keep them apart with {option('series')}."
+            )
+
+
+def _warn_if_picked_rows_end_early(whole: Table, roles: Roles, reading: Reading) -> None:
+    """The periods after an item's last sale are zeros, but those after a picked year are not."""
+    if reading.where is None or reading.every is None or roles.time is None:
+        return
+    unpicked = replace(reading, where=None, series=False, notes=[])
+    with contextlib.suppress(InputError, TypeError):  # The other rows need not be readable.
+        times = find_roles(chosen_rows(whole, unpicked), unpicked).time
+        ends = pd.Index([roles.time.max(), (roles.time if times is None else times).max()])
+        if np.ptp(periods_of(ends, 1, reading)[0]) > 1:
+            warn(
+                f"The counts end with the last row of {option('where')}, on {show(ends[0])}, but "
+                f"the table goes on until {show(ends[1])}. If the later periods are zeros, name "
+                f"that column in {option('series')} instead.",
+                UserWarning,
             )
 
 

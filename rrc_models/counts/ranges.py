@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.polars_and_arrow import to_pandas
-from rrc_models.support import Arrays, Floats, Mask, limits
+from rrc_models.support import Arrays, Floats, Mask, limits, warn
 
 ENDS = ("at_least", "at_most")
 OPEN_END = float(limits.MAX_COUNT)  # It stands for infinity while upper ends are read as counts.
@@ -83,8 +83,16 @@ def has_only_ranges(values: Floats, ranges: Floats | None) -> Mask:
 def censored_in(result: xr.Dataset, table: Any, censored: Any) -> Any:
     """Return `censored` for later counts: by default the column that the result was fitted with."""
     name = result.attrs.get("censored")
-    has_it = name is not None and name in list(getattr(to_pandas(table), "columns", ()))
-    return name if censored is None and has_it else censored
+    if name is None or censored is not None or isinstance(table, xr.DataArray):
+        return censored
+    if name in list(getattr(to_pandas(table), "columns", ())):
+        return name
+    warn(
+        f"The fit had censored={name!r}, but these counts have no such column, so they are taken "
+        "as exact. Add it, or give censored=False.",
+        UserWarning,
+    )
+    return None
 
 
 def range_in(cell: Any) -> tuple[float, float] | None:

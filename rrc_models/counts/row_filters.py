@@ -18,9 +18,12 @@ from rrc_models.timeline.dates import looks_like_date
 _TOTAL = r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|insgesamt|overall)"
 TOTAL = re.compile(_TOTAL + r"\b", re.IGNORECASE)
 # In a column that is summed over, such rows would be counted twice.
-_ALL_TOGETHER = re.compile(rf"({_TOTAL}|alle?|all \w+|both sexes|world|00\+):?\Z", re.IGNORECASE)
+_ALL_TOGETHER = re.compile(
+    rf"((\w+ )?{_TOTAL}|\(?alle?\)?|all \w+|both sexes|world|00\+):?\Z", re.IGNORECASE
+)
 _WORD = re.compile(r"(?i)```|---|#|(?!(true|false|n/?a|nan|null)\Z|[\d.]+(e[+-]| \w\Z)).*[^\W\d_]")
 _NOTE = re.compile(r"(?i)(source|quelle|(foot)?note)s?\b|[*©([`]|#\W|.*: |.{80}|(\S+ ){2,}\S+\.$")
+_SOURCE = re.compile(r"(?i)(source|quelle|(foot)?note)s?: ")  # A comma may cut a year off it.
 _ROW_NUMBERS = re.compile(r"|unnamed: 0(\.\d+)?|x|\.\.\.1|index|level 0|row\.?names?")
 _MOST_NOTES = 200
 _LEAST_SUM, _LEAST_TERMS = 10, 4  # Smaller, sparser counts can equal their own sum by chance.
@@ -107,6 +110,7 @@ def without_totals(table: Table, timing: list[int], reading: Reading) -> Table:
     numbers = [at for at in numbers if table.contents[at] in (Content.NUMBERS, Content.NUMERALS)]
     untimed = table.frame(timing).isna().any(axis=1).to_numpy() if timing else True
     totals = (untimed & called_total(table, texts)) | called_total(table, timing)
+    totals |= called_total(table, timing, summed=True)
     for row in (0, -1) if timing else (-1,):
         if numbers and (not timing or table.frame(timing).iloc[row].isna().any()):
             totals[row] |= is_sum(table, row, numbers, labelled=not timing)
@@ -126,7 +130,10 @@ def without_notes(table: Table, reading: Reading) -> Table:
     rows = [row[own] for row, own in zip(cells, pd.notna(cells), strict=True)]
     wide = max(map(len, rows)) > 1
     own_column = pd.isna(table.data.iloc[0, 0])  # CDC WONDER keeps the first for its notes.
-    worded = (all(map(_is_word, row)) or (own_column and len(row) == 1) for row in rows[::-1])
+    worded = (
+        all(map(_is_word, row)) or (own_column and len(row) == 1) or _SOURCE.match(str(row[0]))
+        for row in rows[::-1]
+    )
     start = len(rows) - next((at for at, words in enumerate(worded) if not words), 0)
     names_rows = not wide or any(_is_word(x) and not TOTAL.match(x) for x in cells[1:start, 0])
     keys = sum(map(_is_word, cells[start - 1, : len(table.names) // 2]))

@@ -2,7 +2,6 @@
 
 import numbers
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,14 @@ from rrc_models.counts.gaps import check_present, regularise, spread
 from rrc_models.counts.panel import Reading, Source
 from rrc_models.counts.series_keys import places_in_series
 from rrc_models.counts.values import check_shape
-from rrc_models.support import Floats, InputError, Ints, option, show, show_some
+from rrc_models.support import Floats, InputError, Ints, option, show, show_some, warn
 from rrc_models.timeline.coverage import as_instants, dense_grid, partial_periods, step_name
 from rrc_models.timeline.grid import in_zone, is_dated, is_numeric
 
 _STARTS = {"W": "W-MON", "M": "MS", "ME": "MS", "Q": "QS", "QE": "QS", "Y": "YS", "YE": "YS"}
 _STARTS |= {"A": "YS", "H": "h", "T": "min", "d": "D", "w": "W-MON"}
 _STARTS |= {"hour": "h", "day": "D", "week": "W-MON", "month": "MS", "quarter": "QS", "year": "YS"}
+_DAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _OFFSETS = pd.offsets
 _OPENING = (_OFFSETS.Day, _OFFSETS.Week, _OFFSETS.BusinessDay, _OFFSETS.SemiMonthBegin)
 _MONTHLY = (_OFFSETS.MonthBegin, _OFFSETS.QuarterBegin, _OFFSETS.YearBegin)
@@ -72,16 +72,32 @@ def lay_out(values: Any, time: pd.Index, source: Source, reading: Reading) -> tu
     return _summed(np.asarray(values, float), time, owner, bool(is_log), reading)
 
 
+def period_rule(every: Any, weeks: str) -> Any:
+    """The period of `every=`. Plain weeks follow the calendar of `weeks`."""
+    if isinstance(every, str) and (day := every.upper().removeprefix("W-")) in _DAYS[1:-1]:
+        ending = option("every", f"W-{_DAYS[_DAYS.index(day) + 1]}")
+        warn(
+            f"The weeks of {option('every', every)} begin on that day, whereas pandas' end on it. "
+            f"For weeks that end on it, give {ending}.",
+            UserWarning,
+        )
+    return "W-SUN" if weeks == "mmwr" and every in ("W", "w", "week") else every
+
+
+def week_attrs(every: Any, weeks: str) -> dict[str, str]:
+    """The attribute of a time axis whose Sundays open their weeks, and do not end them."""
+    from_sunday = weeks == "mmwr" or (isinstance(every, str) and every.upper() == "W-SUN")
+    return {"weeks": "mmwr"} if from_sunday else {}
+
+
 def periods_of(time: pd.Index, series: int, reading: Reading) -> tuple[Ints, pd.Index]:
     """Each row's period, and the periods' edges."""
     check_present(time)
     every = reading.every
     if not is_dated(time) and (isinstance(every, str) or not is_numeric(time)):
         raise InputError(f"{option('every', every)} needs dates. Name them with {option('time')}.")
-    if reading.weeks == "mmwr" and every in ("W", "w", "week"):
-        every = "W-SUN"
     time = as_instants(time)
-    edges = period_edges(time.min(), time.max(), every, series, "every")
+    edges = period_edges(time.min(), time.max(), period_rule(every, reading.weeks), series, "every")
     if time.is_monotonic_increasing:  # Then far fewer need to be searched for.
         return np.repeat(np.arange(len(edges) - 1), np.diff(time.searchsorted(edges))), edges
     return edges.searchsorted(time, "right") - 1, edges
@@ -97,7 +113,7 @@ def _summed(
     reading.notes.append(f"summed {values.size:,} values to {step_name(edges)}")
     steps = np.diff(values[:0] if is_log else values)
     if (steps > 0).sum() >= _LEAST_RISES * (1 + (steps < 0).sum()):
-        warnings.warn("The counts that were summed look like running totals.", stacklevel=2)
+        warn("The counts that were summed look like running totals.", UserWarning)
     keep: Any = rows.any(axis=0) | (is_log and reading.gaps != "ignore")
     if (empty := (rows == 0) & keep).any():
         sums[empty] = np.nan if reading.gaps == "missing" else 0

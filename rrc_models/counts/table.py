@@ -40,6 +40,13 @@ class Content(enum.Enum):
 NUMERIC = (Content.NUMBERS, Content.NUMERALS, Content.FLAGS, Content.NOTHING)
 
 
+def _end_of(cell: Any, upper: bool) -> float:
+    """One end of a range. In a table with ranges, digits in text are counts."""
+    if ends := range_in(cell):
+        return ends[upper]
+    return float(cell) if str(cell).strip().isdecimal() else np.inf
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A pandas table, whose first `levels` columns came from its index. `files` has a subclass.
@@ -187,9 +194,13 @@ class Table:
     def counts(self, places: list[int], reading: Reading) -> Floats:
         """Columns as checked counts. This is the one place where a table's cells become counts."""
         values, names = self.numbers(places, counts=True), [self.names[x] for x in places]
-        for j in np.flatnonzero(np.isinf(values).any(axis=1)):
+        unread = {j: np.isinf(values[j]) for j in np.flatnonzero(np.isinf(values).any(axis=1))}
+        texts = {j: pd.factorize(self.cells(places[j])[rows]) for j, rows in unread.items()}
+        if ranged := [names[j] for j, (_, cells) in texts.items() if any(map(range_in, cells))]:
+            reading.ranged.extend(ranged)
             values = np.require(values, requirements=["O", "W"])  # It may be the user's memory.
-            self._read_ranges(places[j], values[j], reading)
+            for j, (codes, cells) in texts.items():
+                values[j, unread[j]] = np.array([_end_of(x, reading.upper) for x in cells])[codes]
         self._refuse_unread(places, values)
         check_counts(
             values, lambda at, row: f"{self.where(row)} in column {show(names[at])}", reading.signed
@@ -201,16 +212,6 @@ class Table:
                 np.where(flags & ~np.isnan(values), OPEN_END, values) if reading.upper else values
             )
         return values
-
-    def _read_ranges(self, at: int, values: Floats, reading: Reading) -> None:
-        """Write in one end of each range. Beside ranges, digits in text are counts."""
-        codes, cells = pd.factorize(self.cells(at)[unread := np.isinf(values)])
-        if not any(ends := [range_in(cell) for cell in cells]):
-            return
-        reading.ranged.append(self.names[at])
-        plain = [float(x) if str(x).strip().isdecimal() else np.inf for x in cells]
-        own = [end[reading.upper] if end else x for end, x in zip(ends, plain, strict=True)]
-        values[unread] = np.array(own)[codes]
 
     def _flags(self, name: str, counted: Mask) -> Mask:
         if len(places := named(self.names, name)) != 1:

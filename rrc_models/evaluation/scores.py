@@ -38,6 +38,17 @@ SCORES = (
 )
 
 
+def ranking_score(scores: xr.Dataset) -> str:
+    """Return the score by which to rank models. A range has only a log score, and to leave the
+    ranges out would favour the lowest forecast."""
+    both = "rps" in scores and "log_score" in scores
+    return (
+        "log_score"
+        if both and (scores["rps"].isnull() & scores["log_score"].notnull()).any()
+        else "rps"
+    )
+
+
 def _by_law(
     compute: Callable[[Laws, xr.Dataset], Arrays], law: str | None, label: str, result: xr.Dataset
 ) -> xr.Dataset:

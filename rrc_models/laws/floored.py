@@ -1,6 +1,6 @@
 """Laws of counts that cannot fall below a floor, such as what has been reported already."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +25,8 @@ class FlooredLaws(Laws):
         return k - self.floor.reshape((-1,) + (1,) * (k.ndim - 1))
 
     def take(self, rows: Any) -> Self:
-        return replace(super().take(rows), floor=self.floor[rows])
+        parts = self.weight[rows], self.mean[rows], self.variance[rows]
+        return type(self)(*parts, self.family, floor=self.floor[rows])
 
     def log_pmf(self, k: Floats) -> Floats:
         return self._above.log_pmf(self._less_floor(k))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rrc_models.counts.conversion import as_counts
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.summing import period_rule, week_attrs
 from rrc_models.nowcasting import columns, steps
 from rrc_models.nowcasting.triangle import Changes
 from rrc_models.support import FitWarning, InputError, Ints, option, show
@@ -108,7 +109,8 @@ def read_rows(rows: Any, layout: Layout, now: Any) -> tuple[Changes, Labels]:
     if layout.column is None:
         _refuse_unnamed_counts(table, named)
 
-    placed = steps.steps_until(moment, events, reports, layout.every, whole_day=now is None)
+    every = period_rule(layout.every, layout.weeks)
+    placed = steps.steps_until(moment, events, reports, every, whole_day=now is None)
     series, labels = _series_of(table[keys], isinstance(layout.series, list | tuple))
     added = np.ones(len(table)) if is_list else columns.numbers_in(table[name], signed=True)
     changes = Changes(series, placed.times, placed.reports, added)
@@ -117,5 +119,5 @@ def read_rows(rows: Any, layout: Layout, now: Any) -> tuple[Changes, Labels]:
     axis = placed.time.rename("time")
     if isinstance(own, pd.PeriodIndex) and layout.every is None:
         axis = axis.to_period(own.freq)
-    calendar = {} if layout.weeks == "iso" else {"weeks": layout.weeks}
+    calendar = week_attrs(layout.every, layout.weeks)
     return changes, replace(labels, time=axis, name=name, time_attrs=calendar)

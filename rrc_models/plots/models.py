@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from rrc_models.estimation.compare import LOO, badness
-from rrc_models.evaluation.scores import SCORES
+from rrc_models.evaluation.scores import SCORES, ranking_score
 from rrc_models.models.registry import model_in
 from rrc_models.plots import canvas
 from rrc_models.plots.canvas import ink
@@ -91,7 +91,7 @@ def plot_compare(table: xr.Dataset, ax: Any = None, *, criterion: str | None = N
     return axes
 
 
-def plot_backtest(backtest: xr.Dataset, ax: Any = None, *, score: str = "rps") -> Any:
+def plot_backtest(backtest: xr.Dataset, ax: Any = None, *, score: str | None = None) -> Any:
     """Plot each model's mean score by horizon, and how its gap to the best model built up.
 
     Parameters
@@ -101,15 +101,17 @@ def plot_backtest(backtest: xr.Dataset, ax: Any = None, *, score: str = "rps") -
     ax
         Two axes, or one for the mean scores alone. By default those of a new figure.
     score
-        Such as `"rps"` or `"log_score"`.
+        Such as `"rps"` or `"log_score"`. By default the first, unless some counts are only ranges.
 
     Returns
     -------
     numpy.ndarray
         The matplotlib axes.
     """
+    require(backtest, "a backtest", "origin", "horizon")
+    score = ranking_score(backtest) if score is None else score
     one_of("score", score, SCORES)
-    require(backtest, "a backtest", score, "origin", "horizon")
+    require(backtest, "a backtest", score)
     scores = backtest[score].compute()
     scores = scores if "model" in scores.dims else scores.expand_dims("model")
     scores = scores if "series" in scores.dims else scores.expand_dims("series")

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -129,13 +129,22 @@ def _warn_if_ended(own: Mapping[str, Any], last: np.datetime64) -> None:
             return
 
 
+def _days(entries: Iterable[str | calendars.Pair], clock: Clock) -> dict[str, Any]:
+    assert clock.dates is not None
+    earliest = clock.dates[0] - pd.Timedelta(days=max(round(clock.step) - 1, 0))
+    years, found = range(earliest.year, clock.dates[-1].year + 2), defaultdict(list)
+    for entry in entries:
+        for name, day in calendars.days_of(entry, years) if isinstance(entry, str) else [entry]:
+            found[name].append(day)
+    return {name: np.unique(np.array(found[name], "datetime64[D]")) for name in sorted(found)}
+
+
 def days_by_name(holidays: Holidays, clock: Clock) -> dict[str, Any]:
     """Return each holiday's days; a country's reach into the year after the clock's last."""
     if clock.dates is None:
         raise InputError("holidays= needs counts with dates. Give them a date index or column.")
-    earliest = clock.dates[0] - pd.Timedelta(days=max(round(clock.step) - 1, 0))
-    years, found = range(earliest.year, clock.dates[-1].year + 2), defaultdict(list)
-    for entry in (holidays,) if isinstance(holidays, str) else holidays:
+    entries = (holidays,) if isinstance(holidays, str) else holidays
+    for entry in entries:
         if isinstance(entry, str) and clock.dates[-1].year > calendars.last_year(entry):
             warnings.warn(
                 f"The holidays package knows {entry!r} only until {calendars.last_year(entry)}, so "
@@ -143,12 +152,18 @@ def days_by_name(holidays: Holidays, clock: Clock) -> dict[str, Any]:
                 FitWarning,
                 stacklevel=2,
             )
-        for name, day in calendars.days_of(entry, years) if isinstance(entry, str) else [entry]:
-            found[name].append(day)
-    days = {name: np.unique(np.array(found[name], "datetime64[D]")) for name in sorted(found)}
-    own = dict.fromkeys(x[0] for x in holidays if not isinstance(x, str))
+    days, own = (
+        _days(entries, clock),
+        dict.fromkeys(x[0] for x in entries if not isinstance(x, str)),
+    )
     _warn_if_ended({name: days[name] for name in own}, np.datetime64(clock.dates[-1].date()))
     return days
+
+
+def proper_days(holidays: Holidays, clock: Clock) -> dict[str, Any]:
+    """Return `days_by_name` without the days that a country gives in place of a holiday."""
+    entries = (holidays,) if isinstance(holidays, str) else holidays
+    return _days(tuple(f"{x};observed=False" if isinstance(x, str) else x for x in entries), clock)
 
 
 def steps_with(days: Any, clock: Clock, weeks: str) -> Mask:

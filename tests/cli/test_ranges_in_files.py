@@ -43,3 +43,22 @@ def test_versions_refuse_ranges():
         rrc.auto(table, as_of="version", censored="out")
     with pytest.raises(rrc.InputError, match="'<5'"):
         rrc.auto(table[["ds", "version"]].assign(y=["<5"] + ["7"] * 39), as_of="version")
+
+
+def test_a_pivot_has_text_also_in_the_columns_without_a_range():
+    counts = rrc.as_counts(pd.DataFrame({"a": ["7", "<5", "8"], "b": ["29", "31", "30"]}))
+    assert_array_equal(counts, [[7, np.nan, 8], [29, 31, 30]])
+
+
+def test_later_counts_without_the_remembered_column_give_a_warning(shop):
+    fit = rrc.StructuralSpec().compile().fit(shop[1][:100], censored="out")
+    later = shop[1][100:].drop(columns="out")
+    with pytest.warns(UserWarning, match="taken as exact"):
+        told = rrc.update(fit, later)
+    assert told.equals(rrc.update(fit, later, censored=False))
+
+
+@pytest.mark.filterwarnings("ignore:.*range")
+def test_the_picture_of_a_backtest_with_ranges_has_the_log_score(shop):
+    test = rrc.backtest(rrc.StructuralSpec(), shop[1], 2, step=10, censored="out")
+    assert rrc.plot_backtest(test)[0].get_ylabel().replace("\\", "") == "mean log_score"

@@ -151,3 +151,46 @@ def test_what_was_read_survives_a_fit_and_a_file(tmp_path):
     rrc.save(fit, tmp_path / "fit.nc")
     assert_array_equal(rrc.load(tmp_path / "fit.nc").observed, counts)
     assert rrc.as_counts(counts).read == counts.read
+
+
+def test_the_versions_of_a_table_are_not_added_up():
+    table = pd.concat(
+        pd.DataFrame({"date": DAYS[:n], "as_of": DAYS[n], "cases": 5}) for n in (20, 27)
+    )
+    with pytest.raises(rrc.InputError, match="add up the versions of 'as_of'"):
+        rrc.as_counts(table.reset_index(drop=True), time="date", every="W", series=False)
+
+
+def test_picked_rows_that_end_before_the_table_give_a_warning():
+    log = till()
+    log = log[(log.store == "north") | (log.time < DAYS[14])]
+    with pytest.warns(UserWarning, match="the table goes on until"):
+        rrc.as_counts(log, every="D", where={"store": "south"})
+    assert rrc.as_counts(log, every="D", where={"store": "north"}).size == 27
+
+
+def test_the_margins_of_a_pivot_table_are_totals(tmp_path):
+    log = till(pd.bdate_range(DAYS[0], DAYS[-1])).assign(day=lambda x: x.time.dt.date)
+    table = log.pivot_table("quantity", "day", "store", "sum", margins=True)
+    table.to_csv(tmp_path / "pivot.csv")
+    read = rrc.read_counts(tmp_path / "pivot.csv", column="all", totals="drop")
+    assert rrc.as_counts(table, totals="drop").sum() == read.sum() == log.quantity.sum()
+
+
+@pytest.mark.parametrize("name", ["(All)", "Company total"])
+def test_a_total_is_not_added_to_its_parts(name):
+    rows = pd.DataFrame(
+        {"date": DAYS.repeat(3), "store": ["a", "b", name] * 28, "sold": [1, 2, 3] * 28}
+    )
+    assert (rrc.as_counts(rows, every="W", series=False, totals="drop") == 21).all()
+
+
+def test_a_source_line_that_a_comma_cuts_is_a_note(tmp_path):
+    log = till()[["receipt", "time", "quantity"]]
+    (tmp_path / "log.csv").write_text(log.to_csv(index=False) + "Source: till, 2024\n")
+    assert rrc.read_counts(tmp_path / "log.csv", every="D").sum() == log.quantity.sum()
+
+
+def test_idaho_is_no_code():
+    table = pd.DataFrame(np.random.default_rng(0).poisson(9, (28, 2)), DAYS, ["ID", "WA"])
+    assert_array_equal(rrc.as_counts(table), table.T)

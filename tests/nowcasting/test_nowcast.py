@@ -202,3 +202,21 @@ def test_german_hospitalisations_beat_the_chain_ladder(data_dir):
     peers = pd.read_csv(data_dir / "nowcast" / "peers.csv").query("model == 'reference'")
     ratios = scores["WIS"].mean() / peers.set_index("level")["wis"]
     assert np.log(ratios).mean() < 0 and (scores["95% cover"].mean() > 0.85).all()
+
+
+@pytest.mark.parametrize("weeks", [{"every": "W", "weeks": "mmwr"}, {"every": "W-SUN"}])
+def test_weeks_from_sunday_are_those_of_as_counts_and_end_on_saturday(weeks):
+    onset = pd.date_range("2023-01-01", "2023-12-30").repeat(3)
+    cases = pd.DataFrame({"date": onset, "reported": onset})
+    now = rrc.nowcast(cases, max_delay=2, **weeks)
+    counts = rrc.as_counts(cases[["date"]], column="rows", **weeks)
+    assert now.get_index("time")[-1] == counts.get_index("time")[-1] == pd.Timestamp("2023-12-24")
+    assert (now["reported"] == 21).all()
+    forecast = rrc.forecast(rrc.StructuralSpec().compile().fit(counts), 1)
+    assert str(rrc.to_hubverse(forecast, "t", location="x")["target_end_date"][0]) == "2024-01-06"
+
+
+def test_a_week_named_as_in_pandas_warns_that_it_begins_there():
+    onset = pd.date_range("2023-01-07", periods=70).repeat(3)
+    with pytest.warns(UserWarning, match="begin on that day.*W-SUN"):
+        rrc.as_counts(pd.DataFrame({"date": onset}), column="rows", every="W-SAT")

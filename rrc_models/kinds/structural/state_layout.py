@@ -11,7 +11,7 @@ from rrc_models.results.variables import FOUND_CYCLE
 from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.timeline import seasons
 from rrc_models.timeline.clock import MONTH, YEAR, Clock, clock_of, steps_in
-from rrc_models.timeline.holiday_dates import days_by_name, steps_with
+from rrc_models.timeline.holiday_dates import days_by_name, proper_days, steps_with
 
 from .kernels import kalman_step as state
 from .kernels.constants import Constants
@@ -38,12 +38,14 @@ class Prior(NamedTuple):
     special: bool = False  # whether it is a special day
     timetable: bool = False  # whether the cells of its layer can change together
     holiday: bool = False  # whether only holidays visit it
+    in_lieu: bool = False  # whether it holds how a day off in lieu differs from its holiday
 
 
 _EFFECT = Prior(0.5, 1e-5)  # A covariate's unit may well double the mean.
 _BORROWED = Prior(0.1, 1e-5)
 _HOLIDAY = Prior(0.05, 1e-4, hazard="holiday_hazard", special=True, holiday=True)
 _ON_A_WEEKEND = Prior(0.02, 1e-4, hazard="date_hazard", special=True, holiday=True)
+_IN_LIEU = _HOLIDAY._replace(variance=0.02, in_lieu=True)
 _ALL_HOLIDAYS = Prior(0.1, 1e-5, holiday=True)  # They resemble each other more than other days.
 _MOVABLE = Prior("date", "cell_variance", hazard="movable_hazard", special=True)
 _MONTH_DAY = Prior("month_day", 0.0, hazard="date_hazard", special=True)
@@ -118,7 +120,8 @@ class Layout:
         )[self.prior_of].T
         out, (period, count, first) = np.zeros((len(hazard), state.TRAITS)), self._spans
         out[:, state.HAZARD], out[:, state.SPECIAL] = hazard, special
-        out[:, state.HOLIDAY] = np.array([x.holiday for x in self.priors])[self.prior_of]
+        of_holidays = np.array([(x.holiday, x.in_lieu) for x in self.priors])
+        out[:, [state.HOLIDAY, state.IN_LIEU]] = of_holidays[self.prior_of]
         out[:, state.VISIT] = np.where(hazard > 0, day, 1)
         out[state.LEVEL, state.VISIT] = 0
         out[:, state.YOUNG] = np.fmin(_YOUNG_SHARE * period, _OLDEST / self.clock.step)
@@ -196,10 +199,11 @@ def _distance(days: Ints, clock: Clock, weeks: str) -> Ints:
 def _add_holidays(layout: Layout, spec: StructuralSpec, weeks: str) -> None:
     """Each holiday has a cell, as have the days beside it, and all share one that goes by the hour.
 
-    Weekends have more cells, because there is less to close on them.
+    Weekends have more cells, because there is less to close on them. So has a day off in lieu: an
+    office closes on it as on the holiday, and a shop may not.
     """
     clock, year = layout.clock, YEAR / layout.clock.step
-    days = days_by_name(spec.holidays, clock)
+    days, proper = days_by_name(spec.holidays, clock), proper_days(spec.holidays, clock)
     assert clock.dates is not None
     weekend = np.asarray((clock.dates.day_of_week >= 5) & (clock.step < 2))
     for name, own in days.items():
@@ -208,6 +212,10 @@ def _add_holidays(layout: Layout, spec: StructuralSpec, weeks: str) -> None:
         if not (steps.any() or distance.any()):
             continue
         layout.holidays[part] = steps
+        if name in proper and clock.step < 2:
+            in_lieu = steps & ~steps_with(proper[name], clock, weeks)
+            in_lieu[: steps.argmax() + round(_BESIDE / clock.step)] = False  # its first occasion
+            layout.add_layer(part, np.where(in_lieu, 0, -1), _IN_LIEU, year)
         layout.add_layer(part, np.where(steps, 0, -1), _HOLIDAY, year)
         if (steps & weekend).any():
             layout.spares[len(layout.owner)] = len(layout.owner) - 1

@@ -161,3 +161,17 @@ def test_a_run_of_growing_surprises_is_followed_in_part_and_a_single_one_is_not(
     assert 150 < after_run < 900
     assert narrow < 15
     assert wide > 0.3 * after_run
+
+
+@pytest.mark.parametrize(("code", "start"), [("US", "2016"), ("US", "2020"), ("GB", "2020")])
+def test_a_shop_that_opens_on_days_in_lieu_still_closes_on_the_holiday(code, start):
+    days = pd.date_range(start, "2023-12-25")  # Christmas 2021 and 2022 fell on weekends.
+    mean = np.where((days.month == 12) & (days.day == 25), 0, 100)
+    found, _ = means_ahead(mean, 10, YEAR.replace(holidays=code), days)
+    assert found[-1] < 1 and abs(found[-2] - 100) < 10
+
+
+def test_an_office_closes_on_its_first_day_in_lieu():
+    days = pd.date_range("2018", "2021-12-24")
+    mean = np.where((days.month == 12) & (days.day == 25), 0, 100)
+    assert means_ahead(mean, 10, YEAR.replace(holidays="US"), days)[0][-1] < 1

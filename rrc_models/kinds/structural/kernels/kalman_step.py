@@ -26,7 +26,8 @@ TIMETABLE = 4  # the number of cells in its layer if they can change together, o
 FIRST_CELL = 5  # the row of the first of them
 SPARES = 6  # for a holiday's weekend cell, the row of its main cell; else 0
 HOLIDAY = 7  # 1 for a cell that only holidays visit
-TRAITS = 8
+IN_LIEU = 8  # 1 for the cell of a day off in lieu, whose holiday is in the next slot
+TRAITS = 9
 
 MOST_VARIANCE = 2.0  # of a log factor: so much doubt lets one count set it
 LEAST_STEP = 0.02  # One ordinary count divides the mean by 50 at most.

@@ -15,6 +15,7 @@ from .count_density import Count, cauchy, ordinary, scale_at
 from .kalman_step import (
     FIRST_CELL,
     HAZARD,
+    IN_LIEU,
     LEVEL,
     MOST_VARIANCE,
     NOISE,
@@ -76,6 +77,8 @@ def _row(design: Design, t: int, slot: int) -> int:
     """Return the row of the state that may change, or -1. The slot -1 is the level's."""
     if slot < 0:
         return LEVEL
+    if slot > 0 and design.traits[design.cells[t, slot - 1], IN_LIEU]:
+        return -1  # A shop that opens on a day in lieu still closes on the holiday itself.
     cell = int(design.cells[t, slot])
     return cell if design.traits[cell, HAZARD] > 0 else -1
 
