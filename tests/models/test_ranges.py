@@ -214,3 +214,11 @@ def test_bad_ranges_are_named(table):
         )
     with pytest.raises(rrc.InputError, match="has 2 at position 0"):
         rrc.auto(table.assign(sold_out=2), censored="sold_out")
+
+
+@pytest.mark.parametrize(("mean", "within"), [(2, 0.07), (3, 0.04), (5, 0.02)])
+def test_counts_that_are_mostly_suppressed_keep_their_mean(mean, within):
+    counts = np.random.default_rng(3).poisson(mean, (300, 150))
+    cells = pd.DataFrame(np.where(counts < 5, "<5", counts.astype(str)))
+    fit = rrc.StructuralSpec("damped", [52]).compile().fit(cells)
+    assert abs(rrc.forecast(fit, 8).cond_mean.mean() / mean - 1) < within

@@ -19,6 +19,7 @@ from .kalman_step import (
     State,
     advance,
     calendar_effect,
+    uncertainty,
     cell_effect,
     visited,
 )
@@ -137,7 +138,8 @@ def run_filter(
                 own = total(get(record.weight, 0) * exp(smaller(now, largest + _LOG_WILDEST)))
                 mean = max(min(_ASTRAY * out.mean[0, t], own * math.exp(offset)), LEAST_MEAN)
                 mean = mean if t > first else count
-                dispersion = note_moments(ranges, dispersion, seen, t, mean, out.counts)
+                doubt = total(get(record.weight, 0) * uncertainty(design, state, t))
+                dispersion = note_moments(ranges, dispersion, seen, t, mean, doubt, out.counts)
             count, hidden = out.counts[COUNT, t], out.counts[VARIANCE, t]
             if count > 0 and (t == first or y[last] == 0):
                 after_zeros += 1

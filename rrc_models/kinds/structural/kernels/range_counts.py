@@ -42,17 +42,25 @@ FIRST_DISPERSION = Dispersion(0.1, 0.0)  # near Poisson's law, where ranges tell
 
 @leaf
 def note_moments(
-    ranges: Ranges, own: Dispersion, seen: int, t: int, mean: float, moments: Floats
+    ranges: Ranges, own: Dispersion, seen: int, t: int, mean: float, doubt: float, moments: Floats
 ) -> Dispersion:
-    """If time t has a range, write its moments over the count's. Return the dispersion after it."""
+    """If time t has a range, write its moments over the count's. Return the dispersion after it.
+
+    phi also holds the filter's own error, whose relative variance is `doubt`. A wider law expects
+    less below a bound, and the filter damps the high counts that should make up for that. So a
+    range with an upper end is judged without that error.
+    """
     phi = max(own.phi, _LEAST_EXCESS / math.sqrt(mean))
     excess = phi * mean * math.sqrt(mean)
     score_at(ranges, t, moments[COUNT, t], mean, mean + excess)
     scores = ranges.scores
+    score = min(scores[BY_VARIANCE] * excess, _LARGEST_SCORE) if seen else 0.0
     if is_range(ranges, t):
+        if ranges.bounds[1, t] < math.inf:
+            own_excess = max(excess - doubt * mean * mean, _LEAST_EXCESS * mean)
+            score_at(ranges, t, moments[COUNT, t], mean, mean + own_excess)
         moments[COUNT, t], moments[VARIANCE, t] = scores[EXPECTED], scores[HIDDEN]
         moments[SKEW, t] = scores[THIRD] / (scores[HIDDEN] ** 1.5 + TINY)
-    score = min(scores[BY_VARIANCE] * excess, _LARGEST_SCORE) if seen else 0.0
     step = min(max(score / (own.information + _LEAST_INFORMATION), -_LONGEST_STEP), _LONGEST_STEP)
     information = own.information * min(seen / (seen + 1), _MEMORY) + score * score
     return Dispersion(min(phi * math.exp(step), _MOST_PHI), information)
