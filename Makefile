@@ -3,7 +3,7 @@ VENV ?= .venv
 # The adapters' libraries and the benchmarks' peers hold pandas and numba back, so they stay apart.
 BENCH = .venv-bench
 
-.PHONY: demo test extras lint docs tutorials bench peers suite worlds settings regions outbreaks nowcasts calibration paper
+.PHONY: demo test slow extras lint docs tutorials bench peers suite worlds settings regions outbreaks nowcasts calibration paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -11,7 +11,10 @@ demo: $(VENV)/.package
 # One process compiles the kernels first, or each of the tests' workers would.
 test: $(VENV)/.dev
 	$(VENV)/bin/rrc demo > /dev/null
-	$(VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+slow: $(VENV)/.dev
+	$(VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 extras: $(BENCH)/.installed
 	RRC_REQUIRE_EXTRAS=pymc,sktime,statsforecast $(BENCH)/bin/python -m pytest -q \

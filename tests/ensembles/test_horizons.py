@@ -126,6 +126,7 @@ def test_it_beats_the_best_opponent_far_ahead(data_dir, name):
 
 
 @pytest.mark.filterwarnings("ignore::rrc_models.FitWarning")
+@pytest.mark.slow
 def test_no_forecast_explodes_within_three_horizons(data_dir):
     for name, task in suite.tasks(data_dir).iterrows():
         counts = suite.counts_of(data_dir, name).iloc[-3000:]

@@ -13,6 +13,7 @@ def test_rmse_is_at_most_a_tenth_above_the_printed_one(design):
     assert (table["ratio"] <= 1.1).all(), table
 
 
+@pytest.mark.slow
 def test_gaussian_bic_picks_the_true_order_more_often_than_the_papers_bic():
     hits = [
         study.selection(name, 500, 40)["gaussian_bic"][ORDERS.index(spec.order)] / 40

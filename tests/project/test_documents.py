@@ -24,6 +24,7 @@ PAGES = [
 
 
 @pytest.mark.parametrize("path", notebooks.TUTORIALS, ids=lambda x: x.stem)
+@pytest.mark.slow
 def test_a_tutorial_runs_and_shows_its_outputs(path, request):
     if "ecoli" in path.stem:
         request.getfixturevalue("data_dir")

@@ -59,6 +59,7 @@ def python(*words, cwd, **environment):
     return done
 
 
+@pytest.mark.slow
 def test_a_plugin_is_found_fitted_saved_and_loaded(tmp_path):
     source, site = tmp_path / "source", str(tmp_path / "site")
     (source / "gentle").mkdir(parents=True)
@@ -83,6 +84,7 @@ def test_a_plugin_is_found_fitted_saved_and_loaded(tmp_path):
     assert rrc.load(tmp_path / "fit.nc", check_parts=False).nobs == 652
 
 
+@pytest.mark.slow
 def test_the_wheel_fits_where_nothing_can_be_cached(tmp_path, strikes_fit):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     site = tmp_path / "site"

@@ -151,6 +151,7 @@ def other_process(request):
             yield
 
 
+@pytest.mark.slow
 def test_in_another_process(other_process, tmp_path):
     def together(y):
         """One dataset, so that one pool of processes does all the work."""
@@ -191,6 +192,7 @@ def test_threads_that_switch_often_leave_the_warning_filters_alone():
     xr.testing.assert_identical(found, expected)
 
 
+@pytest.mark.slow
 def test_from_store_to_store_on_a_cluster_that_loses_a_worker(tmp_path):
     truth = {"c": 1, "phi_1": 0.3, "psi_1": 0.4, "tau": 0.5, "sigma2": 1}
     counts = rrc.simulate(rrc.ModelSpec(), truth, 200, series=1200, seed=0).observed.drop_vars(

@@ -38,6 +38,7 @@ def test_it_agrees_with_a_grid():
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.slow
 def test_the_truth_has_uniform_ranks(variant):
     quick = {"draws": 150, "chains": 1, "tune": 100}
     p = uniformity(variant, 30, **ROUGH | {"chains": 2} if variant == "Extended" else quick)
@@ -205,6 +206,7 @@ def test_without_the_extra_the_error_has_the_command(monkeypatch):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="signals")
+@pytest.mark.slow
 def test_ctrl_c_stops_sampling():
     code = """import rrc_models as rrc
 estimator, counts = rrc.ModelSpec().compile("bayes"), rrc.datasets.wildlife_strikes()

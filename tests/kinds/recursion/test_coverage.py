@@ -26,6 +26,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_coverage(name):
     spec, truth, options = CASES[name]
     coverage = rrc.monte_carlo(spec, truth, N, **{"runs": 800} | options).coverage.to_series()

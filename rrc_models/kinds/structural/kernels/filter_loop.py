@@ -19,8 +19,8 @@ from .kalman_step import (
     State,
     advance,
     calendar_effect,
-    uncertainty,
     cell_effect,
+    uncertainty,
     visited,
 )
 from .range_counts import COUNT, FIRST_DISPERSION, VARIANCE, note_moments
