@@ -1,5 +1,5 @@
 """The `rrc` command."""
 
-from rrc_models.cli.commands import main
+from rrc_models.cli.entry import main
 
 __all__ = ["main"]

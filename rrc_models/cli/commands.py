@@ -1,7 +1,5 @@
 """The commands. Each reads a file, calls the library, and prints or writes the result."""
 
-import os
-import sys
 import warnings
 from typing import Any
 
@@ -13,28 +11,16 @@ import rrc_models as rrc
 from rrc_models import Estimator, InputError
 from rrc_models.adapters.hubverse import LEVELS
 from rrc_models.cli import as_of, backtesting, options, output
-from rrc_models.cli.monitor import monitor
-from rrc_models.cli.nowcast import nowcast
+from rrc_models.cli.messages import printable, say
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.compare import CRITERIA
 from rrc_models.forecasting.forecast import QUANTILES
 from rrc_models.spec.base import Spec
 from rrc_models.support import limits, probabilities, whole_number
-from rrc_models.support.extras import MissingExtra
 
 _MOST_WHOLE = 400_000  # counts, past which auto keeps only its state
 _FACTS = ["nobs", "converged", "ergodic", "aic", "bic", "gaussian_aic", "gaussian_bic", "status"]
 _CHECKS = ["residual_mean", "residual_sd", "max_abs_acf", "mar", "mspr", "ljung_box_p_value"]
-
-
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(rrc.__version__, prog_name="rrc")
-def commands() -> None:
-    """Fit, compare and forecast time series of counts.
-
-    FILE is CSV, TSV or a workbook (xlsx, xls, xlsb, ods), and may be inside a zip or gz file. It
-    has a column a series, a row a series, or a row a count.
-    """
 
 
 def _rows(result: xr.Dataset, names: list[str]) -> pd.DataFrame:
@@ -67,7 +53,7 @@ def _read(given: Given, *models: Spec | Estimator) -> options.Data:
     read = as_of.read if given.get("as_of") else options.read
     data = read(given, *models or [rrc.ModelSpec(terms=options.other_terms(given))])
     output.check_targets(given)
-    output.say("Read", data.counts.attrs["read"])
+    say("Read", data.counts.attrs["read"])
     return data
 
 
@@ -98,7 +84,7 @@ def _auto(given: Given, data: options.Data) -> tuple[xr.Dataset, str]:
     return model, f"rrc.auto(period={seasons if len(seasons) > 1 else seasons[0]}{more})"
 
 
-@commands.command()
+@click.command()
 def demo() -> None:
     """Compare the paper's four variants on weekly wildlife strikes, and forecast a year."""
     strikes = rrc.datasets.wildlife_strikes()
@@ -114,7 +100,7 @@ def demo() -> None:
     output.show(f"{title} (every fourth week)", ahead[3::4].round({"cond_mean": 1}))
 
 
-@commands.command()
+@click.command()
 @options.file_options
 @options.model_options
 @options.sampling_options
@@ -133,7 +119,7 @@ def fit(**given: Any) -> None:
     output.show_json({"model": repr(estimator), "parameters": output.records(table), **facts})
 
 
-@commands.command()
+@click.command()
 @options.file_options
 @options.model_options
 @click.option("--criterion", type=click.Choice(CRITERIA), help="What ranks the models.")
@@ -169,7 +155,7 @@ def compare(**given: Any) -> None:
         output.show("The models, best first", table)
 
 
-@commands.command()
+@click.command()
 @options.file_options
 @click.option("--horizon", type=int, default=8, show_default=True, help="The number of steps.")
 @click.option("--quantiles", help="By default 0.05,0.25,0.5,0.75,0.95, or a hub's 23 levels.")
@@ -227,7 +213,7 @@ def forecast(**given: Any) -> None:
         output.show_csv(table)
 
 
-@commands.command()
+@click.command()
 @options.file_options
 @click.option("--horizon", type=int, default=8, show_default=True, help="The number of steps.")
 @click.option("--origins", type=int, default=10, show_default=True, help="The most forecasts.")
@@ -251,31 +237,4 @@ def backtest(**given: Any) -> None:
         output.show_json({"origins": result.sizes["origin"], "horizons": output.records(table)})
     else:
         output.show(backtesting.heading(result), table.round(2))
-        click.echo(output.printable(backtesting.verdict(result)))
-
-
-commands.add_command(monitor)
-commands.add_command(nowcast)
-
-
-def main() -> None:
-    """Run the command line. An error is one line on standard error, and a non-zero exit."""
-    warnings.showwarning = lambda message, *_, **__: output.say("Warning", message)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        commands.main(prog_name="rrc", standalone_mode=False, windows_expand_args=False)
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        sys.exit(2)
-    except click.ClickException as error:
-        output.say("Error", error.format_message())
-        sys.exit(2)
-    except click.Abort:
-        sys.exit(130)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
-    except (InputError, MissingExtra, OSError, MemoryError) as error:
-        output.say("Error", str(error) or "There is not enough memory.")
-        sys.exit(1)
+        click.echo(printable(backtesting.verdict(result)))

@@ -7,6 +7,7 @@ import xarray as xr
 
 import rrc_models as rrc
 from rrc_models.cli import options, output
+from rrc_models.cli.messages import printable, say
 from rrc_models.support import show
 
 _PASSED_ON = ("last", "level", "min_cases", "accumulate", "guard")
@@ -51,7 +52,7 @@ def monitor(**given: Any) -> None:
     """
     counts = options.read(given | {"exposure": None}).counts
     output.check_targets(given)
-    output.say("Read", counts.attrs["read"])
+    say("Read", counts.attrs["read"])
     watch = rrc.monitor(
         counts,
         period=options.periods(given) if given["period"] else "infer",
@@ -66,4 +67,4 @@ def monitor(**given: Any) -> None:
         alarms = table[table["alarm"]].drop(columns=["alarm", "status"])
         output.show(_heading(watch), alarms.round({"expected": 2}))
     else:
-        click.echo(output.printable(_heading(watch)))
+        click.echo(printable(_heading(watch)))

@@ -14,6 +14,7 @@ import xarray as xr
 
 import rrc_models as rrc
 from rrc_models import InputError
+from rrc_models.cli.messages import printable
 from rrc_models.cli.options import Given
 from rrc_models.counts.panel import Labels
 from rrc_models.results.long_tables import as_text, write_csv
@@ -35,11 +36,6 @@ def check_targets(given: Given) -> None:
             raise InputError(f"--{flag}: the folder {path.parent} does not exist.")
         if path.exists() and os.path.samefile(path, Path(given["file"]).expanduser()):
             raise InputError(f"--{flag} {path} would overwrite the counts. Choose another name.")
-
-
-def printable(text: object) -> str:
-    """Return a user's text with its control characters spelled out."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
 def _number(value: float) -> str:
@@ -115,8 +111,3 @@ def write(given: Given, result: xr.Dataset, table: pd.DataFrame, draw: Callable[
         figure = (axes if hasattr(axes, "figure") else axes[0]).figure
         with replacing(given["plot"]) as draft:
             figure.savefig(draft, format=Path(given["plot"]).suffix[1:].lower(), dpi=150)
-
-
-def say(kind: str, message: object) -> None:
-    """Print one line on standard error."""
-    click.echo(f"{kind}: {printable(' '.join(str(message).split()))}", err=True)

@@ -67,6 +67,7 @@ KINDS: list[Kind] = []
 
 def register(*kinds: Kind) -> None:
     """Enter kinds. Of those that apply to a spec and its options, the last one serves."""
+    serial.load_built_in_kinds()
     for kind in kinds:
         serial.declare(kind.spec)
         KINDS.append(kind)
@@ -74,6 +75,7 @@ def register(*kinds: Kind) -> None:
 
 def kind_for(spec: Spec, options: Options | None = None) -> Kind:
     """Return the kind that serves a spec."""
+    serial.load_built_in_kinds()
     for kind in reversed(KINDS):
         if isinstance(spec, kind.spec) and kind.applies(spec, options or {}):
             return kind
@@ -87,6 +89,7 @@ def kind_of(model: Model) -> Kind:
 
 def methods_for(spec: Spec | None = None) -> tuple[str, ...]:
     """Return the methods of estimation for a spec, or for any."""
+    serial.load_built_in_kinds()
     kinds = (kind for kind in KINDS if spec is None or isinstance(spec, kind.spec))
     return tuple(dict.fromkeys(method for kind in kinds for method in kind.methods))
 

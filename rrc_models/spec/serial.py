@@ -38,6 +38,11 @@ _LOCAL: dict[tuple[str, str], object] = {}
 _PROBE = (1.13 ** np.arange(-50, 150)).astype(np.float64)
 
 
+def load_built_in_kinds() -> None:
+    """Have our own kinds of model register, as a process may meet a spec's JSON before any spec."""
+    import rrc_models.kinds  # noqa: F401  # It imports this module.
+
+
 def declare(spec: type[Spec]) -> None:
     """Let the JSON name a class of specs."""
     if _BUILT_IN.setdefault(spec.__name__, spec) is not spec:
@@ -167,6 +172,7 @@ def dumps(spec: Spec, options: Mapping[str, Any] | None = None) -> str:
 
 def loads(text: Any) -> tuple[Spec, dict[str, Any]]:
     """Return the spec and the options of `compile` that `dumps` wrote."""
+    load_built_in_kinds()
     token = rebuilding.set(True)
     try:
         tree = json.loads(text if isinstance(text, str | bytes) else text.item())

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import rrc_models as rrc
-from rrc_models.cli.commands import commands
+from rrc_models.cli.entry import commands
 from tests.nowcasting.test_as_of import snapshots
 from tests.nowcasting.worlds import additions, as_rows
 

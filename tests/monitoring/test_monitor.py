@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import rrc_models as rrc
-from rrc_models.cli.commands import commands
+from rrc_models.cli.entry import commands
 from rrc_models.monitoring.alarm_limits import Recent, alarm_limits
 from tests.benchmarks.outbreak_worlds import world
 

@@ -27,7 +27,8 @@ SPECS = [
 
 @pytest.mark.parametrize("spec", SPECS, ids=range(len(SPECS)))
 def test_a_spec_survives_repr_json_and_pickle(spec):
-    assert eval(repr(spec), vars(rrc) | {"scipy": scipy}) == spec
+    names = {name: getattr(rrc, name) for name in rrc.__all__ if name[0].isupper()}
+    assert eval(repr(spec), names | {"scipy": scipy}) == spec
     assert type(spec).from_json(spec.to_json()) == spec
     assert hash(pickle.loads(pickle.dumps(spec))) == hash(spec)
     assert r"\mu_t" in spec._repr_latex_()

@@ -192,7 +192,8 @@ def test_bad_options_are_named(options, words):
 def test_an_estimator_with_priors_is_a_value():
     estimator = rrc.ModelSpec().compile("bayes", priors=PRIORS, draws=200)
     assert pickle.loads(pickle.dumps(estimator)) == estimator
-    assert eval(repr(estimator), vars(rrc) | {"scipy": sys.modules["scipy"]}) == estimator
+    names = {name: getattr(rrc, name) for name in rrc.__all__ if name[0].isupper()}
+    assert eval(repr(estimator), names | {"scipy": sys.modules["scipy"]}) == estimator
     assert len({estimator, rrc.ModelSpec().compile("bayes", draws=200)}) == 2
     for spec in (rrc.StructuralSpec(), rrc.RRINSpec()):
         with pytest.raises(rrc.InputError, match="for a ModelSpec"):
