@@ -65,6 +65,7 @@ bench: $(BENCH)/.installed
 	$(BENCH)/bin/python -m tests.benchmarks.speed
 	$(BENCH)/bin/python -m tests.benchmarks.scale
 	$(BENCH)/bin/python -m tests.benchmarks.automatic
+	$(BENCH)/bin/python -m tests.benchmarks.daily
 	$(BENCH)/bin/python -m tests.benchmarks.carparts
 	$(BENCH)/bin/python -m tests.benchmarks.reading
 	$(BENCH)/bin/python -m tests.benchmarks.posterior

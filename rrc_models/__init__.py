@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from rrc_models.evaluation.scores import alarms, exceedance, score
     from rrc_models.files.reading import read_counts, read_covariates
     from rrc_models.forecasting.forecast import forecast
-    from rrc_models.forecasting.prediction import predict, update
+    from rrc_models.forecasting.prediction import predict
     from rrc_models.forecasting.simulation import simulate
     from rrc_models.forecasting.totals import totals
     from rrc_models.kinds.recursion.analysis.innovation_law import fit_innovation
@@ -64,6 +64,7 @@ if TYPE_CHECKING:
     )
     from rrc_models.spec.terms import Covariate, Intervention, Neighbours, Seasonal, Trend
     from rrc_models.support import FitWarning, InputError
+    from rrc_models.updating.update import update
 
 __version__ = "0.1.0"
 
@@ -167,7 +168,7 @@ _NAMES_IN = {
     "evaluation.scores": "alarms exceedance score",
     "files.reading": "read_counts read_covariates",
     "forecasting.forecast": "forecast",
-    "forecasting.prediction": "predict update",
+    "forecasting.prediction": "predict",
     "forecasting.simulation": "simulate",
     "forecasting.totals": "totals",
     "kinds.recursion.analysis.innovation_law": "fit_innovation",
@@ -194,6 +195,7 @@ _NAMES_IN = {
     "spec.structures": "Basic Extended Mixture NegativeBinomial Poisson Power VarianceStructure",
     "spec.terms": "Covariate Intervention Neighbours Seasonal Trend",
     "support": "FitWarning InputError",
+    "updating.update": "update",
 }
 _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
 _NEED_NO_MODEL = ("support", "counts", "files", "datasets")

@@ -8,12 +8,12 @@ import xarray as xr
 
 from rrc_models.adapters.recipe import Columns, NonCounts, Recipe, in_sample
 from rrc_models.counts.series_keys import describe, levels_of, series_labels
-from rrc_models.forecasting.prediction import update
 from rrc_models.kinds.recursion.spec import ModelSpec
 from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.spec.base import Method
 from rrc_models.support import Floats, InputError
 from rrc_models.support.extras import import_extra
+from rrc_models.updating.update import update
 
 _base = import_extra("sktime.forecasting.base", "sktime", "CountForecaster")
 

@@ -9,11 +9,11 @@ import xarray as xr
 
 from rrc_models.adapters.recipe import Columns, NonCounts, Recipe, in_sample
 from rrc_models.estimation.fit_warnings import quietly
-from rrc_models.forecasting.prediction import update
 from rrc_models.models.exogenous import covariate_names
 from rrc_models.spec.base import Method
 from rrc_models.support import Arrays, Floats, InputError, probabilities
 from rrc_models.support.extras import import_extra
+from rrc_models.updating.update import update
 
 import_extra("statsforecast", "statsforecast", "AutoCount")
 

@@ -162,6 +162,7 @@ def compare(**given: Any) -> None:
 @click.option("--cumulative", is_flag=True, help="Forecast the running total.")
 @click.option("--draws", type=int, help="The number of simulated paths.")
 @click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--save-fit", help="Also write the fit (.nc), for rrc update.")
 @options.model_options
 @as_of.option
 @options.hub_options
@@ -193,6 +194,8 @@ def forecast(**given: Any) -> None:
     else:
         data = _read(given)
         model, title = _auto(given, data)
+    if given["save_fit"]:
+        rrc.save(model, given["save_fit"])
     settings = {name: given[name] for name in ("seed", "draws", "cumulative")} | data.inputs
     settings |= {"paths": given["samples"] or False, "n_jobs": given["jobs"]}
     result = rrc.forecast(model, horizon, levels, **settings)

@@ -378,9 +378,8 @@ def where(texts: tuple[str, ...]) -> dict[str, list[str]] | None:
     return chosen or None
 
 
-def read(given: Given, *models: Spec | Estimator) -> Data:
-    """Read what these models need from the file."""
-    specs = list(map(spec_in, models))
+def reading_options(given: Given) -> Given:
+    """Return the arguments of `read_counts`."""
     options = {name: given[name] for name in _READING.split() if given[name] not in (None, ())}
     if given["no_time"] or (given["time"] or "").lower() == "none":
         options["time"] = False
@@ -390,7 +389,12 @@ def read(given: Given, *models: Spec | Estimator) -> Data:
         options["series"] = False
     if re.fullmatch(r"\d+", given["every"] or ""):
         options["every"] = int(given["every"])
-    options["where"] = where(given["where"])
+    return options | {"where": where(given["where"])}
+
+
+def read(given: Given, *models: Spec | Estimator) -> Data:
+    """Read what these models need from the file."""
+    specs, options = list(map(spec_in, models)), reading_options(given)
     names, exposure = covariate_names(*specs), given["exposure"]
     signed = any(spec.signed for spec in specs)
     counts, table = read_with_inputs(

@@ -21,15 +21,16 @@ from rrc_models.results.long_tables import as_text, write_csv
 from rrc_models.support.safe_files import replacing
 
 _ENDINGS = {"output": (".nc", ".nc4", ".csv"), "plot": (".png", ".svg", ".pdf", ".jpg", ".jpeg")}
+_ENDINGS["save-fit"] = (".nc", ".nc4")
 _MOST_ROWS = 200
 
 
 def check_targets(given: Given) -> None:
     """Refuse a file that cannot be written, or that is an input, before the work starts."""
     for flag, endings in _ENDINGS.items():
-        if given[flag] is None:
+        if (target := given.get(flag.replace("-", "_"))) is None:
             continue
-        path = Path(given[flag]).expanduser()
+        path = Path(target).expanduser()
         if path.suffix.lower() not in endings:
             raise InputError(f"--{flag} {path} must end in one of {', '.join(endings)}.")
         if not path.parent.is_dir():

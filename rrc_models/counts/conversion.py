@@ -141,6 +141,24 @@ def to_panel(
     return _through(data, reading, copy=False, lazy=False) if single else panel
 
 
+def stated_panel(data: object, reading: Reading, lazy: bool = False) -> Panel:
+    """Return the counts that a table states, which go with the earlier ones of `reading.like`.
+
+    Holes in time are neither filled nor refused, unless rows are summed, and `absent` tells the
+    rows that a long table lacks from its blanks.
+    """
+    gaps = reading.gaps if reading.every is not None else "ignore"
+    own = replace(reading, gaps=gaps, stated=True)
+    panel = _through(data, own, copy=False, lazy=lazy)
+    if panel.is_lazy and panel.labels.series is None:
+        panel = _through(data, own, copy=False, lazy=False)
+    attrs = {name: x for name, x in panel.labels.time_attrs.items() if name != "gaps"}
+    given = getattr(data, "coords", {}).get("time")
+    if "ignore" in (reading.gaps, None if given is None else given.attrs.get("gaps")):
+        attrs["gaps"] = "ignore"
+    return replace(panel, labels=replace(panel.labels, time_attrs=attrs))
+
+
 def _through(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
     """Read the counts. If some are ranges, that gave their lower ends; the upper ones follow."""
     given = data = to_pandas(data)
@@ -186,9 +204,17 @@ def _exact(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
         check_counts(values, place, reading.signed)
     attrs, labelled = _time_attrs(source, reading), time is not None
     time = pd.RangeIndex.from_range(range(values.shape[1])) if time is None else time
+    absent = None
     if labelled or source.owner is not None or reading.every is not None:
-        values, time = lay_out(values, time, source, reading)
+        rows = values, time
+        values, time = lay_out(*rows, source, reading)
         values = values if lazy else np.ascontiguousarray(values)
+        if reading.stated and source.owner is not None and reading.every is None:
+            blanks = np.isnan(rows[0]).any()
+            marks = (
+                lay_out(np.zeros_like(rows[0]), rows[1], source, reading)[0] if blanks else values
+            )
+            absent = np.isnan(marks)
     labels = Labels(
         time if time.name == "time" else time.rename("time"),
         series if series is None or series.name == "series" else series.rename("series"),
@@ -199,7 +225,7 @@ def _exact(data: Any, reading: Reading, copy: bool, lazy: bool) -> Panel:
         source.series_attrs,
     )
     table = data if isinstance(data, pd.DataFrame | xr.Dataset | xr.DataArray) else None
-    return Panel(values, labels, labelled, source.series is not None, table)
+    return Panel(values, labels, labelled, source.series is not None, table, absent=absent)
 
 
 def _time_attrs(source: Source, reading: Reading) -> dict[str, str]:
@@ -207,6 +233,10 @@ def _time_attrs(source: Source, reading: Reading) -> dict[str, str]:
     attrs = dict(source.time_attrs)
     if reading.gaps is not None:
         attrs.pop("gaps", None)
+    if reading.gaps == "missing":
+        attrs.pop("absent", None)
+    elif reading.gaps == "zero" or (reading.every is not None and source.is_log):
+        attrs["absent"] = "zero"
     attrs |= {"gaps": "ignore"} if reading.gaps == "ignore" else {}
     return attrs | week_attrs(reading.every, reading.weeks)
 

@@ -40,6 +40,8 @@ def count_columns(roles: Roles, reading: Reading) -> list[int]:
     several = not (table.is_file or roles.keys or roles.is_log)
     if several and (of_panel or len(chosen) > _MOST_JUDGED):
         return chosen
+    if of_panel and not (roles.keys or roles.is_log):  # a wide file
+        return _without_totals(table, chosen, reading)
     likely = _likely(roles, chosen, several) if len(chosen) > 1 else chosen
     if roles.is_log and likely and not (len(likely) == 1 and _called(_COUNT_NAME, table, likely)):
         raise InputError(

@@ -66,7 +66,9 @@ def count_events(
     places = edges.searchsorted(events, "right") - 1 if len(events) else owner
     inside = (places >= 0) & (places < len(edges) - 1)
     counts = tally(owner[inside], places[inside], (rows, len(edges) - 1))
-    array = xr.DataArray(counts, {"time": edges[:-1]}, ("series", "time"), "events")
+    array = xr.DataArray(
+        counts, {"time": ("time", edges[:-1], {"absent": "zero"})}, ("series", "time"), "events"
+    )
     return as_counts(array.assign_coords(coords) if coords else array[0])
 
 

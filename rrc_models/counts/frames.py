@@ -168,7 +168,9 @@ def _without_future(roles: Roles, chosen: list[int], values: Floats, reading: Re
     """The rows up to the last count, if those after it hold other numbers: future covariates."""
     table, counted = roles.table, ~np.isnan(values).all(axis=0)
     expected = table.is_file or any(name in reading.inputs for name in table.names)
-    expected = expected or bool(roles.keys and (reading.like is None or reading.inputs))
+    expected = expected or bool(
+        roles.keys and (reading.like is None or reading.inputs or reading.stated)
+    )
     if counted.all() or not counted.any() or not expected:
         return slice(None)
     order = roles.steps if is_ordered(roles.steps) else pd.RangeIndex(len(table))

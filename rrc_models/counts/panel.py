@@ -12,7 +12,7 @@ import xarray as xr
 
 from rrc_models.counts.columns import named
 from rrc_models.counts.ranges import as_variables
-from rrc_models.support import Floats, InputError, one_of, option, show
+from rrc_models.support import Floats, InputError, Ints, Mask, one_of, option, show
 from rrc_models.timeline.calendars import check_weeks
 
 
@@ -73,6 +73,13 @@ class Labels:
         """Return the same labels with other times."""
         return replace(self, time=time)
 
+    def take(self, rows: slice | Ints) -> Self:
+        """Return the labels of some of the series."""
+        if self.series is None:
+            return self
+        about = {k: x.isel(series=rows, missing_dims="ignore") for k, x in self.about.items()}
+        return replace(self, series=self.series[rows], about=about)
+
     @property
     def known_series(self) -> pd.Index | None:
         """The series' labels, also of a single one that was selected from a panel."""
@@ -118,6 +125,15 @@ class Panel:
     table: Any = None
     ranges: Floats | None = None
     censored: str | None = None  # the column that marked them, which later tables may have too
+    absent: Mask | None = None  # where a long table has no row; only `stated_panel` tells
+
+    def take(self, rows: slice | Ints, times: slice = slice(None)) -> Self:
+        """Return some of the series at some of the times."""
+        labels = self.labels.take(rows).at(self.labels.time[times])
+        ranges = None if self.ranges is None else self.ranges[:, rows, times]
+        return replace(
+            self, values=self.values[rows, times], labels=labels, ranges=ranges, absent=None
+        )
 
     @property
     def is_lazy(self) -> bool:
@@ -163,6 +179,7 @@ class Reading:
     partial: str | None = None
     censored: Any = None
     upper: bool = False  # whether a range is read by its upper end; see `censoring`
+    stated: bool = False  # whether absent rows are told from blanks; see `stated_panel`
     inputs: tuple[str, ...] = ()
     like: Labels | None = None
     notes: list[str] = field(default_factory=list)

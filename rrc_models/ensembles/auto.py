@@ -5,7 +5,7 @@ one that adapts. docs/forecasting.md has the members and the reasons.
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -24,16 +24,16 @@ from rrc_models.kinds.recursion.auto_members import SKIP, fit_recursions
 from rrc_models.kinds.structural.fit import BEYOND_RECURSIONS
 from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.models.exogenous import Exogenous, covariate_names, input_columns, read_arguments
-from rrc_models.models.registry import FitOptions
+from rrc_models.models.registry import FitOptions, model_of
 from rrc_models.nowcasting.revisions import completed
 from rrc_models.nowcasting.version_tables import read_versions
 from rrc_models.results import lazy
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import Flag, is_fallback
-from rrc_models.results.variables import by_series, require
+from rrc_models.results.variables import by_series, is_state, require
 from rrc_models.spec.base import as_terms
 from rrc_models.spec.terms import Seasonal, Term, Trend, as_periods
-from rrc_models.support import Mask, one_of
+from rrc_models.support import InputError, Mask, one_of
 from rrc_models.timeline.clock import clock_of, rows_in
 from rrc_models.timeline.seasons import infer_seasons
 
@@ -95,6 +95,32 @@ def _ensemble(
     later[short] = prior[short]
     table = with_weight(reweighted(table, 0), later, "later_weight")
     return table.assign_attrs(seasons=list(spec.seasons))
+
+
+def auto_like(
+    ensemble: xr.Dataset, panel: Panel, options: FitOptions, from_panel: Mapping[str, Any]
+) -> xr.Dataset:
+    """Return `auto` for other series, with the seasons, terms and pool of an earlier result.
+
+    `from_panel` has by member what `Kind.admit` returned.
+    """
+    names = list(ensemble.get_index("model"))
+    specs = [model_of(str(text)).spec for text in ensemble["spec"].to_numpy().flat]
+    refusal = (
+        "Only a whole result of rrc.auto can fit new series. Update it, and select afterwards."
+    )
+    if len(names) < 2 or not isinstance(specs[-1], StructuralSpec):
+        raise InputError(refusal)
+    seasonal = [x for name, x in zip(names, specs, strict=True) if "season" in name]
+    first = getattr(seasonal[0].terms[0], "period", None) if seasonal else None
+    options = options._replace(member=True, from_panel=from_panel.get(names[-1]))
+    member = specs[-1].compile("ml", skip=SKIP)
+    fit = functools.partial(_ensemble, member, first, specs[0].terms, options)
+    exogenous = options.exogenous
+    found = in_chunks(fit, panel, exogenous, False) if is_state(ensemble) else fit(panel, exogenous)
+    if list(found.get_index("model")) != names:
+        raise InputError(refusal)
+    return found
 
 
 def _on_chunk(fit: PanelFit, exogenous: Exogenous, counts: xr.DataArray) -> xr.Dataset:

@@ -1,7 +1,6 @@
 """Ensembles that keep only what forecasts need, fitted some series at a time."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import xarray as xr
 
@@ -24,15 +23,6 @@ def _state_of(ensemble: xr.Dataset) -> xr.Dataset:
     return ensemble.drop_vars([*_DROPPED, "parameter_2"]).assign(shared).assign_attrs(keep="state")
 
 
-def _some_series(panel: Panel, rows: slice) -> Panel:
-    labels = panel.labels
-    assert labels.series is not None
-    about = {name: x.isel(series=rows, missing_dims="ignore") for name, x in labels.about.items()}
-    labels = replace(labels, series=labels.series[rows], about=about)
-    ranges = None if panel.ranges is None else panel.ranges[:, rows]
-    return replace(panel, values=panel.values[rows], labels=labels, ranges=ranges)
-
-
 def in_chunks(fit: PanelFit, panel: Panel, exogenous: Exogenous, progress: bool) -> xr.Dataset:
     """Return the state of `fit`, without ever holding more than a chunk's whole result."""
     count, size = len(panel.values), max(_CHUNK_VALUES // max(len(panel.labels.time), 200), 1)
@@ -40,7 +30,7 @@ def in_chunks(fit: PanelFit, panel: Panel, exogenous: Exogenous, progress: bool)
         return _state_of(fit(panel, exogenous))
     exogenous, firsts = fully_labelled(exogenous, panel.labels), range(0, count, size)
     parts = [
-        _state_of(fit(_some_series(panel, slice(first, first + size)), exogenous))
+        _state_of(fit(panel.take(slice(first, first + size)), exogenous))
         for first in progress_bar(firsts, len(firsts), "auto", progress)
     ]
     options = dict(data_vars="minimal", coords="minimal", compat="override", join="override")

@@ -22,7 +22,7 @@ from rrc_models.evaluation import as_known
 from rrc_models.evaluation.scores import score
 from rrc_models.forecasting.covariate_range import in_one_warning
 from rrc_models.forecasting.forecast import forecast
-from rrc_models.forecasting.prediction import predict, update
+from rrc_models.forecasting.prediction import predict
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.laws.two_moment_laws import MATCHED, SIGNED
@@ -48,6 +48,7 @@ from rrc_models.spec.base import Method, Spec, as_terms
 from rrc_models.spec.terms import Covariate, Intervention, Term, as_periods
 from rrc_models.support import Floats, InputError, Ints, Mask, limits, one_of, whole_number
 from rrc_models.support.seeds import Seed, root_seed
+from rrc_models.updating.update import update
 
 _FADED = 0.01  # of an intervention's first effect
 _REFIT_EVERY = 13

@@ -2,8 +2,8 @@
 
 import collections
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.columns import listed, named, names_in
-from rrc_models.counts.conversion import described_counts
+from rrc_models.counts.conversion import described_counts, stated_panel
 from rrc_models.counts.covariates import covariate_table
-from rrc_models.counts.panel import Reading
+from rrc_models.counts.panel import Panel, Reading
 from rrc_models.counts.ranges import ENDS
 from rrc_models.counts.row_filters import without_notes
 from rrc_models.counts.table import Table
@@ -137,6 +137,27 @@ def read_with_inputs(
     table, reading = _open(path, {**options, "inputs": names})
     counts = _counts(table, reading)
     return counts, covariate_table(table, names, reading) if names else pd.DataFrame()
+
+
+@dataclass(frozen=True)
+class CountsFile:
+    """A file of counts that go with earlier ones, and the options of `read_counts` for it."""
+
+    path: FilePath
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def read(self, earlier: Reading, censored: Callable[[Table, Any], Any]) -> Panel:
+        """Return its `stated_panel`, with those of the earlier counts' inputs that it has.
+
+        `censored` gives that option from the file's table and the option as it was given.
+        """
+        known = {x: getattr(earlier, x) for x in ("gaps", "weeks", "like", "signed", "inputs")}
+        table, reading = _open(self.path, known | dict(self.options))
+        reading = replace(reading, censored=censored(table, earlier.censored))
+        panel = stated_panel(_with_empty_lines(table, reading), reading)
+        names = [x for x in earlier.inputs if named(table.names, x)]
+        reading = replace(reading, gaps=reading.gaps or "ignore")
+        return replace(panel, table=covariate_table(table, names, reading) if names else None)
 
 
 def _open(path: FilePath, options: dict[str, Any]) -> tuple[FileTable, Reading]:

@@ -26,7 +26,7 @@ from rrc_models.results.variables import by_series
 from rrc_models.support import Floats, InputError
 from rrc_models.support.along_time import used_terms
 
-_UNFORESEEN = 1  # The first count has no past, so it cannot tell the members apart.
+UNFORESEEN = 1  # The first count has no past, so it cannot tell the members apart.
 
 
 class Predictions(NamedTuple):
@@ -146,7 +146,7 @@ def reweighted(ensemble: xr.Dataset, position: int) -> xr.Dataset:
     def work(rows: slice) -> dict[str, Floats]:
         part = ensemble.isel(series=rows, missing_dims="ignore")
         later = _over_sample(part, slice(position, None))
-        skip = 0 if position else _UNFORESEEN
+        skip = 0 if position else UNFORESEEN
         return {"weight": weights_by_time(part, members(part)[1], later, skip)[:, -1]}
 
     count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
@@ -179,6 +179,6 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
         return ensemble
     first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
     sample = _over_sample(ensemble, slice(None))
-    weight = weights_by_time(ensemble, first, sample, _UNFORESEEN)
+    weight = weights_by_time(ensemble, first, sample, UNFORESEEN)
     arrays = mixture_variables(ensemble, weight, sample)
     return build(arrays, mixed_labels(ensemble))

@@ -47,8 +47,8 @@ def warn_of_stale_counts(fit: xr.Dataset) -> None:
     """Later counts come with revisions of the earlier ones, which a frozen fit cannot take."""
     if REVISED[0] in fit:
         warnings.warn(
-            "This fit was made with as_of=. Its last counts stay estimates, and the later ones are "
-            "taken as final. To use their revisions, call rrc.auto on the newer versions.",
+            "This fit was made with as_of=. The counts given now are taken as final, and its other "
+            "last counts stay estimates. To nowcast again, call rrc.auto on the newer versions.",
             FitWarning,
             stacklevel=4,
         )

@@ -150,15 +150,32 @@ def _kept(fit: xr.Dataset) -> dict[str | None, xr.DataArray]:
     return {name: x.rename(future_time="time") for name, x in kept.items()}
 
 
-def with_future(fit: xr.Dataset, exogenous: Exogenous) -> xr.Dataset:
-    """Keep in a fit the values that are given for later times, for its forecasts."""
-    if not (exogenous["covariates"] or exogenous["exposure"]):
-        return fit
-    labels, steps = Labels.of(fit), 0
+def steps_ahead(labels: Labels, exogenous: Exogenous) -> int:
+    """Return how many times after the labels' last one have values."""
+    steps = 0
     for source in filter(None, [*exogenous["covariates"].values(), exogenous["exposure"]]):
         pair = None if source.time is None else comparable(labels.time, source.time)
         if pair is not None and source.time is not None and source.time.dtype != object:
             steps = max(steps, int((pair[1] > pair[0][-1]).sum()))
+    return steps
+
+
+def require_exposure(fitted: bool, given: bool, time: pd.Index) -> None:
+    """Refuse later times without the exposure that a fit had, or with one that it had not."""
+    if fitted and not given:
+        raise InputError(
+            f"The fit has an exposure, so pass exposure= from time {time[0]} to {time[-1]}."
+        )
+    if given and not fitted:
+        raise InputError("The model was fitted without exposure=, so it takes none now.")
+
+
+def with_future(fit: xr.Dataset, exogenous: Exogenous) -> xr.Dataset:
+    """Keep in a fit the values that are given for later times, for its forecasts."""
+    if not (exogenous["covariates"] or exogenous["exposure"]):
+        return fit
+    labels = Labels.of(fit)
+    steps = steps_ahead(labels, exogenous)
     if not steps:
         return fit
     ahead = labels.at(extend(labels.time, steps))

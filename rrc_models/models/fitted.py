@@ -9,11 +9,11 @@ import pandas as pd
 from rrc_models.counts.ranges import side_by_side, with_stand_ins
 from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.models.closed_times import certain_zeros, mask_closed, with_zeros
-from rrc_models.models.exogenous import Exogenous
+from rrc_models.models.exogenous import Exogenous, require_exposure
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import gather
 from rrc_models.models.protocol import Model, require_ranges
-from rrc_models.support import Arrays, Floats, InputError, Mask
+from rrc_models.support import Arrays, Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,7 @@ class Fitted(FittedData):
 
         With `bridge`, a time without a count needs no inputs.
         """
-        exposure = exogenous["exposure"]
-        if (exposure is None) != (self.inputs.exposure is None):
-            raise InputError(
-                f"The fit has an exposure, so pass exposure= from time {time[0]} to {time[-1]}."
-                if exposure is None
-                else "The model was fitted without exposure=, so it takes none now."
-            )
+        require_exposure(self.inputs.exposure is not None, exogenous["exposure"] is not None, time)
         later = gather(self.model.spec, self.labels.at(time), exogenous)
         before, n = self.inputs.as_stated(), self.values.shape[1]
         counts = np.hstack(

@@ -8,7 +8,7 @@ import numpy as np
 from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.panel import Labels
 from rrc_models.models.inputs import Inputs
-from rrc_models.support import Floats, Ints
+from rrc_models.support import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,15 @@ class FittedData:
     graph: Graph | None = None  # among all the series, whatever `take` selects
     has_neighbours: bool = False  # whether none of their neighbours was left out
     draws: Floats | None = None  # (series, draw, inner parameter) of a posterior
+    added: Mask | None = None  # the series that came with an `update`, and teach no others
     memo: dict[str, Any] = field(default_factory=dict, init=False)  # the model's own
 
     def take(self, rows: slice | Ints) -> Self:
         """Return some of the series. Their labels are not selected."""
         own = {name: getattr(self, name)[rows] for name in ("theta", "values", "level", "nobs")}
         draws = None if self.draws is None else self.draws[rows]
-        return replace(self, inputs=self.inputs.take(rows), draws=draws, **own)
+        added = None if self.added is None else self.added[rows]
+        return replace(self, inputs=self.inputs.take(rows), draws=draws, added=added, **own)
 
     def until(self, stop: int) -> Self:
         """Return the times before a position. Their labels are not selected."""

@@ -79,6 +79,11 @@ class Model(abc.ABC):
         """Return its signals at the times of the counts that follow a whole fit."""
         return {}
 
+    def signals_of(self, fitted: FittedData) -> Arrays:
+        """Return its signals at all times of a whole fit, made again after counts were revised.
+        Those that it leaves out stay as they were."""
+        return {}
+
     def compared_labels(self, fit: xr.Dataset) -> Iterable[str]:
         """Return the labels of the estimates that are shown beside those of other models."""
         return self.spec.labels

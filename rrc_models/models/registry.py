@@ -55,6 +55,7 @@ class Kind:
     basis: Callable[[Any], str] = lambda model: "likelihood fits"  # Like ones compare by `bic`.
     whole_panel: bool = False  # whether `fit` needs all series at once
     pool: Callable[[Any, Panel, FitOptions], Any] | None = None  # reads a panel before `fit`
+    admit: Callable[[Fitted, Panel, FitOptions], Any] | None = None  # `pool` for a fit's new series
     loo: Callable[[xr.Dataset, Graph | None], xr.Dataset] | None = None  # adds `elpd_loo`
     coupled_forecast: Callable[..., Arrays] | None = None  # if its series move only together
     simulate: Callable[..., xr.Dataset] | None = None

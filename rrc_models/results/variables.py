@@ -9,6 +9,7 @@ from rrc_models.support import InputError
 # Two of the factors of a mean, which are 1 unless a model has found such a thing.
 FOUND_CYCLE = "cycle"  # what repeats outside the declared seasons
 RUNNING_TOTAL = "running_total"  # by which a total exceeds its step
+ADDED = "added_later"  # marks the series that came with an `update`
 
 
 def is_state(result: xr.Dataset) -> bool:

@@ -85,7 +85,7 @@ REFUSED = {
     "same series twice": lambda y: ESTIMATOR.fit(y.assign_coords(series=list("abcda"))),
     "gap": lambda y: ESTIMATOR.fit(y.drop_isel(time=7)),
     "other series": lambda y: rrc.predict(early(y), y[:, 70:].assign_coords(series=list("ABCDE"))),
-    "other times": lambda y: rrc.update(early(y), y[:, 60:]),
+    "other times": lambda y: rrc.update(early(y), y[:, 72:]),
     "no covariate": WITH_X.compile().fit,
     "covariate of other series": lambda y: early(y, WITH_X, covariates={"x": X[:4]}),
     "covariate with a hole": lambda y: early(y, WITH_X, covariates={"x": X.where(X.series != "d")}),

@@ -60,6 +60,9 @@ class Coupled(RrcGarch):
         super().__init__(spec, options)
         self.judges_ergodicity = False
 
+    def signals_of(self, fitted: FittedData) -> Arrays:
+        return self.later_signals(fitted, fitted.values)
+
     def later_signals(self, fitted: FittedData, values: Floats) -> Arrays:
         require_neighbours(fitted)
         weights = weights_at(self.spec, fitted.graph, fitted.theta)

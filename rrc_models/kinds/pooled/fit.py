@@ -109,7 +109,14 @@ def _grouping(
     return best, keys[best], sums[best]
 
 
-def _levels(rate: Floats, labels: Labels) -> tuple[Floats, float]:
+def rate_of(values: Floats, inputs: Inputs) -> Floats:
+    """Return each series' mean count for a unit of exposure."""
+    exposure = inputs.exposure
+    per_head = values if exposure is None else values / np.where(exposure > 0, exposure, np.nan)
+    return signals.scale_of(per_head, ~np.isnan(per_head))[:, 0]
+
+
+def levels_of(rate: Floats, labels: Labels) -> tuple[Floats, float]:
     """Return the rate that each series' keys suggest, and the relative variance around that."""
     known = rate > 0
     if not known.any():
@@ -196,16 +203,14 @@ def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> 
     scale, rate = np.zeros((count, 1)), np.zeros(count)
     steps = None if graph is None else np.empty(panel.values.shape)
     for rows, values, own in _chunks(model, panel, inputs):
-        scale[rows], exposure = signals.scale_of(values, ~np.isnan(values)), own.exposure
-        per_head = values if exposure is None else values / np.where(exposure > 0, exposure, np.nan)
-        rate[rows] = signals.scale_of(per_head, ~np.isnan(per_head))[:, 0]
+        scale[rows], rate[rows] = signals.scale_of(values, ~np.isnan(values)), rate_of(values, own)
         if steps is not None:
             steps[rows] = values
     cap = 2 * float(np.quantile(scale[scale > 0], 0.75, method="lower")) if scale.any() else 1.0
     key, groups, sums = _grouping(model, panel, inputs, scale, cap)
     mass = max(float(np.minimum(scale, cap).sum() / sums.shape[1]), 1e-3)
     pool = Pool(key, cap, mass, graph is not None)
-    level, level_variance = _levels(rate, labels)
+    level, level_variance = levels_of(rate, labels)
     near = None if steps is None else averaged(graph, signals.movement(launched(steps), scale))
     by_group = signals.group_signals(sums, pool)
     estimates = PanelEstimates(pool, labels.series, groups, by_group, near, level)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from rrc_models.kinds.structural.kind import STRUCTURAL
 
+from .admission import admit
 from .fit import estimate_from_panel, fit_pooled
 from .model import Pooled
 
@@ -14,4 +15,5 @@ POOLED = replace(
     applies=lambda spec, options: spec.pool,
     arguments=("neighbours",),
     pool=estimate_from_panel,
+    admit=admit,
 )

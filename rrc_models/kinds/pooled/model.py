@@ -72,14 +72,29 @@ class Pooled(Structural):
         self._prior = np.array(self.pool.prior) if self.pool.table == fingerprint() else None
 
     def later_signals(self, fitted: FittedData, values: Floats) -> Arrays:
-        """The pool is made of the series that the fit still has."""
-        n, sample = fitted.values.shape[1], self.sample(fitted)
-        longer = np.pad(sample, ((0, 0), (0, values.shape[1])))
-        steps = self.steps(np.hstack([fitted.values, values]), longer)
-        later, scale = launched(steps)[:, n:], scale_of(steps[:, :n], sample)
+        return self._signals_from(
+            fitted, np.hstack([fitted.values, values]), fitted.values.shape[1]
+        )
+
+    def signals_of(self, fitted: FittedData) -> Arrays:
+        return self._signals_from(fitted, fitted.values, 0)
+
+    def scales(self, fitted: FittedData) -> Floats:
+        """Return (series, 1): the means over the sample, or 0 for a series outside the pool."""
+        sample = self.sample(fitted)
+        scale = scale_of(self.steps(fitted.values, sample), sample)
+        return scale if fitted.added is None else scale * ~fitted.added[:, None]
+
+    def _signals_from(self, fitted: FittedData, values: Floats, n: int) -> Arrays:
+        """The pool is made of those of its first series that the fit still has."""
+        sample = np.pad(
+            self.sample(fitted), ((0, 0), (0, values.shape[1] - fitted.values.shape[1]))
+        )
+        steps = self.steps(values, sample)
+        later, scale = launched(steps)[:, n:], self.scales(fitted)
         signals = signals_of(later, scale, self.pool, fitted.labels, fitted.graph)
         if self.pool.spread is not None:
-            size, decay = power_law.size_of(steps[:, :n], sample), self.pool.spread.decay
+            size, decay = power_law.size_of(steps, sample), self.pool.spread.decay
             rings = [] if fitted.graph is None else power_law.rings_of(fitted.graph)
             signals[INCIDENCE] = power_law.incidence_around(rings, decay, steps, size)[:, n:]
         return signals
