@@ -141,6 +141,6 @@ def _write_at_table(
         present = True if table.absent is None else ~table.absent[rows >= 0][:, inside]
         taken[rows[rows >= 0]] |= present
     out[:, columns[inside]] = np.where(taken & ~np.isnan(values), values, out[:, columns[inside]])
-    if len(out) > count:
+    if len(out) > max(count, 1):
         own = labels.take(np.arange(count, len(out)))
         _write(out[count:, : len(labels.time)], _by_label(what, source, own))

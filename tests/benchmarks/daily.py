@@ -95,7 +95,7 @@ def cost(sizes):
         rows[f"{series:,}"] = {
             "fit": f"{fit:,.1f} s, peak {first_peak:,.0f} MB",
             "one more day": f"{day:,.1f} s, **{day / fit:.2f}** of that",
-            "the whole table, revised": f"{revised:,.1f} s, {revised / fit:.2f}; peak {peak:,.0f} MB",
+            "all counts, revised": f"{revised:,.1f} s, {revised / fit:.2f}; peak {peak:,.0f} MB",
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
     publish("daily.md", "cost", table, machine())
