@@ -71,7 +71,7 @@ def _signals(old: Fitted, new: Fitted, revised: bool) -> Arrays:
         alike = [np.isclose(before[x], signals[x], _SAME, 0.0, equal_nan=True) for x in after]
         for name in after:
             own = functools.reduce(np.logical_and, alike)
-            own = own if len(after[name]) > 1 else own.all(axis=0)
+            own = own if len(after[name]) > 1 else np.asarray(own.all(axis=0))
             signals[name] = np.where(own, after[name], signals[name])
     later = new.values[:, n:]
     ahead = {} if np.isnan(later).all() else model.later_signals(known, later)
