@@ -20,10 +20,10 @@ from rrc_models.models.inputs import Inputs, gather
 from rrc_models.models.registry import FitOptions, FitOutput
 from rrc_models.results.parallel import map_series
 from rrc_models.spec.variance_kernels import conditional_variance
-from rrc_models.support import Arrays, Floats, Ints
+from rrc_models.support import Arrays, Floats, Ints, Mask
 from rrc_models.support.along_time import last_places, launched, spans
 
-from . import error_regression as regression, group_signals as signals, power_law
+from . import error_regression as regression, group_signals as signals, mean_calibration, power_law
 from .endemic_epidemic import Sources, waves_of
 from .endemic_epidemic_blend import ordinary_times
 from .endemic_epidemic_fit import fit_spread
@@ -32,6 +32,7 @@ from .parameters import COUNTS, INCIDENCE, NEIGHBOURS, Pool, variance_unit
 
 _CHUNK_VALUES = 400_000
 _SPREAD_VALUES = 100_000
+_CALIBRATION_VALUES = 100_000  # They tell a shortfall to about 1% of the mean.
 _MOST_GROUPS = 200
 _LEAST_COUNTS = 10  # for a series to teach the others
 
@@ -196,6 +197,27 @@ def _with_spread(
     return replace(estimates, pool=replace(estimates.pool, spread=spread), incidence=incidence)
 
 
+def _with_shortfalls(
+    estimates: PanelEstimates, spec: StructuralSpec, parts: list[tuple[Ints, Floats, Inputs]]
+) -> PanelEstimates:
+    """Add what the pooled means have missed in some series: their rows, steps and inputs."""
+    model, sums = Pooled(spec, {"pool": estimates.pool.to_json()}), []
+    for rows, values, own in parts:
+        own, sample = replace(own, signals=estimates.for_rows(rows)), ~np.isnan(values)
+        found = model.run_filter(values, own, sample, estimates.level[rows], np.zeros(len(rows)))
+        sums.append(mean_calibration.error_sums(found, estimates.pool.cap))
+    if not sums:
+        return estimates
+    table = mean_calibration.shortfalls(np.sum(sums, axis=0), max(spec.seasons, default=0))
+    return replace(estimates, pool=replace(estimates.pool, shortfalls=table.tolist()))
+
+
+def _of_all_sizes(scale: Floats, most: int) -> Mask:
+    """Return which series are picked, evenly by rank of size, so that there are at most so many."""
+    stride = max(-(-len(scale) // max(most, 1)), 1)
+    return np.asarray(scale[:, 0].argsort(kind="stable").argsort() % stride == stride // 2)
+
+
 def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> PanelEstimates:
     """Read the panel three times: for its scales, its signals and its errors."""
     spec, graph, labels, (count, n) = declared.spec, options.graph, panel.labels, panel.values.shape
@@ -216,7 +238,10 @@ def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> 
     estimates = PanelEstimates(pool, labels.series, groups, by_group, near, level)
 
     products, parts = np.zeros((LEADS, regression.COLUMNS + 1, regression.COLUMNS + 1)), []
+    picked, kept = _of_all_sizes(scale, _CALIBRATION_VALUES // n), []
     for rows, values, own in _chunks(model, panel, inputs):
+        if len(places := np.flatnonzero(picked[rows])):
+            kept.append((rows.start + places, values[places], own.take(places)))
         own = replace(own, signals=estimates.for_rows(rows))
 
         def work(some: slice, values: Floats = values, own: Inputs = own) -> Arrays:
@@ -238,9 +263,9 @@ def estimate_from_panel(declared: Pooled, panel: Panel, options: FitOptions) -> 
     )
     estimates = replace(estimates, pool=pool)
     # That model would dilute the effects of terms, and take the stand-ins of ranges for counts.
-    if steps is None or spec.terms or spec.holidays or panel.ranges is not None:
-        return estimates
-    return _with_spread(estimates, spec, steps, inputs, graph)
+    if not (steps is None or spec.terms or spec.holidays or panel.ranges is not None):
+        estimates = _with_spread(estimates, spec, steps, inputs, graph)
+    return _with_shortfalls(estimates, spec, kept)
 
 
 def fit_pooled(

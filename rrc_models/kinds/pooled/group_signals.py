@@ -31,9 +31,14 @@ def root(values: Floats, scale: Floats) -> Floats:
     return np.asarray(np.sqrt(np.sqrt((values + 0.5) / (scale + 0.5))))
 
 
+def capped(values: Floats, scale: Floats) -> Floats:
+    """Return the counts as far as they may teach other series."""
+    return np.asarray(np.minimum(values, _HIGHEST * (scale + 1)))
+
+
 def movement(values: Floats, scale: Floats) -> Floats:
     """Return `root` of launched counts, as other series get to see it."""
-    return root(np.minimum(values, _HIGHEST * (scale + 1)), scale)
+    return root(capped(values, scale), scale)
 
 
 def groups_of(labels: Labels, key: str | None, count: int) -> Ints:
@@ -49,8 +54,7 @@ def group_sums(values: Floats, scale: Floats, cap: float, groups: Ints, size: in
     from scipy import sparse
 
     seen, weight = ~np.isnan(values) & (scale > 0), np.minimum(cap / np.maximum(scale, 1e-300), 1.0)
-    capped = np.minimum(values, _HIGHEST * (scale + 1))
-    terms = weight * capped, weight * scale, movement(values, scale), 1.0
+    terms = weight * capped(values, scale), weight * scale, movement(values, scale), 1.0
     count = len(groups)
     member = sparse.csr_array((np.ones(count), (groups, np.arange(count))), (size, count))
     return np.stack([member @ np.where(seen, x, 0.0) for x in terms])

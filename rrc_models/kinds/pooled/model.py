@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from rrc_models.kinds.structural import running_totals
 from rrc_models.kinds.structural.filtering import Filter, FilterResult, PanelPrior, Trace
 from rrc_models.kinds.structural.kernels.setting_weights import LEADS
 from rrc_models.kinds.structural.model import Structural
 from rrc_models.kinds.structural.settings import fingerprint
 from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.kinds.structural.state_layout import is_calendar
+from rrc_models.laws.mixture import Laws, pooled
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.protocol import Options, Sampler, Shocks
 from rrc_models.models.term_columns import design
+from rrc_models.results.variables import RUNNING_TOTAL
 from rrc_models.spec.variance_kernels import base_variance
 from rrc_models.support import Arrays, Floats, Mask
 from rrc_models.support.along_time import lagged, last_places, launched, recent_mean
@@ -26,6 +29,7 @@ from . import error_regression as regression, power_law
 from .endemic_epidemic_blend import with_spread
 from .group_signals import scale_of, signals_of
 from .joint_paths import shuffled
+from .mean_calibration import calibrated_laws, mean_factors
 from .parameters import COUNTS, INCIDENCE, MOVEMENT, NEIGHBOURS, Pool, variance_unit
 
 _FEW = 10  # counts
@@ -191,13 +195,41 @@ class Pooled(Structural):
         least = np.minimum(found.variance, 1.05 * base_variance(self.spec.mvs, found.mean))
         return np.asarray(np.maximum(variance, least))
 
+    def step_laws(self, found: FilterResult, times: slice = slice(None)) -> Floats:
+        """Return the laws of the `steps`, as `laws_ahead` does, with the panel's shortfalls."""
+        if self.pool.shortfalls:
+            return calibrated_laws(found, np.array(self.pool.shortfalls), times)
+        mean, variance = found.mean[:, times, None], found.variance[:, times, None]
+        return np.stack([np.ones_like(mean), mean, variance])
+
+    def moments(self, values: Floats, sample: Mask, found: FilterResult) -> tuple[Floats, Floats]:
+        steps = pooled(*self.step_laws(found))
+        return running_totals.summed(values, self.totals(values, sample), *steps)
+
+    def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:
+        laws = self.step_laws(self.pass_over(fitted), slice(-horizon, None))
+        laws[:, self.totals(fitted.values, self.sample(fitted))] = np.nan
+        return laws
+
+    def factors(self, fitted: FittedData) -> Arrays:
+        """The level holds the shortfall."""
+        factors = super().factors(fitted)
+        if self.pool.shortfalls:
+            more = mean_factors(self.pass_over(fitted), np.array(self.pool.shortfalls))
+            factors["level"] = factors["level"] * more
+            if RUNNING_TOTAL in factors:
+                factors[RUNNING_TOTAL] = factors[RUNNING_TOTAL] / more
+        return factors
+
     def step_sampler(self, fitted: FittedData, horizon: int) -> Sampler:
         alone, found = super().step_sampler(fitted, horizon), self.pass_over(fitted)
         values = launched(self.steps(fitted.values, self.sample(fitted))[:, :-horizon])
+        laws = self.step_laws(found, slice(-horizon, None))
 
         def draw(s: int, rng: Any, count: int, shocks: Shocks | None) -> tuple[Floats, Floats]:
-            paths, moments = alone(s, rng, count, shocks)
-            counts = shuffled(paths[0], values[s], found.by_lead[s, :, :-horizon], rng)
-            return np.stack([counts, counts, np.zeros_like(counts)]), moments
+            own, steps = Laws(*laws[:, s]), enumerate(alone(s, rng, count, shocks)[0][0])
+            counts = np.stack([own.take([t]).ranked_like(rng, x) for t, x in steps])
+            counts = shuffled(counts, values[s], found.by_lead[s, :, :-horizon], rng)
+            return np.stack([counts, counts, np.zeros_like(counts)]), np.stack(own.moments())
 
         return draw

@@ -38,6 +38,7 @@ class Pool:
     level_variance: float = 1.0  # of a series' level around its group's, relatively
     table: str = ""  # the fingerprint of the settings that `prior` is for
     spread: Spread | None = None
+    shortfalls: list[list[float]] = field(default_factory=list)  # by lead and age; none if empty
 
     def to_json(self) -> str:
         fields = asdict(self)
