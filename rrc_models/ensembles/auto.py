@@ -75,17 +75,19 @@ def _ensemble(
     spec, options = structural_member.spec, options._replace(exogenous=exogenous)
     assert isinstance(spec, StructuralSpec)
     structural = fit_panel(compiled(structural_member), panel, options)
-    fits, prior = fit_recursions(period, terms, panel, options)
     label = "pooled" if spec.pool else "structural"
     # The recursions know no special days. Where the first of them fell back, it stands alone until
     # a later count comes, unless it only needs more exact counts than the structural model does.
     beyond = by_series(structural, BEYOND_RECURSIONS) | bool(spec.holidays)
     structural = structural.drop_vars(BEYOND_RECURSIONS)
+    own = by_series(structural, "status")
+    borrowed = np.array([Flag.BORROWED.value in text for text in own], dtype=bool)
+    fits, prior = fit_recursions(period, terms, panel, options, unused=beyond | borrowed)
     share = np.where(beyond, 1.0, _FIRST_WEIGHT[label])[:, None]
-    first, own = (by_series(x, "status") for x in (next(iter(fits.values())), structural))
+    first = by_series(next(iter(fits.values())), "status")
     share[is_fallback(first)] = 0.0
     share[_lacks_counts(first) & ~is_fallback(own)] = 1.0
-    share[[Flag.BORROWED.value in text for text in own]] = 1.0
+    share[borrowed] = 1.0
     prior = np.hstack([(1 - share) * prior, share])
     table = stack_models(fits | {label: structural}, criterion="bic", **_ADAPTATION)
     table = with_weight(with_weight(table, prior, "prior_weight"), prior)
@@ -93,7 +95,7 @@ def _ensemble(
     short = own == Flag.SHORT.value
     short &= not spec.pool  # Pooled paths must all come from one member.
     later[short] = prior[short]
-    table = with_weight(reweighted(table, 0), later, "later_weight")
+    table = with_weight(reweighted(table, 0, options.n_jobs), later, "later_weight")
     return table.assign_attrs(seasons=list(spec.seasons))
 
 

@@ -21,7 +21,7 @@ from rrc_models.models.registry import model_in
 from rrc_models.models.reported_ranges import with_ranges
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
-from rrc_models.results.stacking import is_ensemble, working_models
+from rrc_models.results.stacking import is_ensemble, working_models, working_places
 from rrc_models.results.variables import by_series
 from rrc_models.support import Floats, InputError
 from rrc_models.support.along_time import used_terms
@@ -43,23 +43,29 @@ class Predictions(NamedTuple):
         return np.where(self.mean.any(axis=-1), with_stand_ins(self.observed, self.ranges), np.nan)
 
 
-def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
-    """Return the fits that make up a result, and their weights as (series, member)."""
+def _weights(result: xr.Dataset, name: str = "weight") -> Floats:
+    """Return (series, member): the weights of the fits that make up a result."""
     if not is_ensemble(result):
-        return [result], np.ones((result.sizes.get("series", 1), 1))
-    working = working_models(result)
-    weight = by_series(result[[name]].sel(model=list(working)), name, "model")
+        return np.ones((result.sizes.get("series", 1), 1))
+    weight = by_series(result, name, "model")[:, working_places(result)]
     if not ((weight >= 0).all() and (weight.sum(axis=1) > 0).all()):
         raise InputError("An ensemble's weights must not be negative, and some must be positive.")
-    weight = np.broadcast_to(weight, (result.sizes.get("series", 1), len(working)))
-    return list(working.values()), np.ascontiguousarray(weight / weight.sum(axis=1, keepdims=True))
+    weight = np.broadcast_to(weight, (result.sizes.get("series", 1), weight.shape[1]))
+    weight = np.ascontiguousarray(weight)  # so that each row is summed in the same order
+    return np.asarray(weight / weight.sum(axis=1, keepdims=True))
+
+
+def members(result: xr.Dataset, name: str = "weight") -> tuple[list[xr.Dataset], Floats]:
+    """Return the fits that make up a result, and their weights as (series, member)."""
+    fits = list(working_models(result).values()) if is_ensemble(result) else [result]
+    return fits, _weights(result, name)
 
 
 def multistep_weights(result: xr.Dataset) -> Floats:
     """Return (series, member): the weights for the counts after the next."""
     apart = is_ensemble(result) and "later_weight" in result
     apart = apart and bool((result["later_weight"].sum("model") > 0).all())  # or they were left out
-    return members(result, "later_weight" if apart else "weight")[1]
+    return _weights(result, "later_weight" if apart else "weight")
 
 
 def weights_ahead(result: xr.Dataset, last_counts: Floats) -> Floats:
@@ -67,7 +73,7 @@ def weights_ahead(result: xr.Dataset, last_counts: Floats) -> Floats:
 
     After a missing count even the first step lies further ahead.
     """
-    first, later = members(result)[1], multistep_weights(result)
+    first, later = _weights(result), multistep_weights(result)
     return np.stack([np.where(np.isnan(last_counts)[:, None], later, first), later])
 
 
@@ -106,13 +112,13 @@ def weights_by_time(
             observed[~used_terms(observed, skip)] = np.nan
         ranges = None if ranges is None else ranges[..., None]
         log_p = log_mass(observed[..., None], ranges, mean, variance)
-        adapt(log_p, members(ensemble, "prior_weight")[1], rate, share, weight)
+        adapt(log_p, _weights(ensemble, "prior_weight"), rate, share, weight)
     return weight
 
 
 def later_weights(ensemble: xr.Dataset, later: Predictions) -> Floats:
     """Return `weights_by_time` over later counts. A fallback serves only for the first of them."""
-    weight = weights_by_time(ensemble, members(ensemble)[1], later)
+    weight = weights_by_time(ensemble, _weights(ensemble), later)
     if (heir := weights_after_fallback(ensemble)) is not None:
         begun = np.logical_or.accumulate(~np.isnan(later.counted), axis=1)
         np.copyto(weight[:, 1:], heir[:, None], where=begun[..., None] & ~np.isnan(heir[:, None]))
@@ -120,25 +126,27 @@ def later_weights(ensemble: xr.Dataset, later: Predictions) -> Floats:
 
 
 def _over_sample(ensemble: xr.Dataset, times: slice) -> Predictions:
-    fits = list(working_models(ensemble).values())
+    places = working_places(ensemble)
+    first = ensemble.isel(model=places[0])
 
     def stacked(name: str) -> Floats:
-        return np.stack([by_series(fit, name, "time")[:, times] for fit in fits], axis=2)
+        return np.take(by_series(ensemble, name, "time", "model")[:, times], places, axis=2)
 
     mean, variance = stacked("cond_mean"), stacked("cond_variance")
     if "covariates" in ensemble:
         if "later_weight" in ensemble:
+            fits = working_models(ensemble).values()
             loose = np.stack([extrapolating_in(fit)[:, times] for fit in fits], axis=2)
             moments, carriers = np.stack([mean, variance]), multistep_weights(ensemble)
             mean, variance = with_strays_replaced(moments, loose, carriers)
         # Only the members that take a covariate see that an item is not on sale yet.
         closed = ((mean == 0) & np.isnan(stacked("pearson_residual"))).any(axis=2)
         mean[closed] = variance[closed] = 0.0
-    observed, ranges = by_series(fits[0], "observed", "time")[:, times], ranges_in(fits[0])
+    observed, ranges = by_series(first, "observed", "time")[:, times], ranges_in(first)
     return Predictions(observed, mean, variance, None if ranges is None else ranges[..., times])
 
 
-def reweighted(ensemble: xr.Dataset, position: int) -> xr.Dataset:
+def reweighted(ensemble: xr.Dataset, position: int, n_jobs: int | None = None) -> xr.Dataset:
     """Return an ensemble whose `weight` has also seen the counts from `position` on."""
     if "prior_weight" not in ensemble or not is_ensemble(ensemble):
         return ensemble
@@ -147,10 +155,11 @@ def reweighted(ensemble: xr.Dataset, position: int) -> xr.Dataset:
         part = ensemble.isel(series=rows, missing_dims="ignore")
         later = _over_sample(part, slice(position, None))
         skip = 0 if position else UNFORESEEN
-        return {"weight": weights_by_time(part, members(part)[1], later, skip)[:, -1]}
+        return {"weight": weights_by_time(part, _weights(part), later, skip)[:, -1]}
 
     count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
-    return with_weight(ensemble, map_series(work, count, cost, "weights", progress=False)["weight"])
+    found = map_series(work, count, cost, "weights", n_jobs, progress=False)
+    return with_weight(ensemble, found["weight"])
 
 
 def mixture_variables(
@@ -169,7 +178,7 @@ def mixture_variables(
 def mixed_labels(result: xr.Dataset) -> Labels:
     """Return the labels for what follows from a fit or an ensemble, with its law's family."""
     labels = Labels.of(result)
-    first = next(iter(working_models(result).values())) if is_ensemble(result) else result
+    first = result.isel(model=working_places(result)[0]) if is_ensemble(result) else result
     return replace(labels, scalars={**labels.scalars, "law": model_in(first).family.name})
 
 
@@ -177,7 +186,7 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
     """Return an ensemble's one-step predictions over its own sample. Other results pass through."""
     if not is_ensemble(ensemble):
         return ensemble
-    first = members(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")[1]
+    first = _weights(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")
     sample = _over_sample(ensemble, slice(None))
     weight = weights_by_time(ensemble, first, sample, UNFORESEEN)
     arrays = mixture_variables(ensemble, weight, sample)

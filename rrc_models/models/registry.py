@@ -29,6 +29,7 @@ class FitOptions(NamedTuple):
     start: Any = None
     member: bool = False  # A member of `auto` is searched quickly, and falls back if it must.
     from_panel: Any = None  # what `Kind.pool` returned
+    by_rule: Mask | None = None  # the series in which a member keeps its start, having no weight
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Work on blocks of series in a pool of threads. The kernels release the GIL."""
 
 import contextvars
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -58,7 +59,9 @@ def map_series(
     size = min(max(_VALUES_A_TASK // max(cost, 1), 1), 512)
     if count <= size:
         return work(slice(0, count))
-    blocks = [slice(first, min(first + size, count)) for first in range(0, count, size)]
+    pairs = -(-count // (2 * size))  # Even blocks, and an even number, leave no thread waiting.
+    edges = np.unique(np.arange(2 * pairs + 1) * count // (2 * pairs)).tolist()
+    blocks = list(itertools.starmap(slice, itertools.pairwise(edges)))
     out: dict[str, NDArray[Any]] = {}
     lock = threading.Lock()
 

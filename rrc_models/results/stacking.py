@@ -36,13 +36,17 @@ def stack_models(results: Mapping[str, xr.Dataset], **shared: Any) -> xr.Dataset
         sizes |= {dim: len(indexes[dim]) for dim in dims if dim in indexes}
         kind = np.result_type(*(x.dtype for x in found.values()))
         blank = {"f": np.nan, "O": ""}.get(kind.kind, 0)
-        values = np.full((len(parts), *sizes.values()), blank, dtype=kind)
+        values = np.empty((len(parts), *sizes.values()), dtype=kind)
+        values[[i for i in range(len(parts)) if i not in found]] = blank
         for i, x in found.items():
-            x = x.set_dims(sizes | dict(x.sizes))
+            x = x if x.dims == dims else x.set_dims(sizes | dict(x.sizes))
+            if x.shape == values.shape[1:] and not moved[i].keys() & set(dims):
+                values[i, ...] = x.to_numpy()
+                continue
             places = [moved[i].get(dim, np.arange(size)) for dim, size in x.sizes.items()]
-            whole = x.shape == values.shape[1:] and not moved[i].keys() & set(dims)
-            values[i, ...][... if whole else np.ix_(*places)] = x.to_numpy()
-        variables[name] = xr.Variable(("model", *dims), values)
+            values[i] = blank
+            values[i][np.ix_(*places)] = x.to_numpy()
+        variables[name] = xr.Variable(("model", *dims), values, fastpath=True)
     coords: dict[Any, Any] = {k: x.variable for k, x in parts[0].coords.items()}
     coords = {name: x for name, x in coords.items() if name not in ("spec", "model")}
     for dim, index in indexes.items():
@@ -62,18 +66,23 @@ def _parameter_order(label: str) -> tuple[int, int]:
     return kinds.index(""), 0
 
 
+def working_places(table: xr.Dataset) -> list[int]:
+    """Return where the models of a comparison stand that did not fail."""
+    if "status" not in table:
+        return list(range(table.sizes["model"]))
+    status = table.variables["status"]
+    if not status.size:  # Lazy work tries no series first. Only a fit's spec is compiled.
+        specs = np.broadcast_to(table["spec"].to_numpy(), table.sizes["model"])
+        return [i for i, spec in enumerate(specs) if "compile" in json.loads(spec)]
+    firsts = status.isel({dim: 0 for dim in status.dims if dim != "model"}).to_numpy()
+    texts = np.broadcast_to(firsts, table.sizes["model"])
+    return [i for i, text in enumerate(texts) if not str(text).startswith("failed")]
+
+
 def working_models(table: xr.Dataset) -> dict[str, xr.Dataset]:
     """Return the models of a comparison, without those that failed."""
-    models = {name: table.isel(model=i) for i, name in enumerate(table.get_index("model"))}
-    return {name: model for name, model in models.items() if not _has_failed(model)}
-
-
-def _has_failed(model: xr.Dataset) -> bool:
-    if "status" not in model:
-        return False
-    if not model["status"].size:  # Lazy work tries no series first. Only a fit's spec is compiled.
-        return "compile" not in json.loads(model["spec"].item())
-    return str(model["status"].values.flat[0]).startswith("failed")
+    names = table.get_index("model")
+    return {names[i]: table.isel(model=i) for i in working_places(table)}
 
 
 def each_model(function: Callable[[xr.Dataset], xr.Dataset], table: xr.Dataset) -> xr.Dataset:

@@ -86,6 +86,28 @@ def test_no_step_stays_at_a_fallback_once_counts_come(keep, pool):
         assert_allclose(prediction[:, size], rrc.forecast(moved).cond_mean[:, 0])
 
 
+def test_a_member_without_weight_keeps_a_simpler_members_estimates(strikes):
+    short = strikes[:200].where(strikes.time[:200] >= strikes.time[155])  # 42 terms in the sums
+    panel = np.stack([short, strikes[:200], short])
+    ensemble = rrc.auto(panel, 12)
+    large, small = (ensemble.sel(model=f"laplace_season_{k}") for k in (3, 1))
+    assert [x.startswith("set by a rule") for x in large.status.values] == [True, False, True]
+    assert (large.prior_weight > 0).values.tolist() == [False, True, False]
+    assert_allclose(large.cond_mean[0], small.cond_mean[0])
+    assert large.std_error[0].isnull().all() and large.log_likelihood[1] > small.log_likelihood[1]
+    for s in (0, 1):
+        assert_allclose(ensemble.estimate[:, s], rrc.auto(panel[s], 12).estimate, atol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_members_intervals_cover_as_often_as_they_claim():
+    spec, truth = rrc.ModelSpec(mvs=rrc.Power()), {"c": 3.0, "phi_1": 0.4, "psi_1": 0.4}
+    counts = rrc.simulate(spec, truth | {"tau": 0.7, "sigma2": 0.6}, 400, series=200, seed=1)
+    member = rrc.auto(counts.observed, None).sel(model="laplace", parameter=list(truth))
+    covered = abs(member.estimate - list(truth.values())) < 1.96 * member.std_error
+    assert_allclose(covered.mean("series"), 0.95, atol=0.045)  # three standard errors
+
+
 def test_the_first_count_moves_no_weight():
     fit = rrc.auto(np.random.default_rng(0).poisson(500, 40))
     assert_allclose(blend(fit).component_weight[1], fit.prior_weight)

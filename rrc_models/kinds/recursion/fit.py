@@ -18,7 +18,7 @@ from rrc_models.support.along_time import spans, used_terms
 
 from .fitting.fallback import screen
 from .fitting.problem import Problem
-from .fitting.variables import fit_series
+from .fitting.variables import fit_series, variables_at
 from .mean_recursion import lay_out
 from .methods.table import method_of
 from .model import RecursiveModel
@@ -58,7 +58,7 @@ def _weights(model: RecursiveModel, weights: Source, values: Floats, labels: Lab
     return aligned
 
 
-def _start(model: RecursiveModel, start: Any, labels: Labels, count: int) -> Floats:
+def _start(model: RecursiveModel, start: Any, labels: Labels, count: int, member: bool) -> Floats:
     names = list(model.spec.labels)
     if isinstance(start, xr.Dataset):
         estimate = start["estimate"].reindex(parameter=names)
@@ -69,6 +69,8 @@ def _start(model: RecursiveModel, start: Any, labels: Labels, count: int) -> Flo
                 raise InputError("start lacks some of the counts' series. Give a fit of them all.")
             estimate = estimate.isel(series=places).transpose("series", "parameter")
         values = estimate.to_numpy()
+    elif member:  # from another member, as (series, parameter)
+        values = start
     else:
         values = np.array([start.get(x, model.spec.fixed.get(x, np.nan)) for x in names], float)
     theta = model.inner(np.broadcast_to(values, (count, len(names))))
@@ -112,10 +114,36 @@ def fit_arrays(
         first = None if start is None else start[rows]
         return fit_series(model, Problem(sample, screen(model, sample), weight, first, quick))
 
-    slow = method_of(model).full_likelihood or len(model.mean.psi_lags) > 1
+    slow = not quick and (method_of(model).full_likelihood or len(model.mean.psi_lags) > 1)
     # Quick fits get larger blocks, so that threads spend less time waiting for the GIL.
-    cost = values.shape[1] * 4 if slow else values.shape[1] // 2
+    cost = values.shape[1] * 4 if slow else values.shape[1] if quick else values.shape[1] // 2
     return map_series(work, len(values), cost, "fit", n_jobs, progress)
+
+
+def arrays_by_rule(
+    model: RecursiveModel, values: Floats, inputs: Inputs, theta: Floats, n_jobs: int | None
+) -> Arrays:
+    """Return the variables of a fit whose inner parameters are given."""
+
+    def work(rows: slice) -> Arrays:
+        return variables_at(model, values[rows].copy(), inputs.take(rows), theta[rows])
+
+    return map_series(work, len(values), values.shape[1] // 2, "fit", n_jobs, progress=False)
+
+
+def _partly_by_rule(
+    model: RecursiveModel, values: Floats, inputs: Inputs, start: Floats, options: FitOptions
+) -> Arrays:
+    """Keep the start in the series that `options.by_rule` marks, and fit the rest."""
+    assert options.by_rule is not None
+    kept, rest = np.flatnonzero(options.by_rule), np.flatnonzero(~options.by_rule)
+    ruled = arrays_by_rule(model, values[kept], inputs.take(kept), start[kept], options.n_jobs)
+    if not len(rest):
+        return ruled
+    how = options.n_jobs, options.progress, options.member
+    fitted = fit_arrays(model, values[rest], inputs.take(rest), None, start[rest], *how)
+    order = np.concatenate([kept, rest]).argsort()
+    return {name: np.concatenate([ruled[name], x])[order] for name, x in fitted.items()}
 
 
 def fit_recursion(
@@ -123,7 +151,10 @@ def fit_recursion(
 ) -> FitOutput:
     """Fit each series alone."""
     weights = options.weights and _weights(model, options.weights, values, labels)
-    start = None if options.start is None else _start(model, options.start, labels, len(values))
+    start = options.start
+    start = None if start is None else _start(model, start, labels, len(values), options.member)
+    if start is not None and options.by_rule is not None and options.by_rule.any():
+        return FitOutput(_partly_by_rule(model, values, inputs, start, options))
     if not options.member:
         check_terms(model, values, inputs, labels)
     how = options.n_jobs, options.progress, options.member

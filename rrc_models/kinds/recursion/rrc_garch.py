@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from rrc_models.kernels.variance import SIGMA2, TAU
+from rrc_models.models.fitted_data import FittedData
 from rrc_models.spec.structures import NegativeBinomial
 from rrc_models.spec.variance_kernels import conditional_variance, variance_kernel
 from rrc_models.support import Floats, InputError, Mask
@@ -23,6 +24,14 @@ class RrcGarch(RecursiveModel):
 
     def variance(self, sample: Sample, mu: Floats, theta: Floats) -> Floats:
         return conditional_variance(self.mvs, mu, theta[:, -2:])
+
+    def next_law(self, fitted: FittedData, first: int) -> Floats:
+        """The variance needs only the mean at that position."""
+        sample = self.sample(fitted)
+        mean = self.run_mean(sample, fitted.theta)[:, 0, first, None]
+        moments = np.stack([mean, self.variance(sample, mean, fitted.theta)])
+        moments[:, first < sample.batch.span[:, 0]] = np.nan
+        return np.concatenate([np.ones_like(mean)[None], moments])
 
     def is_ergodic(self, theta: Floats) -> Mask:
         """Condition 3 is checked as printed. Condition 4, tau < 1, keeps the variance finite.

@@ -19,6 +19,8 @@ from . import starts as start_points
 _NO_VARIANCE = VarianceKernel(POISSON, 0.0, 0)
 LEAST_SQUARES = Loss(SQUARES, _NO_VARIANCE)
 QUASI_LIKELIHOOD = Loss(POISSON_DEVIANCE, _NO_VARIANCE)
+# For a mere start: within a thousandth of the deviance, or a third of a standard error.
+_ROUGHLY = QUASI_LIKELIHOOD._replace(tolerance=1e-3, negligible=0.05)
 
 # Sums of phi and of psi. The scan sees only the link's tangent, so these cover its bend.
 _BENT = np.array([[0.3, 0.4], [0.05, 0.9], [0.9, 0.0], [0.3, -0.9], [-0.5, 0.9], [-1.0, -0.5]])
@@ -122,7 +124,7 @@ def search(
 
 def rough_search(region: ParameterSpace, sample: Sample, active: Mask) -> Optimum:
     """Come near the quasi-likelihood's optimum, from the scan's best point and one plain start."""
-    loss, tangent = QUASI_LIKELIHOOD._replace(tolerance=1e-3), _tangent(region, sample)
+    loss, tangent = _ROUGHLY, _tangent(region, sample)
     guide, at = _linear_guide(region, loss, sample, sample.batch, tangent)
     scanned = start_points.scanned(region, guide, at, np.flatnonzero(active), fine=False)
     starts = np.hstack([scanned[:, :1], start_points.plain(region, tangent, _BENT[:1])])

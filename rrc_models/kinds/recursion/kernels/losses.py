@@ -41,6 +41,7 @@ class Loss(NamedTuple):
     kind: int
     variance: VarianceKernel
     tolerance: float = TOLERANCE
+    negligible: float = 1e-30  # a gain that ends a descent however small the loss is
 
 
 class Work(NamedTuple):
@@ -182,6 +183,18 @@ def _weighted_dot(a: Floats, b: Floats, w: Floats) -> float:
 
 
 @leaf
+def _chain_rule(work: Work, pad: int, n: int, size: int, matrix: Floats) -> None:
+    """Sum the terms' curvatures in the mean and the variance to a matrix in the parameters."""
+    jacobian, terms, k = work.jacobian, work.terms, len(work.jacobian)
+    for i in range(size):
+        a = jacobian[i, pad : pad + n] if i < k else terms[D_TAU if i == k else D, :n]
+        for j in range(i + 1):
+            b = jacobian[j, pad:] if j < k else terms[D_TAU if j == k else D]
+            weight = terms[CURVATURE if i < k else CROSS if j < k else CURVATURE_V]
+            matrix[i, j] = matrix[j, i] = _weighted_dot(a, b, weight)
+
+
+@leaf
 def derivatives(
     mean: MeanKernel, x: Floats, centre: float, work: Work, n: int, gradient: Floats, matrix: Floats
 ) -> None:
@@ -202,10 +215,18 @@ def derivatives(
     for i in range(len(x)):
         a = jacobian[i, pad : pad + n] if i < k else terms[D_TAU if i == k else D, :n]
         gradient[i] = -_dot(a, terms[SCORE if i < k else SCORE_V])
-        for j in range(i + 1):
-            b = jacobian[j, pad:] if j < k else terms[D_TAU if j == k else D]
-            weight = terms[CURVATURE if i < k else CROSS if j < k else CURVATURE_V]
-            matrix[i, j] = matrix[j, i] = _weighted_dot(a, b, weight)
+    _chain_rule(work, pad, n, len(x), matrix)
+
+
+@leaf
+def score_products(work: Work, pad: int, n: int, matrix: Floats) -> None:
+    """After `derivatives` under LIKELIHOOD, sum the outer products of the terms' scores."""
+    terms = work.terms
+    for t in range(n):
+        by_mu, by_v = terms[SCORE, t], terms[SCORE_V, t]
+        terms[CURVATURE, t], terms[CROSS, t] = by_mu * by_mu, by_mu * by_v
+        terms[CURVATURE_V, t] = by_v * by_v
+    _chain_rule(work, pad, n, len(matrix), matrix)
 
 
 @leaf

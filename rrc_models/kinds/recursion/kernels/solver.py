@@ -11,7 +11,7 @@ from rrc_models.kernels.variance import LEVELS, SIGMA2
 from rrc_models.support import Floats
 
 from .constraints import LOWER, SLACK, UPPER, Space, cut, pull_inside
-from .losses import LIKELIHOOD, ROWS, Loss, Work, derivatives, evaluate, term_gradient
+from .losses import LIKELIHOOD, ROWS, Loss, Work, derivatives, evaluate, score_products
 from .quadratic_step import best_step, inner_product, step_scratch
 from .recursion import CENTRE, Batch, MeanKernel, allocate, copy, load
 
@@ -101,7 +101,7 @@ def _descend(
         gain = best_step(space, centre, x, gradient, matrix, damping, pieces, target, scratch)
         if loss.kind == LIKELIHOOD:
             space.box[LOWER, SIGMA2], space.box[UPPER, SIGMA2] = -np.inf, np.inf
-        small = loss.tolerance * abs(value) + 1e-30
+        small = loss.tolerance * abs(value) + loss.negligible
         if abs(gain) <= small and damping < UNDAMPED:
             return value, True, passes
         hopeless = gain < _HOPELESS * (value / n + value - best_value) and damping < UNDAMPED
@@ -189,23 +189,20 @@ def gradients(
     work: Work,
     points: Floats,
     out: Floats,
+    curvature: Floats,
     outer: Floats,
 ) -> None:
     """Fill out[s, i] with the likelihood's gradient at points[s, i].
 
-    outer[s] gets the sum of the outer products of the terms' gradients at the first point.
+    At the first point, curvature[s] gets the matrix that the descent uses, and outer[s] the sum of
+    the outer products of the terms' gradients.
     """
-    size, pad = points.shape[2], mean.pad
-    matrix, term = np.empty((size, size)), np.empty(size)
     for s in range(len(points)):
         n, centre = load(mean, batch, s, work.rows), batch.levels[s, CENTRE]
         for i in range(points.shape[1] - 1, -1, -1):
             value = evaluate(mean, loss, scorer, points[s, i], centre, work, n)
-            derivatives(mean, points[s, i], centre, work, n, out[s, i], matrix)
+            derivatives(mean, points[s, i], centre, work, n, out[s, i], curvature[s])
             if value == np.inf:
                 out[s, i, 0] = np.nan
-        for t in range(n):
-            term_gradient(work, pad, t, term)
-            for i in range(size):
-                for j in range(size):
-                    outer[s, i, j] += term[i] * term[j]
+        if points.shape[1]:
+            score_products(work, mean.pad, n, outer[s])

@@ -18,7 +18,7 @@ from ..fitting.problem import Estimates, Problem
 from ..fitting.sandwich import uncentred
 from ..fitting.search import QUASI_LIKELIHOOD, Optimum, descend, rough_search
 from ..kernels import solver
-from ..kernels.losses import LIKELIHOOD, TOLERANCE, Loss
+from ..kernels.losses import LIKELIHOOD, Loss
 from ..mean_recursion import Sample, scorer_for
 from ..model import RecursiveModel
 from .least_squares import first_step, free_variance
@@ -26,7 +26,9 @@ from .method import Method
 
 SCORES_ONLY = "scores"  # a covariance that needs no Hessian, for fits that are steps of another
 _START_TAUS = (0.75, 0.4)
-_QUICK_TOLERANCE = 1e-6
+# A quick descent ends at a gain of this share of the loss, plus so many nats. A hundredth of a nat
+# is left at a seventh of a standard error from the optimum.
+_QUICK_TOLERANCES = (1e-6, 0.01)
 _SETTLED, _QUICKLY_SETTLED, _MOST_ROUNDS = 1e-4, 1e-2, 40  # Those are relative changes of a feed.
 _LEAST_SIGMA2 = 1e-30
 
@@ -109,19 +111,24 @@ def _information(
 
     The likelihood has a corner wherever a mean is whole. So the Hessian is a difference of
     gradients over 1.5 standard errors (0.1 without corners), along the scores' principal axes.
+    A quick fit takes the descent's own curvature, as those differences cost more than its search.
     """
     count, size = theta.shape
     work = solver.workspace(model.mean.kernel, problem.sample.batch)
 
-    def gradients(points: Floats) -> tuple[Floats, Floats]:
-        out, outer = np.empty_like(points), np.zeros((count, size, size))
+    def gradients(points: Floats) -> tuple[Floats, Floats, Floats]:
+        out, (curvature, outer) = np.empty_like(points), np.zeros((2, count, size, size))
         scorer, batch = scorer_for(problem.sample.batch), problem.sample.batch
-        solver.gradients(model.mean.kernel, loss, scorer, batch, work, points, out, outer)
-        return out, outer
+        solver.gradients(
+            model.mean.kernel, loss, scorer, batch, work, points, out, curvature, outer
+        )
+        return out, curvature, outer
 
-    outer = gradients(np.ascontiguousarray(theta[:, None]))[1]
+    _, curvature, outer = gradients(np.ascontiguousarray(theta[:, None]))
     if model.covariance == SCORES_ONLY:
         return outer, outer
+    if problem.quick:
+        return curvature, outer
     root = np.sqrt(np.einsum("sii->si", outer))
     axes = matrix_power(outer, free, -0.5)[0] * root[:, :, None]
     axes *= 0.1 if is_classical(model.mvs) else 1.5
@@ -175,7 +182,7 @@ class MaximumLikelihood(Method):
         starts = _starts(model, problem)
         starts[~flags.fitted] = np.nan
         with variance_kernel(mvs) as kernel:
-            loss = Loss(LIKELIHOOD, kernel, _QUICK_TOLERANCE if problem.quick else TOLERANCE)
+            loss = Loss(LIKELIHOOD, kernel, *(_QUICK_TOLERANCES if problem.quick else ()))
             space = model.region.kernel(model.variance_held)
             found = descend(model.region, space, loss, sample.batch, starts)
             if sample.ranges is not None:
