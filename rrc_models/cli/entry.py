@@ -1,9 +1,11 @@
 """Where `rrc` starts: its list of commands, each of which loads only when it is called."""
 
+import gc
 import importlib
 import os
 import sys
 import warnings
+from types import ModuleType
 
 import click
 
@@ -23,11 +25,23 @@ COMMANDS = {
 }
 
 
+def _imported(name: str) -> ModuleType:
+    """Keep the garbage collector off the libraries: it would walk them often, and again at exit."""
+    if name in sys.modules or not gc.isenabled():
+        return importlib.import_module(name)
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = importlib.import_module(f"{__package__}.{COMMANDS[cmd_name][0]}")
+        module = _imported(f"{__package__}.{COMMANDS[cmd_name][0]}")
         command: click.Command = getattr(module, cmd_name)
         return command
 

@@ -5,9 +5,11 @@ there is no line, however the errors are correlated. A cycle with sharp peaks ha
 multiples of its frequency too, so their sums are tested as well.
 """
 
+import functools
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rrc_models.support import Floats, Ints
 
@@ -23,19 +25,24 @@ _CUT = 3.0  # No error counts for more standard deviations.
 _SLIP = 0.03  # of a turn in all. A cycle that slips less against whole steps is of whole steps.
 
 
-def _periodogram(values: Floats, places: Ints, size: int, taper: bool = False) -> Floats:
-    from scipy import fft
+@functools.lru_cache(maxsize=1024)
+def _quick_length(least: int) -> int:
+    """Return the next length with no prime factor above 5. SciPy's is slow to import."""
+    powers = range(least.bit_length() + 1)
+    odd_parts = (3**i * 5**j for i in powers for j in powers)
+    return int(min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts))
 
+
+def _periodogram(values: Floats, places: Ints, size: int, taper: bool = False) -> Floats:
     filled = np.bincount(places, values - values.mean())
     window = np.sin(np.pi * (np.arange(len(filled)) + 0.5) / len(filled)) if taper else 1.0
-    return np.asarray(np.abs(fft.rfft(filled * window, size)) ** 2)
+    return np.asarray(np.abs(np.fft.rfft(filled * window, size)) ** 2)
 
 
 def _lines(power: Floats) -> Floats:
     """Return a periodogram over its background."""
-    from scipy import ndimage
-
-    around = ndimage.median_filter(power[::_FINENESS], 2 * _AROUND + 1, mode="mirror") / np.log(2)
+    windows = sliding_window_view(np.pad(power[::_FINENESS], _AROUND, "reflect"), 2 * _AROUND + 1)
+    around = np.sort(windows)[:, _AROUND] / np.log(2)
     return np.asarray(power / (np.repeat(around, _FINENESS)[: len(power)] + 1e-300))
 
 
@@ -69,8 +76,6 @@ def cycle_length(errors: Floats, counts: Floats, position: Floats) -> float:
 
     The counts themselves tell its length best: the errors lag by as much as the filter does.
     """
-    from scipy import fft
-
     seen = ~np.isnan(errors + counts)
     if seen.sum() < _LEAST_COUNTS:
         return 0.0
@@ -78,7 +83,7 @@ def cycle_length(errors: Floats, counts: Floats, position: Floats) -> float:
     span = int(places.max()) + 1
     if span > _SPARSEST * len(places):
         return 0.0
-    size = 2 * _FINENESS * fft.next_fast_len(-(-span // 2), real=True)
+    size = 2 * _FINENESS * _quick_length(-(-span // 2))
     lines = _lines(_periodogram(errors[seen].clip(-_CUT, _CUT), places, size))
     top, count = _clearest(lines, _LEAST_CYCLES * size // span, _FALSE_LINES / span)
     logs = np.log1p(counts[seen])
