@@ -1,29 +1,22 @@
-"""How kernels are compiled: cached on disk, without the GIL, and with a notice the first time."""
+"""How kernels are compiled: kept on disk, without the GIL, and with a notice the first time."""
 
 import functools
 import gc
-import hashlib
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import event
+from numba.core.types.function_type import CompileResultWAP
 from numba.extending import intrinsic
 
-from rrc_models.kernels import numba_pipeline, without_jit
+from rrc_models.kernels import numba_pipeline, precompiled, without_jit
 from rrc_models.support import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-# numba checks only the file of the function that it loads, not the files of those it calls.
-# A digest of all kernels in each cache file's name makes any edit invalidate them all.
-_ROOT = Path(__file__).parents[1]
-_FILES = sorted([*_ROOT.glob("kernels/*.py"), *_ROOT.glob("kinds/*/kernels/*.py")])
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest()[:8]
 
 # Every option is given, because numba lets a function inherit the others from its first caller.
 _PRIVATE: dict[str, object] = {
@@ -41,12 +34,16 @@ _COMPILING = threading.Lock()
 _POINTER = numba.types.CPointer(numba.float64)
 
 
-def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: object) -> Any:
-    function.__qualname__ += f"_{_DIGEST}"
+def _cached(function: Callable[..., Any], **options: object) -> Any:
+    # numba checks only the file of the function that it loads, not the files of those it calls.
+    # A digest of all kernels in each cache file's name makes any edit invalidate them all.
+    function.__qualname__ += f"_{precompiled.DIGEST}"
+    options |= {"error_model": "numpy", **_ENTRY}
     try:
-        return compiler(cache=True, error_model="numpy", **options)(function)
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return compiler(error_model="numpy", **options)(function)
+        kernel = numba.njit(**options)(function)
+    return precompiled.offer(kernel)
 
 
 def _private(function: F, *attributes: str, **options: object) -> F:
@@ -68,7 +65,7 @@ def entry(function: F) -> F:
     """Compile a kernel that Python calls."""
     if numba.config.DISABLE_JIT:
         return cast(F, without_jit.entry(function))
-    return cast(F, _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **_ENTRY))
+    return cast(F, _cached(function, nogil=True, no_cfunc_wrapper=True))
 
 
 def inner(function: F) -> F:
@@ -111,8 +108,10 @@ def address_of(function: Callable[..., None]) -> int:
 def _addressable(function: Callable[..., None]) -> Any:
     if numba.config.DISABLE_JIT:
         return without_jit.addressable(function)
-    signature = numba.void(numba.int64, numba.int64, numba.float64, _POINTER, _POINTER)
-    return _cached(lambda **options: numba.cfunc(signature, **options), function, **_ENTRY)
+    types = numba.int64, numba.int64, numba.float64, _POINTER, _POINTER
+    kernel = _cached(function, no_cfunc_wrapper=False)  # A `cfunc` could not be precompiled.
+    kernel.compile(types)
+    return CompileResultWAP(kernel.overloads[types])
 
 
 def _call(context: Any, address: Any, n: Any, stride: Any, x: Any, source: Any, out: Any) -> Any:
@@ -141,7 +140,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]
-        if not (dispatcher.py_func.__module__ or "").startswith(_ROOT.name):
+        if not (dispatcher.py_func.__module__ or "").startswith("rrc_models"):
             return
         if gc.isenabled():
             self.paused_for = dispatcher

@@ -63,16 +63,6 @@ def _optimise_once(lower: Any, state: Any) -> Any:
     return lower(state)
 
 
-class _Flags(compiler.Flags):  # type: ignore[misc]
-    """numba compares flags at each use of an operator, and its own way is slow."""
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Flags) and bool(self._values == other._values)
-
-    def __hash__(self) -> int:
-        return len(self._values)
-
-
 def options(is_entry: bool) -> dict[str, Any]:
     """Return the options of `numba.njit` that choose this pipeline, if it is safe to."""
     if tuple(numba.version_info.short) not in TESTED:
@@ -85,10 +75,6 @@ def options(is_entry: bool) -> dict[str, Any]:
             return (_optimise_once if is_entry else _lower_only)(super().run_pass, state)
 
     class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
-        def _compile_core(self) -> Any:
-            self.state.flags = _Flags(self.state.flags)
-            return super()._compile_core()
-
         def define_pipelines(self) -> list[Any]:
             manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
             manager.passes = [

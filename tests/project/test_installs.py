@@ -1,6 +1,7 @@
 """Packages that are built and installed: ours, and a plugin."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -84,20 +85,43 @@ def test_a_plugin_is_found_fitted_saved_and_loaded(tmp_path):
     assert rrc.load(tmp_path / "fit.nc", check_parts=False).nobs == 652
 
 
+def unpacked_wheel(source, folder):
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=source)
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
+    return folder / "site"
+
+
 @pytest.mark.slow
-def test_the_wheel_fits_where_nothing_can_be_cached(tmp_path, strikes_fit):
-    python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
-    site = tmp_path / "site"
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+def test_the_wheel_forecasts_at_once_where_nothing_can_be_cached(tmp_path, states):
+    site = unpacked_wheel(ROOT, tmp_path)
     assert (site / "rrc_models" / "py.typed").exists()
     # Permissions do not stop root, but a file in the place of each cache folder does.
-    blocked = site / "rrc_models" / "kernels" / "__pycache__"
-    blocked.touch()
-    code = """import rrc_models as rrc
-fit = rrc.ModelSpec().compile().fit(rrc.datasets.wildlife_strikes()[:600])
-print(rrc.__file__, *fit.estimate.values)"""
+    for folder in list(site.rglob("kernels")):
+        (blocked := folder / "__pycache__").touch()
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    done = python("-c", code, cwd=tmp_path, PYTHONPATH=str(site), **places)
-    origin, *estimates = done.stdout.split()
-    assert Path(origin).is_relative_to(site) and "compiling" in done.stderr
-    assert_allclose(list(map(float, estimates)), strikes_fit.estimate)
+
+    def run(code):
+        code = f"import rrc_models as rrc; print(rrc.__file__, *{code})"
+        done = python("-c", code, cwd=tmp_path, PYTHONPATH=str(site), **places)
+        origin, *numbers = done.stdout.split()
+        assert Path(origin).is_relative_to(site)
+        return list(map(float, numbers)), "compiling" in done.stderr
+
+    for pool in (False, True):
+        fit = f"rrc.auto(rrc.datasets.wildlife_strikes_by_state()[-4:], pool={pool})"
+        means, compiled = run(f"rrc.forecast({fit}, 3).cond_mean.values.flat")
+        expected = rrc.forecast(rrc.auto(states[-4:], pool=pool), 3).cond_mean
+        assert_allclose(means, expected.values.ravel(), rtol=1e-4)
+        assert not compiled
+    assert run("rrc.round_first_order([2.0, 5.0])") == ([2, 5], True)  # no main job
+
+
+def test_a_wheel_is_built_even_if_its_kernels_are_not(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "tools", source / "tools")
+    (source / "rrc_models").mkdir()
+    for name in ("pyproject.toml", "README.md", "LICENSE", "rrc_models/__init__.py"):
+        shutil.copy(ROOT / name, source / name)
+    (source / "tools" / "main_jobs.py").write_text("raise SystemExit('no compiler today')")
+    site = unpacked_wheel(source, tmp_path)
+    assert [x.name for x in (site / "rrc_models").iterdir()] == ["__init__.py"]

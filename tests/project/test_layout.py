@@ -27,7 +27,6 @@ def test_no_package_uses_the_underscore_names_of_another():
     names = {package.name: underscore_names(package) for package in PACKAGES}
     ours = set().union(*(defined for defined, _ in names.values()))
     borrowed = {name: (used - defined) & ours for name, (defined, used) in names.items()}
-    borrowed["kernels"] -= {"_values"}  # numba's own
     assert not any(borrowed.values()), borrowed
 
 
