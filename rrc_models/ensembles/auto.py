@@ -30,7 +30,7 @@ from rrc_models.nowcasting.version_tables import read_versions
 from rrc_models.results import lazy
 from rrc_models.results.stacking import stack_models
 from rrc_models.results.status import Flag, is_fallback
-from rrc_models.results.variables import by_series, is_state, require
+from rrc_models.results.variables import FILTER_STATE, by_series, is_state, require
 from rrc_models.spec.base import as_terms
 from rrc_models.spec.terms import Seasonal, Term, Trend, as_periods
 from rrc_models.support import InputError, Mask, one_of
@@ -79,7 +79,8 @@ def _ensemble(
     # The recursions know no special days. Where the first of them fell back, it stands alone until
     # a later count comes, unless it only needs more exact counts than the structural model does.
     beyond = by_series(structural, BEYOND_RECURSIONS) | bool(spec.holidays)
-    structural = structural.drop_vars(BEYOND_RECURSIONS)
+    state = {name: structural[name].variable for name in FILTER_STATE if name in structural}
+    structural = structural.drop_vars([BEYOND_RECURSIONS, *state])
     own = by_series(structural, "status")
     borrowed = np.array([Flag.BORROWED.value in text for text in own], dtype=bool)
     fits, prior = fit_recursions(period, terms, panel, options, unused=beyond | borrowed)
@@ -95,8 +96,10 @@ def _ensemble(
     short = own == Flag.SHORT.value
     short &= not spec.pool  # Pooled paths must all come from one member.
     later[short] = prior[short]
-    table = with_weight(reweighted(table, 0, options.n_jobs), later, "later_weight")
-    return table.assign_attrs(seasons=list(spec.seasons))
+    resumption = compiled(structural_member).resumption
+    checkpoint = resumption.checkpoint_for(len(panel.labels.time)) if resumption else 0
+    table = with_weight(reweighted(table, checkpoint, options.n_jobs), later, "later_weight")
+    return table.assign(state).assign_attrs(seasons=list(spec.seasons))
 
 
 def auto_like(

@@ -8,7 +8,7 @@ import xarray as xr
 
 from rrc_models.models.registry import model_in
 from rrc_models.results.stacking import working_models
-from rrc_models.results.variables import require
+from rrc_models.results.variables import SETTLED_WEIGHT, require
 from rrc_models.support import InputError
 
 
@@ -44,5 +44,5 @@ def combine(table: xr.Dataset, weights: Mapping[str, float] | Any = None) -> xr.
     given = given * [name in working for name in names]
     if not given.sum():
         raise InputError("No model that was fitted has a positive weight.")
-    table = table.drop_vars(["prior_weight", "later_weight"], errors="ignore")
+    table = table.drop_vars(["prior_weight", "later_weight", SETTLED_WEIGHT], errors="ignore")
     return table.assign(weight=("model", given / given.sum()))

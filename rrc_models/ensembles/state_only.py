@@ -1,13 +1,15 @@
 """Ensembles that keep only what forecasts need, fitted some series at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
+import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Panel
 from rrc_models.counts.ranges import ENDS
 from rrc_models.models.exogenous import Exogenous, fully_labelled
 from rrc_models.models.registry import model_in
+from rrc_models.results.building import build
 from rrc_models.results.parallel import progress_bar
 
 PanelFit = Callable[[Panel, Exogenous], xr.Dataset]
@@ -29,9 +31,15 @@ def in_chunks(fit: PanelFit, panel: Panel, exogenous: Exogenous, progress: bool)
     if count <= size:
         return _state_of(fit(panel, exogenous))
     exogenous, firsts = fully_labelled(exogenous, panel.labels), range(0, count, size)
-    parts = [
-        _state_of(fit(panel.take(slice(first, first + size)), exogenous))
-        for first in progress_bar(firsts, len(firsts), "auto", progress)
-    ]
-    options = dict(data_vars="minimal", coords="minimal", compat="override", join="override")
-    return xr.concat(parts, "series", **options)  # type: ignore[call-overload,no-any-return]
+    whole: dict[Hashable, xr.Variable] = {}
+    for first in progress_bar(firsts, len(firsts), "auto", progress):
+        rows = slice(first, first + size)
+        part = _state_of(fit(panel.take(rows), exogenous))
+        for name in (name for name, x in part.items() if "series" in x.dims):
+            x = part.variables[name]
+            if name not in whole:  # Joining the parts at the end would hold them all twice.
+                shape = tuple((dict(x.sizes) | {"series": count}).values())
+                whole[name] = xr.Variable(x.dims, np.empty(shape, x.dtype), fastpath=True)
+            whole[name][{"series": rows}] = x
+    along = build({"level": np.zeros(count)}, panel.labels).coords
+    return part.drop_dims("series").assign_coords(along).assign(whole)[list(part.data_vars)]

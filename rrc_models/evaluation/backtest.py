@@ -97,10 +97,10 @@ def _roll(
             found.append(_steps(prediction, slice(None, None, sizes.step)))
             continue
         for size in progress_bar(group, len(group), f"backtest {name}", schedule.progress):
-            since = counts.isel(time=slice(group[0], size))
-            moved = update(fit, since, **inputs) if size > group[0] else fit
+            since = counts.isel(time=slice(start + fit.sizes["time"], size))
+            fit = update(fit, since, **inputs) if size > group[0] else fit
             options: dict[str, Any] = {"seed": schedule.seed, "draws": schedule.draws}
-            ahead = forecast(moved, horizons[-1], (), progress=False, **options, **inputs)
+            ahead = forecast(fit, horizons[-1], (), progress=False, **options, **inputs)
             found.append(_steps(ahead, np.array(horizons) - 1))
     return as_known.joined(found), first
 

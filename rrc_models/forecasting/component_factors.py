@@ -7,9 +7,13 @@ from rrc_models.models.fitted import Fitted, closed_in
 from rrc_models.support import Arrays, Floats
 
 
-def blended_factors(members: list[Fitted], weight: Floats) -> Arrays:
-    """Return the geometric mean of the factors of those members that have some."""
-    found = {m: own for m, x in enumerate(members) if (own := x.model.factors(x))}
+def blended_factors(
+    members: list[Fitted], weight: Floats, last: tuple[int, int] | None = None
+) -> Arrays:
+    """Return the geometric mean of the factors of those members that have some: at all times, or
+    at the `last` ones of a horizon and a history."""
+    each = (x.model.recent_factors(x, *last) if last else x.model.factors(x) for x in members)
+    found = {m: own for m, own in enumerate(each) if own}
     shares = weight[:, list(found)] + 1e-300
     shares /= shares.sum(axis=1, keepdims=True)
     blended: Arrays = {}
@@ -29,10 +33,11 @@ def part_names(members: list[Fitted]) -> list[str]:
 
 def mixed_factors(members: list[Fitted], weight: Floats, mean: Floats, history: int) -> Arrays:
     """Return the variables `factor`, whose product is `mean`, and `history_factor`."""
-    factors, horizon = blended_factors(members, weight), mean.shape[1]
+    horizon = mean.shape[1]
+    factors = blended_factors(members, weight, (horizon, history))
     if not factors:
         return {}
-    table = np.stack([x[:, -horizon - history :] for x in factors.values()], axis=2)
+    table = np.stack(list(factors.values()), axis=2)
     others = table[:, -horizon:, 1:].prod(axis=2)
     np.divide(mean, others, out=table[:, -horizon:, 0], where=others != 0)
     return {"factor": table[:, -horizon:], "history_factor": table[:, :-horizon].astype(np.float32)}

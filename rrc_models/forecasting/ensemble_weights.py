@@ -22,11 +22,11 @@ from rrc_models.models.reported_ranges import with_ranges
 from rrc_models.results.building import build, time_variables
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import is_ensemble, working_models, working_places
-from rrc_models.results.variables import by_series
+from rrc_models.results.variables import SETTLED_WEIGHT, by_series
 from rrc_models.support import Floats, InputError
 from rrc_models.support.along_time import used_terms
 
-UNFORESEEN = 1  # The first count has no past, so it cannot tell the members apart.
+_UNFORESEEN = 1  # The first count has no past, so it cannot tell the members apart.
 
 
 class Predictions(NamedTuple):
@@ -89,7 +89,12 @@ def without_fallbacks(ensemble: xr.Dataset, later_counts: Floats) -> xr.Dataset:
     if not is_ensemble(ensemble) or (weight := weights_after_fallback(ensemble)) is None:
         return ensemble
     moves = ~np.isnan(weight) & ~np.isnan(later_counts).all(axis=1, keepdims=True)
-    for name in ("weight", "prior_weight", "later_weight"):
+    for name in (
+        "weight",
+        "prior_weight",
+        "later_weight",
+        *[SETTLED_WEIGHT] * (SETTLED_WEIGHT in ensemble),
+    ):
         own = np.where(moves, weight, by_series(ensemble, name, "model"))
         ensemble = with_weight(ensemble, own, name)
     return ensemble
@@ -125,41 +130,40 @@ def later_weights(ensemble: xr.Dataset, later: Predictions) -> Floats:
     return weight
 
 
-def _over_sample(ensemble: xr.Dataset, times: slice) -> Predictions:
+def _over_sample(ensemble: xr.Dataset) -> Predictions:
     places = working_places(ensemble)
     first = ensemble.isel(model=places[0])
 
     def stacked(name: str) -> Floats:
-        return np.take(by_series(ensemble, name, "time", "model")[:, times], places, axis=2)
+        return np.take(by_series(ensemble, name, "time", "model"), places, axis=2)
 
     mean, variance = stacked("cond_mean"), stacked("cond_variance")
     if "covariates" in ensemble:
         if "later_weight" in ensemble:
             fits = working_models(ensemble).values()
-            loose = np.stack([extrapolating_in(fit)[:, times] for fit in fits], axis=2)
+            loose = np.stack([extrapolating_in(fit) for fit in fits], axis=2)
             moments, carriers = np.stack([mean, variance]), multistep_weights(ensemble)
             mean, variance = with_strays_replaced(moments, loose, carriers)
         # Only the members that take a covariate see that an item is not on sale yet.
         closed = ((mean == 0) & np.isnan(stacked("pearson_residual"))).any(axis=2)
         mean[closed] = variance[closed] = 0.0
-    observed, ranges = by_series(first, "observed", "time")[:, times], ranges_in(first)
-    return Predictions(observed, mean, variance, None if ranges is None else ranges[..., times])
+    observed, ranges = by_series(first, "observed", "time"), ranges_in(first)
+    return Predictions(observed, mean, variance, ranges)
 
 
-def reweighted(ensemble: xr.Dataset, position: int, n_jobs: int | None = None) -> xr.Dataset:
-    """Return an ensemble whose `weight` has also seen the counts from `position` on."""
-    if "prior_weight" not in ensemble or not is_ensemble(ensemble):
-        return ensemble
+def reweighted(ensemble: xr.Dataset, checkpoint: int, n_jobs: int | None = None) -> xr.Dataset:
+    """Return an ensemble whose `weight` has seen its counts. If `checkpoint` is not 0, it also
+    keeps the weights before that position, from which an update can weigh revised counts."""
 
     def work(rows: slice) -> dict[str, Floats]:
         part = ensemble.isel(series=rows, missing_dims="ignore")
-        later = _over_sample(part, slice(position, None))
-        skip = 0 if position else UNFORESEEN
-        return {"weight": weights_by_time(part, _weights(part), later, skip)[:, -1]}
+        weight = weights_by_time(part, _weights(part), _over_sample(part), _UNFORESEEN)
+        return {"weight": weight[:, -1], SETTLED_WEIGHT: weight[:, checkpoint]}
 
-    count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"] - position
+    count, cost = ensemble.sizes.get("series", 1), ensemble.sizes["time"]
     found = map_series(work, count, cost, "weights", n_jobs, progress=False)
-    return with_weight(ensemble, found["weight"])
+    ensemble = with_weight(ensemble, found["weight"])
+    return with_weight(ensemble, found[SETTLED_WEIGHT], SETTLED_WEIGHT) if checkpoint else ensemble
 
 
 def mixture_variables(
@@ -187,7 +191,7 @@ def blend(ensemble: xr.Dataset) -> xr.Dataset:
     if not is_ensemble(ensemble):
         return ensemble
     first = _weights(ensemble, "prior_weight" if "prior_weight" in ensemble else "weight")
-    sample = _over_sample(ensemble, slice(None))
-    weight = weights_by_time(ensemble, first, sample, UNFORESEEN)
+    sample = _over_sample(ensemble)
+    weight = weights_by_time(ensemble, first, sample, _UNFORESEEN)
     arrays = mixture_variables(ensemble, weight, sample)
     return build(arrays, mixed_labels(ensemble))

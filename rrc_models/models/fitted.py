@@ -31,9 +31,10 @@ class Fitted(FittedData):
         """Return the laws from a position on: their moments, and any components."""
         laws = self.model.mixtures(self, first)
         laws = None if laws is None else certain_zeros(laws, self.inputs.closed)
-        moments = [x[:, first:].copy() for x in self.moments()] if laws is None else pooled(*laws)
+        moments = self.model.run_from(self, first) if laws is None else pooled(*laws)
         parts = {} if laws is None else dict(zip(COMPONENTS, laws, strict=True))
-        return dict(zip(("cond_mean", "cond_variance"), moments, strict=True)) | parts
+        mean, variance = (with_zeros(x, self.inputs.closed) for x in moments)
+        return {"cond_mean": mean, "cond_variance": variance} | parts
 
     def followed_by(
         self,

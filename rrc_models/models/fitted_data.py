@@ -8,7 +8,7 @@ import numpy as np
 from rrc_models.counts.neighbours import Graph
 from rrc_models.counts.panel import Labels
 from rrc_models.models.inputs import Inputs
-from rrc_models.support import Floats, Ints, Mask
+from rrc_models.support import Arrays, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class FittedData:
     has_neighbours: bool = False  # whether none of their neighbours was left out
     draws: Floats | None = None  # (series, draw, inner parameter) of a posterior
     added: Mask | None = None  # the series that came with an `update`, and teach no others
+    state: Arrays | None = None  # the variables of `FILTER_STATE`, for a `Resumption`
     memo: dict[str, Any] = field(default_factory=dict, init=False)  # the model's own
 
     def take(self, rows: slice | Ints) -> Self:
@@ -32,6 +33,7 @@ class FittedData:
         own = {name: getattr(self, name)[rows] for name in ("theta", "values", "level", "nobs")}
         draws = None if self.draws is None else self.draws[rows]
         added = None if self.added is None else self.added[rows]
+        own["state"] = self.state and {name: x[rows] for name, x in self.state.items()}
         return replace(self, inputs=self.inputs.take(rows), draws=draws, added=added, **own)
 
     def until(self, stop: int) -> Self:

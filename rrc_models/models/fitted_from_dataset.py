@@ -16,7 +16,7 @@ from rrc_models.models.protocol import Model
 from rrc_models.models.registry import kind_of, model_of
 from rrc_models.results.neighbour_graph import graph_in
 from rrc_models.results.status import is_fallback
-from rrc_models.results.variables import ADDED, by_series, is_state, require
+from rrc_models.results.variables import ADDED, FILTER_STATE, by_series, is_state, require
 from rrc_models.support import Floats, InputError, Ints
 
 
@@ -53,6 +53,8 @@ def read_fit(fit: object) -> Fitted:
     fitted = Fitted(theta, values, inputs, level, labels, nobs, *graph, model=model)
     if ADDED in fit:
         fitted = replace(fitted, added=by_series(fit, ADDED))
+    if model.resumption and all(name in fit for name in FILTER_STATE):
+        fitted = replace(fitted, state={x: by_series(fit, x, f"{x}_item") for x in FILTER_STATE})
     if model.has_draws:
         fitted = replace(fitted, draws=_draws(fit, model, columns))
     if not (model.adaptive or is_state(fit)):  # A filter starts afresh from any part of the counts.

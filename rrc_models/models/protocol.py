@@ -12,7 +12,7 @@ from rrc_models.laws.two_moment_laws import MATCHED, Family
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.spec import serial
 from rrc_models.spec.base import Spec
-from rrc_models.support import Arrays, Floats, InputError
+from rrc_models.support import Arrays, Floats, InputError, Ints
 from rrc_models.support.along_time import used_terms
 
 Options = Mapping[str, Any]  # those of `compile`, and what a fit has added to them
@@ -20,6 +20,22 @@ Shocks = Callable[[np.random.Generator, tuple[int, int]], Floats]
 Sampler = Callable[[int, np.random.Generator, int, Shocks | None], tuple[Floats, Floats]]
 """Draws a number of paths of series s, as (3, step, path): the counts, and their means and
 variances given the path so far. It also returns (2, step): each step's mean and variance."""
+
+
+class Resumption(abc.ABC):
+    """How a model goes on from the state that a fit has kept. Its results never depend on that."""
+
+    @abc.abstractmethod
+    def checkpoint_for(self, length: int) -> int:
+        """Return the position of the checkpoint in the state of so many times, or 0 for none."""
+
+    @abc.abstractmethod
+    def checkpoints(self, fitted: FittedData) -> Ints:
+        """Return each series' checkpoint, or 0 if anything before it has changed."""
+
+    @abc.abstractmethod
+    def resumed(self, fitted: FittedData, first: int) -> tuple[Floats, Arrays]:
+        """Return (2, series, time): `Model.run` from a position on; and the new state."""
 
 
 class Model(abc.ABC):
@@ -34,6 +50,7 @@ class Model(abc.ABC):
     judges_ergodicity = False  # whether a fit's `ergodic` is a verdict
     joint = False  # whether path i of one series belongs with path i of the others
     signals: tuple[str, ...] = ()  # the names in `Inputs.signals` that it reads
+    resumption: Resumption | None = None
 
     def __init__(self, spec: Spec, options: Options, usual_skip: int = 1) -> None:
         self.spec, self.options = spec, options
@@ -61,6 +78,11 @@ class Model(abc.ABC):
         """Return the parameters `theta` that the other methods use, from a fit's `estimate`."""
         return estimate
 
+    def run_from(self, fitted: FittedData, first: int) -> tuple[Floats, Floats]:
+        """Return `run` from position `first` on."""
+        mean, variance = self.run(fitted)
+        return mean[:, first:].copy(), variance[:, first:].copy()
+
     def mixtures(self, fitted: FittedData, first: int) -> Floats | None:
         """Return the one-step laws from position `first` on, as `laws_ahead` does, if their means
         and variances do not tell them."""
@@ -74,6 +96,10 @@ class Model(abc.ABC):
     def factors(self, fitted: FittedData) -> Arrays:
         """Return by name the factors whose product with a level is the mean, if it is so made."""
         return {}
+
+    def recent_factors(self, fitted: FittedData, horizon: int, history: int) -> Arrays:
+        """Return `factors` at the last `horizon` times, which have no counts, and some before."""
+        return {name: x[:, -horizon - history :] for name, x in self.factors(fitted).items()}
 
     def later_signals(self, fitted: FittedData, values: Floats) -> Arrays:
         """Return its signals at the times of the counts that follow a whole fit."""

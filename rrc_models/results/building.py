@@ -33,6 +33,8 @@ _DIMS = {
     "component_mean": ("time", "component"),
     "component_variance": ("time", "component"),
     "component_weight": ("time", "component"),
+    "filter_state": ("filter_state_item",),
+    "filter_tables": ("filter_tables_item",),
     "innovation_pmf": ("zeta",),
 }
 

@@ -9,6 +9,9 @@ from rrc_models.support import InputError
 # Two of the factors of a mean, which are 1 unless a model has found such a thing.
 FOUND_CYCLE = "cycle"  # what repeats outside the declared seasons
 RUNNING_TOTAL = "running_total"  # by which a total exceeds its step
+# What `auto` keeps of its filter's last pass, in double and in single precision; and its weights at
+# the checkpoint in there.
+FILTER_STATE, SETTLED_WEIGHT = ("filter_state", "filter_tables"), "settled_weight"
 ADDED = "added_later"  # marks the series that came with an `update`
 
 

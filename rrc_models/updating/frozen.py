@@ -5,155 +5,156 @@ laws by time and the weights of `auto`. So the result depends on the final count
 in which they came.
 """
 
-import functools
-from collections.abc import Iterator
-from dataclasses import replace
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.panel import Panel
-from rrc_models.counts.ranges import as_variables, with_stand_ins
+from rrc_models.counts.ranges import as_variables
 from rrc_models.forecasting.covariate_range import warn_of_far_values
 from rrc_models.forecasting.ensemble_weights import (
-    UNFORESEEN,
+    Predictions,
     multistep_weights,
     weights_by_time,
     with_weight,
     without_fallbacks,
 )
 from rrc_models.forecasting.prediction import carrying, member_laws, variables_by_time
-from rrc_models.models.closed_times import mask_closed
+from rrc_models.models.closed_times import with_zeros
 from rrc_models.models.exogenous import Exogenous
 from rrc_models.models.fitted import Fitted
-from rrc_models.models.fitted_from_dataset import read_fit
-from rrc_models.models.inputs import Inputs, gather, input_variables
-from rrc_models.models.protocol import require_ranges
+from rrc_models.models.inputs import input_variables
 from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import is_ensemble, stack_models, working_models
-from rrc_models.results.variables import by_series, is_state
-from rrc_models.support import Arrays, Floats, Ints, Mask
-from rrc_models.support.along_time import spans
+from rrc_models.results.variables import (
+    FILTER_STATE,
+    SETTLED_WEIGHT,
+    by_series,
+    is_state,
+    like_series,
+)
+from rrc_models.support import Arrays, Floats, Ints
 
-_SAME = 1e-9  # Signals that differ by less, relatively, were made of the same counts.
-
-
-def _differs(old: Floats | None, new: Floats | None, n: int) -> Mask:
-    """Return (1 or series,): whether anything differs in the first n times. None is all NaN."""
-    if old is None or new is None:
-        own = new if old is None else old
-        return np.asarray([False] if own is None else ~np.isnan(own[:, :n]).all(axis=1))
-    new = new[:, :n]
-    return np.asarray(((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1))
+from .merged_members import Members, merged_members
 
 
-def _is_revised(old: Fitted, new: Fitted) -> Mask:
-    """Return which series have other counts or inputs at the known times."""
-    ends = [(None, None) if x.inputs.ranges is None else x.inputs.ranges for x in (old, new)]
-    pairs = [(old.values, new.values), *zip(*ends, strict=True)]
-    pairs += zip(old.inputs.columns, new.inputs.columns, strict=True)
-    revised = np.zeros(len(old.values), bool)
-    for before, after in pairs:
-        revised |= _differs(before, after, old.values.shape[1])
-    return revised
+@dataclass(frozen=True)
+class _Run:
+    """Some series, whose laws are made from position `first` on."""
+
+    rows: Ints
+    first: int
+    again: bool  # whether their laws at known times have changed
 
 
-def _signals(old: Fitted, new: Fitted, revised: bool) -> Arrays:
-    """Return the signals at all times. Those that the fit's own series do not give were made with
-    series that it no longer has, and stay."""
-    model, n, signals = old.model, old.values.shape[1], dict(old.inputs.signals)
-    known = new.until(n)
-    known = replace(known, labels=old.labels, inputs=replace(known.inputs, signals=signals))
-    if revised:
-        before, after = model.signals_of(old), model.signals_of(known)
-        alike = [np.isclose(before[x], signals[x], _SAME, 0.0, equal_nan=True) for x in after]
-        for name in after:
-            own = functools.reduce(np.logical_and, alike)
-            own = own if len(after[name]) > 1 else np.asarray(own.all(axis=0))
-            signals[name] = np.where(own, after[name], signals[name])
-    later = new.values[:, n:]
-    ahead = {} if np.isnan(later).all() else model.later_signals(known, later)
-    inputs = Inputs(old.inputs.time, signals=signals)
-    return dict(inputs.then(Inputs(new.inputs.time[n:], signals=ahead)).signals)
+def _plan(fit: xr.Dataset, members: Members, keeper: Fitted | None) -> list[_Run]:
+    """Group the series by where they start. The `keeper` of a state starts at its checkpoint."""
+    n, (count, length) = fit.sizes["time"], members.models[0].values.shape
+    again = members.changed < n
+    first = np.where(again, 0, n)
+    if keeper and (resumption := keeper.model.resumption) and resumption.checkpoint_for(length):
+
+        def work(rows: slice) -> Arrays:
+            return {"first": resumption.checkpoints(keeper.take(rows))}
+
+        first = map_series(work, count, length // 4, "update", 1, progress=False)["first"]
+        first *= (first <= members.changed) & (SETTLED_WEIGHT in fit or not _adapts(fit))
+    keys = np.stack([first, again], axis=1)
+    runs = [
+        _Run(np.flatnonzero((keys == x).all(axis=1)), int(x[0]), bool(x[1]))
+        for x in np.unique(keys, axis=0)
+    ]
+    return [x for x in runs or [_Run(first, n, False)] if x.again or length > n]
 
 
-def _with_counts(old: Fitted, counts: Panel, exogenous: Exogenous) -> tuple[Fitted, Mask, Mask]:
-    """Return the model with the merged counts, and the series in which their own past changed, or
-    their signals' past."""
-    n, time = old.values.shape[1], counts.labels.time
-    values = with_stand_ins(counts.values, counts.ranges)
-    if not set(old.inputs.covariates) <= set(exogenous["covariates"]):
-        gather(old.model.spec, old.labels.at(time[n:]), exogenous)  # It names the times in need.
-    inputs = gather(old.model.spec, old.labels.at(time), exogenous).bridged(values)
-    values, inputs = mask_closed(values, inputs, old.labels.series)
-    inputs = replace(inputs, ranges=counts.ranges)
-    new = replace(old, values=values, inputs=inputs, labels=old.labels.at(time))
-    if inputs.columns:
-        start, stop = spans(~np.isnan(values)).T
-        inputs.require(start, np.full_like(stop, len(time)) if old.labels.series is None else stop)
-    revised, touched = _is_revised(old, new), np.zeros(len(values), bool)
-    if old.model.signals:
-        signals = _signals(old, new, bool(revised.any()))
-        new = replace(new, inputs=replace(inputs, signals=signals))
-        for name, x in signals.items():
-            touched |= _differs(old.inputs.signals[name], x, n)
-    return new, revised, touched
+def _adapts(fit: xr.Dataset) -> bool:
+    return is_ensemble(fit) and "prior_weight" in fit
 
 
-def _members(
-    fits: list[xr.Dataset], counts: Panel, exogenous: Exogenous
-) -> tuple[list[Fitted], Mask, Mask]:
-    """Return `_with_counts` for all members, with one copy of the counts among them."""
-    shared: dict[tuple[str, ...], Fitted] = {}
-    models, (revised, touched) = [], np.zeros((2, len(counts.values)), bool)
-    for old in map(read_fit, fits):
-        if counts.ranges is not None:
-            require_ranges(old.model)
-        names = (*old.inputs.covariates, *old.inputs.signals)
-        if names not in shared:
-            shared[names], *changed = _with_counts(old, counts, exogenous)
-            revised, touched = revised | changed[0], touched | changed[1]
-        one = shared[names]
-        models.append(replace(old, values=one.values, inputs=one.inputs, labels=one.labels))
-    if (
-        len({x.model.spec.signed for x in models}) > 1
-    ):  # They were read for the one that allows more.
-        to_panel(counts.values)
-    return models, revised, touched
+def _weights(
+    weights: xr.Dataset, sample: Predictions, run: _Run, n: int, checkpoint: int
+) -> Arrays:
+    """Return those after the last count and before the new checkpoint, from those of n counts."""
+
+    def over(weight: Floats, start: int, stop: int | None = None) -> Floats:
+        times = slice(start - run.first, stop and stop - run.first)
+        ranges = None if sample.ranges is None else sample.ranges[..., times]
+        some = Predictions(
+            sample.observed[:, times], sample.mean[:, times], sample.variance[:, times], ranges
+        )
+        return weights_by_time(weights, weight / weight.sum(axis=1, keepdims=True), some)[:, -1]
+
+    found, start = {}, run.first
+    weight = by_series(weights, SETTLED_WEIGHT if start and checkpoint else "prior_weight", "model")
+    if checkpoint:
+        found[SETTLED_WEIGHT] = weight = over(weight, start, checkpoint)
+        start = checkpoint
+    if not run.again:
+        weight, start = by_series(weights, "weight", "model"), n
+    return found | {"weight": over(weight, start)}
 
 
-def _runs(
-    fit: xr.Dataset, models: list[Fitted], counts: Panel, again: Mask, n_jobs: int | None
-) -> Iterator[tuple[Ints, int, Arrays]]:
-    """Yield rows, the position from which they were run, and the members' laws from there on, as
-    "0 cond_mean" and so on, with the last `weight`. Series that are run `again` start at 0."""
-    adapts, n = is_ensemble(fit) and "prior_weight" in fit, len(counts.labels.time)
-    weights = fit[[x for x in ("weight", "prior_weight") if adapts]]
+def _without_first_counts(later: Panel, model: Fitted) -> Panel:
+    """A series' first count has no past, so it cannot tell the members apart."""
+    n, steps = model.values.shape[1], later.values.shape[1]
+    first = np.arange(n - steps, n) == np.isnan(model.values).argmin(axis=1)[:, None]
+    ranges = None if later.ranges is None else np.where(first, np.nan, later.ranges)
+    return replace(later, values=np.where(first, np.nan, later.values), ranges=ranges)
+
+
+def _results(
+    fit: xr.Dataset,
+    models: list[Fitted],
+    keeper: Fitted | None,
+    counts: Panel,
+    run: _Run,
+    n_jobs: int | None,
+) -> Arrays:
+    """Return the new state and weights of a run's series, and unless the fit keeps only those, the
+    members' laws as "0 cond_mean" and so on."""
+    adapts, n, length = _adapts(fit), fit.sizes["time"], len(counts.labels.time)
+    weights = fit[[x for x in ("weight", "prior_weight", SETTLED_WEIGHT) if x in fit]]
     carriers = multistep_weights(fit) if adapts and "later_weight" in fit else None
-    cost = sum(n // 16 * (1 if x.draws is None else x.draws.shape[1]) for x in models)
-    for first, chosen in ((0, again), (fit.sizes["time"], ~again)):
-        rows = np.flatnonzero(chosen)
-        if first == n or not len(rows) or (is_state(fit) and not adapts):
-            continue
+    resumption = keeper.model.resumption if keeper else None
+    checkpoint = resumption.checkpoint_for(length) if resumption else 0
 
-        def work(some: slice, rows: Ints = rows, first: int = first) -> Arrays:
-            own = [x.take(rows[some]) for x in models]
-            laws = [x.one_step(first) for x in own]
-            found = {f"{m} {k}": x for m, law in enumerate(laws) for k, x in law.items()}
-            found = {} if is_state(fit) else found
-            if adapts:
-                part = weights.isel(series=rows[some], missing_dims="ignore")
-                start = by_series(part, "weight" if first else "prior_weight", "model")
-                later = counts.take(rows[some], slice(first, None))
-                shares = None if carriers is None else carriers[rows[some]]
-                sample = member_laws(zip(own, laws, strict=True), later, shares)
-                start, skip = start / start.sum(axis=1, keepdims=True), 0 if first else UNFORESEEN
-                found["weight"] = weights_by_time(part, start, sample, skip)[:, -1]
-            return found
+    def work(some: slice) -> Arrays:
+        rows, laws = run.rows[some], []
+        own, found = [x.take(rows) for x in models], dict[str, Floats]()
+        for model, whole in zip(own, models, strict=True):
+            if resumption and whole is keeper:
+                moments, found = resumption.resumed(model, run.first)
+                mean, variance = with_zeros(moments, model.inputs.closed)
+                laws.append({"cond_mean": mean, "cond_variance": variance})
+            else:
+                laws.append(model.one_step(run.first))
+        if not is_state(fit):
+            found |= {f"{m} {name}": x for m, law in enumerate(laws) for name, x in law.items()}
+        if adapts:
+            later = _without_first_counts(counts.take(rows, slice(run.first, None)), own[-1])
+            shares = None if carriers is None else carriers[rows]
+            sample = member_laws(zip(own, laws, strict=True), later, shares)
+            part = weights.isel(series=rows, missing_dims="ignore")
+            found |= _weights(part, sample, run, n, checkpoint)
+        return found
 
-        yield rows, first, map_series(work, len(rows), cost, "update", n_jobs)
+    cost = sum(length // 12 * (1 if x.draws is None else x.draws.shape[1]) for x in models)
+    return map_series(work, len(run.rows), cost, "update", n_jobs)
+
+
+def _with_rows(known: Floats | None, rows: Ints, new: Floats, count: int) -> Floats:
+    """Return an array of all series with some rows replaced. NaN pads the shorter ones."""
+    if len(rows) == count:
+        return new
+    width = max(new.shape[1], 0 if known is None else known.shape[1])
+    out = np.full((count, width), np.nan, new.dtype)
+    if known is not None:
+        out[:, : known.shape[1]] = known
+    out[rows, : new.shape[1]] = new
+    return out
 
 
 def _known_laws(fit: xr.Dataset, model: Fitted) -> Arrays:
@@ -171,22 +172,33 @@ def with_frozen_estimates(
 ) -> xr.Dataset:
     """Return the fit with `counts`, which are of its series and begin at its first time."""
     fits, n = working_models(fit) if "model" in fit.dims else {"": fit}, fit.sizes["time"]
-    models, revised, touched = _members(list(fits.values()), counts, exogenous)
-    if models[0].inputs.covariates or models[-1].inputs.covariates:
-        for model, warns in zip(models, carrying(fit), strict=True):
-            if warns and len(counts.labels.time) > n:
-                warn_of_far_values(model, n)
+    members = merged_members(list(fits.values()), counts, exogenous)
+    models, count = members.models, len(counts.values)
+    if len(counts.labels.time) > n and "covariates" in fit:
+        for model in itertools.compress(models, carrying(fit)):
+            warn_of_far_values(model, n)
     pairs = [] if is_state(fit) else zip(fits.values(), models, strict=True)
     laws = [_known_laws(*pair) for pair in pairs]
-    for rows, first, found in _runs(fit, models, counts, revised | touched, n_jobs):
+    keeps = models[-1].model.resumption and (_adapts(fit) or FILTER_STATE[0] in fit)
+    keeper = models[-1] if keeps else None
+    dims = {"weight": "model", SETTLED_WEIGHT: "model"} | {x: f"{x}_item" for x in FILTER_STATE}
+    renewed: Arrays = {}
+    for run in _plan(fit, members, keeper) if laws or keeper or _adapts(fit) else []:
+        found = _results(fit, models, keeper, counts, run, n_jobs)
         for m, own in enumerate(laws):
             for name, x in own.items():
-                x[rows, first:, ...] = found[f"{m} {name}"]
-        if "weight" in found:
-            weight = by_series(fit, "weight", "model").copy()
-            weight[rows] = found["weight"]
-            fit = with_weight(fit, weight)
-    moved = revised | ~np.isnan(models[0].values[:, n:]).all(axis=1)
+                x[run.rows, run.first :, ...] = found[f"{m} {name}"]
+        for name in (x for x in dims if x in found):
+            known = renewed.get(name, by_series(fit, name, dims[name]) if name in fit else None)
+            renewed[name] = _with_rows(known, run.rows, found[name], count)
+    fit = fit.drop_vars([x for x in FILTER_STATE if x in renewed], errors="ignore")
+    for name, x in renewed.items():
+        fit = (
+            fit.assign({name: like_series(fit, x, dims[name])})
+            if name in FILTER_STATE
+            else with_weight(fit, x, name)
+        )
+    moved = (members.revised < n) | ~np.isnan(models[0].values[:, n:]).all(axis=1)
     fit = without_fallbacks(fit, np.where(moved, 0.0, np.nan)[:, None])
     if is_state(fit):
         timed = _state_by_time(models, counts)

@@ -16,7 +16,7 @@ from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import FitOptions, kind_of, model_in
 from rrc_models.results.stacking import is_ensemble, stack_models, working_models
 from rrc_models.results.status import is_fallback
-from rrc_models.results.variables import ADDED, by_series
+from rrc_models.results.variables import ADDED, FILTER_STATE, by_series
 from rrc_models.spec.terms import Seasonal, Trend
 from rrc_models.support import InputError, Ints, Mask, show
 from rrc_models.support.along_time import launched
@@ -106,5 +106,6 @@ def fitted_alike(
         status = xr.full_like(found[next(iter(fits))]["status"], "", dtype=object)
         cause = fit["status"].sel(model=name).to_numpy().flat[0]
         found[name] = xr.Dataset({"status": status.drop_vars("spec") + cause})
+    found = {name: x.drop_vars(FILTER_STATE, errors="ignore") for name, x in found.items()}
     table = stack_models(found).sel(model=fit.get_index("model"))
     return rank(table, criterion) if criterion and "rank" in fit else table

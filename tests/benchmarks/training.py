@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import rrc_models as rrc
-from rrc_models.kinds.structural.cycles import cycle_length
+from rrc_models.kinds.structural.cycles import cycle_lengths
 from rrc_models.kinds.structural.running_totals import look_like_totals, steps_of
 from rrc_models.kinds.structural.state_layout import Layout, lay_out
 from rrc_models.models.inputs import Inputs
@@ -123,7 +123,7 @@ def _cycles(kind, found):
     if kind is not known_laws.cycle:
         return np.full(len(found.mean), 14 * (kind is known_laws.every_other_friday))
     position = np.arange(found.mean.shape[1])
-    return np.array([cycle_length(np.log(x), 100 * x, position) for x in found.event])
+    return cycle_lengths(np.log(found.event), 100 * found.event, position)
 
 
 def world_cases():

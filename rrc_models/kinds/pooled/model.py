@@ -12,7 +12,7 @@ from rrc_models.kinds.structural.kernels.setting_weights import LEADS
 from rrc_models.kinds.structural.model import Structural
 from rrc_models.kinds.structural.settings import fingerprint
 from rrc_models.kinds.structural.spec import StructuralSpec
-from rrc_models.kinds.structural.state_layout import is_calendar
+from rrc_models.kinds.structural.state_layout import Times, clock_at, is_calendar
 from rrc_models.laws.mixture import Laws, pooled
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import Inputs
@@ -22,7 +22,6 @@ from rrc_models.results.variables import RUNNING_TOTAL
 from rrc_models.spec.variance_kernels import base_variance
 from rrc_models.support import Arrays, Floats, Mask
 from rrc_models.support.along_time import lagged, last_places, launched, recent_mean
-from rrc_models.timeline.clock import clock_of
 from rrc_models.timeline.seasons import phase
 
 from . import error_regression as regression, power_law
@@ -39,22 +38,8 @@ def _calendar(logs: Arrays) -> Arrays:
     return {name: x for name, x in logs.items() if is_calendar(name)}
 
 
-class _Times:
-    """Inputs as the key of a cache, for which only their times matter."""
-
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs = Inputs(inputs.time, weeks=inputs.weeks)
-
-    def __hash__(self) -> int:
-        return len(self.inputs.time)
-
-    def __eq__(self, other: Any) -> bool:
-        one, two = self.inputs, other.inputs
-        return bool(one.time.identical(two.time) and one.weeks == two.weeks)
-
-
 @functools.lru_cache(maxsize=64)
-def _filtered(spec: StructuralSpec, counts: bytes, times: _Times) -> Arrays:
+def _filtered(spec: StructuralSpec, counts: bytes, times: Times) -> Arrays:
     """Filter a group's counts once, for all blocks of series."""
     values = np.frombuffer(counts)[None]
     found = Filter(spec).run(values, times.inputs, ~np.isnan(values), explain=True)
@@ -105,7 +90,7 @@ class Pooled(Structural):
 
     def of_groups(self, inputs: Inputs) -> Arrays:
         """Return the logs of the calendar's parts in each series' group, and the group's `mean`."""
-        spec, times = self.spec.replace(terms=(), fixed={}), _Times(inputs)
+        spec, times = self.spec.replace(terms=(), fixed={}), Times(inputs)
         size = len(inputs.signals[COUNTS])
         counts = inputs.signals[COUNTS] if size else np.ones((1, len(inputs.time)))
         found = [_filtered(spec, row.tobytes(), times) for row in counts]
@@ -119,7 +104,7 @@ class Pooled(Structural):
         gap = sum(_calendar(self.of_groups(inputs)).values(), zero)
         gap = gap - sum(_calendar(logs).values(), zero)
         gap -= np.nan_to_num(lagged(recent_mean(gap, 1 - 1 / max(longest, 7)), 1))
-        angle = 2 * np.pi * phase(clock_of(inputs.time), longest) if longest else None
+        angle = 2 * np.pi * phase(clock_at(inputs), longest) if longest else None
         scale, signals = scale_of(values, sample), dict(inputs.signals)
         return regression.RegressionData(values, scale, means, signals, angle, gap.clip(-2, 2))
 

@@ -122,7 +122,7 @@ class RecursiveModel(Model):
 
     def next_law(self, fitted: FittedData, first: int) -> Floats:
         """Return (3, series, component): the one-step law at position `first`."""
-        mean, variance = (x[:, first, None] for x in self.run(fitted))
+        mean, variance = (x[:, :1] for x in self.run_from(fitted, first))
         return np.stack([np.ones_like(mean), mean, variance])
 
     def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:

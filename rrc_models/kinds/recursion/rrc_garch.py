@@ -25,13 +25,13 @@ class RrcGarch(RecursiveModel):
     def variance(self, sample: Sample, mu: Floats, theta: Floats) -> Floats:
         return conditional_variance(self.mvs, mu, theta[:, -2:])
 
-    def next_law(self, fitted: FittedData, first: int) -> Floats:
-        """The variance needs only the mean at that position."""
+    def run_from(self, fitted: FittedData, first: int) -> tuple[Floats, Floats]:
+        """The variances need only the means at their own times."""
         sample = self.sample(fitted)
-        mean = self.run_mean(sample, fitted.theta)[:, 0, first, None]
+        mean = self.run_mean(sample, fitted.theta)[:, 0, first:].copy()
         moments = np.stack([mean, self.variance(sample, mean, fitted.theta)])
-        moments[:, first < sample.batch.span[:, 0]] = np.nan
-        return np.concatenate([np.ones_like(mean)[None], moments])
+        moments[:, first + np.arange(mean.shape[1]) < sample.batch.span[:, :1]] = np.nan
+        return moments[0], moments[1]
 
     def is_ergodic(self, theta: Floats) -> Mask:
         """Condition 3 is checked as printed. Condition 4, tau < 1, keeps the variance finite.

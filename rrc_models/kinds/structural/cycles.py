@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from rrc_models.support import Floats, Ints
 
@@ -33,32 +34,33 @@ def _quick_length(least: int) -> int:
     return int(min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts))
 
 
-def _periodogram(values: Floats, places: Ints, size: int, taper: bool = False) -> Floats:
-    filled = np.bincount(places, values - values.mean())
-    window = np.sin(np.pi * (np.arange(len(filled)) + 0.5) / len(filled)) if taper else 1.0
-    return np.asarray(np.abs(np.fft.rfft(filled * window, size)) ** 2)
+def _periodogram(filled: ArrayLike, size: int) -> Floats:
+    waves = np.fft.rfft(filled, size)
+    return np.asarray(waves.real**2 + waves.imag**2)
 
 
 def _lines(power: Floats) -> Floats:
-    """Return a periodogram over its background."""
-    windows = sliding_window_view(np.pad(power[::_FINENESS], _AROUND, "reflect"), 2 * _AROUND + 1)
-    around = np.sort(windows)[:, _AROUND] / np.log(2)
-    return np.asarray(power / (np.repeat(around, _FINENESS)[: len(power)] + 1e-300))
+    """Return periodograms (series, frequency) over their backgrounds."""
+    coarse = np.pad(power[:, ::_FINENESS], ((0, 0), (_AROUND, _AROUND)), "reflect")
+    windows = sliding_window_view(coarse, 2 * _AROUND + 1, axis=1)
+    around = np.sort(windows)[..., _AROUND] / np.log(2) + 1e-300
+    return np.asarray(power / np.repeat(around, _FINENESS, axis=1)[:, : power.shape[1]])
 
 
-def _clearest(lines: Floats, lowest: int, most_chance: float) -> tuple[int, int]:
-    """Return the place of the frequency least likely by chance, and its harmonics; or 0 and 0."""
-    best, found, sums = math.log(most_chance), (0, 0), np.zeros(len(lines))
+def _clearest(lines: Floats, lowest: Ints, most_chance: Floats) -> tuple[Ints, Ints]:
+    """Return for each series the place of the frequency least likely by chance, and its
+    harmonics; or 0 and 0."""
+    best, (tops, counts) = np.log(most_chance), np.zeros((2, len(lines)), np.int64)
+    sums = np.where(np.arange(lines.shape[1]) < lowest[:, None], -np.inf, 0.0)
     for count in range(1, _HARMONICS + 1):
-        sums = sums[: len(lines[::count])] + lines[::count]
-        if len(sums) <= lowest:
-            break
-        top = lowest + int(sums[lowest:].argmax())
-        total = max(sums[top], count)  # The log of the gamma law's tail, for a large total:
-        chance = (count - 1) * math.log(total) - total - math.lgamma(count) + math.log(count)
-        if chance < best:
-            best, found = chance, (top, count)
-    return found
+        sums = sums[:, : lines[:, ::count].shape[1]] + lines[:, ::count]
+        top = sums.argmax(axis=1)
+        total = np.maximum(sums[np.arange(len(sums)), top], count)
+        # The log of the gamma law's tail, for a large total
+        chance = (count - 1) * np.log(total) - total - math.lgamma(count) + math.log(count)
+        better = (chance < best) & (top >= lowest)
+        best[better], tops[better], counts[better] = chance[better], top[better], count
+    return tops, counts
 
 
 def _summit(power: Floats, top: int, harmonics: Ints) -> float:
@@ -71,26 +73,38 @@ def _summit(power: Floats, top: int, harmonics: Ints) -> float:
     return float(near[best] + np.clip((above - below) / (4 * peak - 2 * (below + above)), -1, 1))
 
 
-def cycle_length(errors: Floats, counts: Floats, position: Floats) -> float:
-    """Return the length of the clearest cycle in the standardised errors of some counts, or 0.
-
-    The counts themselves tell its length best: the errors lag by as much as the filter does.
-    """
-    seen = ~np.isnan(errors + counts)
-    if seen.sum() < _LEAST_COUNTS:
+def _length(counts: Floats, places: Ints, lines: Floats, top: int, harmonics: int) -> float:
+    """Return the length of the cycle near a line. The counts themselves tell it best: the errors
+    lag by as much as the filter does."""
+    logs, size, span = np.log1p(counts), 2 * (len(lines) - 1), int(places.max()) + 1
+    if not np.ptp(logs):
         return 0.0
-    places = (position[seen] - position[seen].min()).astype(np.int64)
-    span = int(places.max()) + 1
-    if span > _SPARSEST * len(places):
-        return 0.0
-    size = 2 * _FINENESS * _quick_length(-(-span // 2))
-    lines = _lines(_periodogram(errors[seen].clip(-_CUT, _CUT), places, size))
-    top, count = _clearest(lines, _LEAST_CYCLES * size // span, _FALSE_LINES / span)
-    logs = np.log1p(counts[seen])
-    if not top or not np.ptp(logs):
-        return 0.0
-    own = lines[top * np.arange(1, count + 1)]
-    power = _periodogram(np.diff(logs, prepend=logs[0]), places, size, taper=True)
+    own, moves = lines[top * np.arange(1, harmonics + 1)], np.diff(logs, prepend=logs[0])
+    taper = np.sin(np.pi * (np.arange(span) + 0.5) / span)
+    power = _periodogram(np.bincount(places, moves - moves.mean()) * taper, size)
     length = max(size / _summit(power, top, 1 + np.flatnonzero(own >= own.mean())), _SHORTEST)
     slip = abs(length - round(length)) * span / length**2
     return float(round(length) if slip < _SLIP else length)
+
+
+def cycle_lengths(errors: Floats, counts: Floats, position: Floats) -> Floats:
+    """Return the length of the clearest cycle in each series' standardised errors, or 0."""
+    seen, out = ~np.isnan(errors + counts), np.zeros(len(errors))
+    first = np.where(seen, position, position.max()).min(axis=1, keepdims=True)
+    places, number = np.where(seen, position - first, 0).astype(np.int64), seen.sum(axis=1)
+    spans = places.max(axis=1) + 1
+    tried = np.flatnonzero((number >= _LEAST_COUNTS) & (spans <= _SPARSEST * number))
+    halves = np.array([_quick_length(-(-x // 2)) for x in spans[tried].tolist()])
+    errors = np.where(seen, errors.clip(-_CUT, _CUT), 0.0)
+    errors -= seen * errors.sum(axis=1, keepdims=True) / np.maximum(number, 1)[:, None]
+    for half in np.unique(halves).tolist():
+        rows, size = tried[halves == half], 2 * _FINENESS * half
+        cells = places[rows] + 2 * half * np.arange(len(rows))[:, None]
+        filled = np.bincount(cells.ravel(), errors[rows].ravel(), 2 * half * len(rows))
+        lines = _lines(_periodogram(filled.reshape(len(rows), -1), size))
+        lowest, chance = _LEAST_CYCLES * size // spans[rows], _FALSE_LINES / spans[rows]
+        tops, harmonics = _clearest(lines, lowest, chance)
+        for i in np.flatnonzero(tops):
+            own = rows[i], seen[rows[i]]
+            out[rows[i]] = _length(counts[own], places[own], lines[i], tops[i], harmonics[i])
+    return out

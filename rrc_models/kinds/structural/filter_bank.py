@@ -4,47 +4,60 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrc_models.kernels.range_law import Ranges
+from rrc_models.kernels.range_law import NO_RANGES, Ranges
+from rrc_models.kernels.variance import LEVELS
 from rrc_models.laws.ranges import for_kernels
-from rrc_models.spec.variance_kernels import dispersion_rows, is_classical
+from rrc_models.spec.variance_kernels import is_classical, variance_kernel
 from rrc_models.support import Floats, Ints
 
 from .kernels import forecast_variance as spread
 from .kernels.constants import as_record
-from .kernels.filter_loop import Output
+from .kernels.filter_loop import SIZE, TAKEN, Checkpoint, Output
 from .kernels.kalman_step import COEFFICIENTS
 from .kernels.range_counts import MOMENTS
+from .kernels.series_loop import Learnt, Series
 from .kernels.setting_weights import HALF, LEADS
 from .kernels.vector_lanes import WIDTH, Table, table
 from .settings import LONGEST_RESPONSE, Tuning, as_table, responses, settings_of
 from .spec import StructuralSpec
 from .state_layout import Layout
-from .workspace import Workspace
+from .workspace import SCORING_NUMBERS, SCORING_ROWS, Workspace
 
 _TAUS = (0.5, 0.75, 1.0)
 
 
 class Filtered(NamedTuple):
-    """The arrays' first axis is the series. The first six are those of the kernel's `Output`."""
+    """The arrays of the kernel's `Output` and `Learnt`. Their first axis is the series."""
 
     mean: Floats
     doubt: Floats
     blame: Floats
     batch: Floats
     counts: Floats
-    parts: Floats
-    weight: Floats  # (lead, setting), after the last count
-    gain: Floats  # (3, setting): how an error usually moves the level, the swing and the slope
-    effects: Floats  # (2, term, setting): means and variances
-    special: Floats  # `Workspace.special`
-
-    def of(self, s: int, notes: Table | None = None, lanes: Table | None = None) -> Output:
-        """Return the rows of series s, for the kernel to fill or to read."""
-        own = self.mean[s], self.doubt[s], self.blame[s], self.batch[s], self.counts[s]
-        return Output(*own, self.parts[s], *(_NOTHING if x is None else x for x in (notes, lanes)))
+    parts: Table
+    weight: Floats
+    gain: Floats
+    effects: Floats
+    special: Floats
 
 
-_NOTHING = table(0)
+class Checkpoints(NamedTuple):
+    """The kernel's `Checkpoint` of each series, and the `sums` of its spread."""
+
+    start: int
+    stop: int
+    tables: Table
+    numbers: Floats
+    taken: Table
+    sums: Floats
+
+    def take(self, rows: Ints) -> "Checkpoints":
+        own = self.tables[rows], self.numbers[rows], self.taken[rows], self.sums[rows]
+        return Checkpoints(self.start, self.stop, *own)
+
+    def put(self, rows: Ints, part: "Checkpoints") -> None:
+        self.tables[rows], self.numbers[rows] = part.tables, part.numbers
+        self.taken[rows], self.sums[rows] = part.taken, part.sums
 
 
 def launches(values: Floats) -> Ints:
@@ -53,16 +66,36 @@ def launches(values: Floats) -> Ints:
     return np.asarray(np.where(positive.any(axis=1), positive.argmax(axis=1), values.shape[1]))
 
 
-def _ranges_of(ranges: Floats | None, s: int) -> Ranges:
-    return for_kernels(None if ranges is None else ranges[:, s])
+def _for_kernels(values: Floats) -> Floats:
+    """numba would compile again for any other kind of array."""
+    return np.require(values, float, ["C", "W"])
 
 
-def _before_launch(values: Floats, found: Filtered) -> None:
+def _ranges_from(ranges: Floats | None, start: int, count: int) -> Ranges:
+    if ranges is None:
+        return NO_RANGES._replace(bounds=np.empty((count, 2, 0)))
+    return for_kernels(ranges[:, :, start:].swapaxes(0, 1))
+
+
+def _before_launch(values: Floats, found: Filtered, start: int) -> None:
     """Until its first count above zero a series has the mean 1 / (2 (n + 1)), after n zeros."""
-    seen = ~np.isnan(values)
-    early = np.arange(values.shape[1]) <= launches(values)[:, None]
-    np.copyto(found.mean[:, 0], HALF / (seen.cumsum(axis=1) - seen + 1), where=early)
-    found.doubt[:, 0][early] = 0.0
+    launch = launches(values)[:, None]
+    stop = min(launch.max(initial=0) + 1, values.shape[1])
+    if stop > start:
+        seen, early = ~np.isnan(values[:, :stop]), np.arange(start, stop) <= launch
+        means = HALF / (seen.cumsum(axis=1) - seen + 1)[:, start:]
+        np.copyto(found.mean[:, 0, : stop - start], means, where=early)
+        found.doubt[:, 0, : stop - start][early] = 0.0
+
+
+def _before(values: Floats, saved: Checkpoints) -> spread.Before:
+    first, start = launches(values), saved.start
+    last, batch = first.copy(), np.ones(len(values))
+    rows = np.flatnonzero(first < start)
+    if len(rows):
+        last[rows] = start - 1 - np.isnan(values[rows, start - 1 :: -1]).argmin(axis=1)
+        batch[rows] = saved.taken[rows, SIZE, last[rows]]
+    return spread.Before(first - start, last - start, batch)
 
 
 class Bank:
@@ -81,6 +114,16 @@ class Bank:
         settings = self.settings | ({} if prior is None else {"prior": prior})
         return Workspace(Tuning(settings, self.constants), self._responses, layout, terms)
 
+    def checkpoints(self, count: int, stop: int = 0, ranged: bool = False) -> Checkpoints:
+        """Return those of a fresh run, which is to leave its state before time `stop`, if any."""
+        tables = np.zeros((count, SCORING_ROWS * bool(stop), WIDTH), np.float32)
+        taken = np.full((count, TAKEN if ranged else 1, stop), np.nan, np.float32)
+        sums = np.zeros((count, LEADS, len(self._taus), spread.COLUMNS))
+        sums[..., spread.WEIGHT] = 1 / len(self._taus)
+        return Checkpoints(
+            0, stop, tables, np.zeros((count, SCORING_NUMBERS * bool(stop))), taken, sums
+        )
+
     def filter(
         self,
         work: Workspace,
@@ -88,61 +131,72 @@ class Bank:
         terms: Floats,
         offset: Floats,
         freedom: Floats,
-        parts: int = 0,
+        parts: tuple[int, int] = (0, 0),
         notes: Table | None = None,
         lanes: Table | None = None,
         ranges: Floats | None = None,
+        saved: Checkpoints | None = None,
     ) -> Filtered:
-        """Filter counts (series, time). If `parts` is not 0, explain the means in so many.
+        """Filter counts (series, time). The result's times begin where `saved` starts.
 
-        `notes` is that of the kernel's `Output`, for one series, and `lanes` has one a series.
+        The means of the last `parts[0]` times are explained in `parts[1]` parts. `notes` is that of
+        the kernel's `Output`, for one series, and `lanes` has one a series.
         """
-        count, n = values.shape
-        found = Filtered(
+        count, saved = len(values), saved or self.checkpoints(len(values))
+        n = values.shape[1] - saved.start
+        counts = np.zeros((count, MOMENTS, n))
+        counts[:, 0] = values[:, saved.start :]
+        out = Output(
             np.ones((count, LEADS, n)),
             np.zeros((count, LEADS, n)),
             np.ones((count, LEADS, n)),
             np.ones((count, n)),
-            np.pad(values[:, None], ((0, 0), (0, MOMENTS - 1), (0, 0))),
-            np.zeros((count, n * bool(parts), parts)),
+            counts,
+            np.zeros((count, *parts), np.float32),
+            table(0) if notes is None else notes,
+            np.empty((count, 0, WIDTH), np.float32) if lanes is None else lanes,
+        )
+        learnt = Learnt(
             np.full((count, LEADS, WIDTH), 1 / WIDTH),
             np.zeros((count, COEFFICIENTS, WIDTH)),
             np.zeros((count, 2, terms.shape[1], WIDTH)),
             np.zeros(count),
         )
-        for s, t in enumerate(launches(values).tolist()):
-            if t == n:
-                continue
-            y = values[s]
-            # A first count of 1 after many zeros is a rare sale, and one of 50 is a launch.
-            level = np.log(y[t]) - 0.5 * np.log1p(np.count_nonzero(y[:t] == 0)) / y[t]
-            out = found.of(s, notes, None if lanes is None else lanes[s])
-            known = offset[s] - offset[s, t] + level
-            work.run(y, _ranges_of(ranges, s), t, terms[s], known, freedom[s], out)
-            found.weight[s], found.gain[s], found.special[s] = work.weight, work.gain, work.special
-            if terms.shape[1]:
-                found.effects[s] = work.effects
-        _before_launch(values, found)
+        y, terms, offset, freedom = map(_for_kernels, (values, terms, offset, freedom))
+        series, own = Series(y, launches(y), terms, offset, freedom), Checkpoint(*saved[:-1])
+        work.run(series, _ranges_from(ranges, saved.start, count), own, out, learnt)
+        found = Filtered(*out[:-2], *learnt)
+        _before_launch(values, found, saved.start)
         return found
 
     def spread(
-        self, values: Floats, found: Filtered, leads: int = 1, ranges: Floats | None = None
+        self,
+        values: Floats,
+        found: Filtered,
+        leads: int = 1,
+        ranges: Floats | None = None,
+        saved: Checkpoints | None = None,
     ) -> tuple[Floats, Floats, Floats]:
         """Return the variances as (series, lead, time), tau, and log sigma2 at each lead."""
-        (count, n), mvs, taus = values.shape, self.spec.mvs, self._taus
-        d = np.empty((count, LEADS, n, len(taus)))
-        for j, tau in enumerate(taus):
-            rows = dispersion_rows(mvs, found.mean.reshape(count, LEADS * n), np.full(count, tau))
-            d[..., j] = rows[:, 0].reshape(found.mean.shape)
-        variance = np.ones((count, leads, n))
-        sums = np.zeros((count, LEADS, len(taus), spread.COLUMNS))
-        sums[..., spread.WEIGHT] = 1 / len(taus)
+        (count, _, n), mvs, taus = found.mean.shape, self.spec.mvs, self._taus
+        saved = saved or self.checkpoints(count)
+        variance, sums = np.ones((count, leads, n)), saved.sums.copy()
         cycle, constants = round(min(self.spec.seasons, default=0)), as_record(self.constants)
-        options = is_classical(mvs), float(self.spec.fixed.get("sigma2", np.nan))
-        for s, t in enumerate(launches(values).tolist()):
-            structure = spread.Structure(d[s], *options)
-            y, own = (values[s], _ranges_of(ranges, s)), found.of(s)
-            spread.run_spread(*y, t, cycle, constants, structure, own, sums[s], variance[s])
+        room = np.empty((len(taus), 3, LEADS * n)), np.empty((LEVELS, 2))
+        held = float(self.spec.fixed.get("sigma2", np.nan))
+        with variance_kernel(mvs) as kernel:
+            spread.run_spread(
+                spread.Errors(_for_kernels(values[:, saved.start :]), *found[:5]),
+                _ranges_from(ranges, saved.start, count),
+                _before(values, saved),
+                saved.stop - saved.start if saved.stop else -1,
+                cycle,
+                constants,
+                spread.Structure(kernel, taus, *room, is_classical(mvs), held),
+                sums,
+                saved.sums,
+                variance,
+            )
         shares = sums[:, 0, :, spread.WEIGHT]
         log_sigma2 = (sums[..., spread.LOG_SIGMA2] * shares[:, None]).sum(axis=2)
         return variance, (shares * taus).sum(axis=1), log_sigma2

@@ -9,7 +9,7 @@ from rrc_models.models.inputs import Inputs
 from rrc_models.models.term_columns import design
 from rrc_models.support import Arrays, Floats, Mask
 
-from .filter_bank import Bank, Filtered, launches
+from .filter_bank import Bank, Checkpoints, Filtered, launches
 from .kernels import range_counts
 from .kernels.surprises import NOTES
 from .kernels.vector_lanes import table
@@ -37,7 +37,7 @@ class FilterResult:
     weight: Floats  # (lead, setting)
     gain: Floats  # (3, setting): how an error usually moves the level, the swing and the slope
     effects: Floats  # (2, term, setting): means, and variances that are NaN if it never varied
-    special: Floats  # `Workspace.special`
+    special: Floats  # `Learnt.special`
     tau: Floats
     log_sigma2: Floats  # (lead,)
 
@@ -91,17 +91,20 @@ class Filter:
         values: Floats,
         inputs: Inputs,
         sample: Mask,
-        explain: bool = False,
+        explain: bool | int = False,
         pool: PanelPrior | None = None,
         cycles: Floats | None = None,
         trace: Trace | None = None,
+        saved: Checkpoints | None = None,
     ) -> FilterResult:
         """Run over counts (series, time). The terms take their units from the `sample`.
 
-        `cycles` has each series' cycle, or 0. A `trace` is filled in, for one series.
+        `cycles` has each series' cycle, or 0. A `trace` is filled in, for one series. Without a
+        pool, `explain` may be a number of last times, and the run may resume from what is `saved`,
+        which it then renews. The result's times begin where that starts.
         """
         values, (count, n) = np.require(values, float, ["C", "W"]), values.shape
-        terms, units, given = self._terms(inputs, sample)
+        terms, units, given = self.terms(inputs, sample)
         if pool is not None:
             column = np.broadcast_to(pool.column, values.shape)[:, None]
             terms, given = np.concatenate([terms, column], axis=1), _added(given, pool.logs)
@@ -112,46 +115,58 @@ class Filter:
         cycles, found = np.zeros(count) if cycles is None else cycles, None
         freedom = np.ones(count) if pool is None else pool.freedom
         notes = None if trace is None else table(n * NOTES)
+        saved = saved or self.bank.checkpoints(count)
+        times = slice(saved.start, None)
+        explained = min(n if explain is True else int(explain), n - saved.start)
         for cycle in np.unique(cycles) if count else [0.0]:
-            rows = cycles == cycle
+            rows = np.flatnonzero(cycles == cycle)
             layout = lay_out(self.spec, inputs, pool is not None, cycle)
             work = self.bank.workspace(layout, terms.shape[1], pool.weights if pool else None)
-            own = values[rows], terms[rows], offset[rows], freedom[rows]
+            own, kept = (values[rows], terms[rows], offset[rows], freedom[rows]), saved.take(rows)
             ranges = None if inputs.ranges is None else inputs.ranges[:, rows]
-            some = self.bank.filter(work, *own, len(layout.parts) * explain, notes, ranges=ranges)
+            parts = explained, len(layout.parts)
+            some = self.bank.filter(work, *own, parts, notes, ranges=ranges, saved=kept)
+            saved.put(rows, kept)
             if trace is not None and notes is not None:
                 trace.layout, trace.state = layout, work.mean.astype(float)
                 trace.notes = notes.reshape(n, NOTES, -1).astype(float)
-            if rows.all():
+            if len(rows) == count:
                 found = some
                 break
-            found = found or Filtered(*(np.empty((count, *x.shape[1:])) for x in some))
-            for whole, part in zip(found, some, strict=True):
-                whole[rows] = part
+            found = found or Filtered(*(np.empty((count, *x.shape[1:]), x.dtype) for x in some))
+            for name in Filtered._fields:
+                getattr(found, name)[rows] = getattr(some, name)
         assert found is not None
-        seen, counts = ~np.isnan(values), found.counts[:, range_counts.COUNT]
-        first = sample & (seen.cumsum(axis=1) == 1) & (values > 0)
-        np.copyto(found.mean[:, 0], values, where=first)  # It sets the level, as a start does.
+        counts, since = (
+            found.counts[:, range_counts.COUNT],
+            np.arange(n) - np.isnan(values).argmin(axis=1)[:, None],
+        )
+        first = (sample & (since == 0) & (values > 0))[:, times]
+        np.copyto(
+            found.mean[:, 0], values[:, times], where=first
+        )  # It sets the level, as a start does.
 
         logs: Arrays = {}
         if explain:
-            logs = dict(zip(layout.parts, np.moveaxis(found.parts, 2, 0), strict=True))
-            logs = _added(logs, given)
+            logs = dict(
+                zip(layout.parts, np.moveaxis(found.parts, 2, 0).astype(float), strict=True)
+            )
+            logs = _added(logs, {name: x[:, n - explained :] for name, x in given.items()})
         if pool is not None:
             more = logs.pop(BORROWED) / np.where(pool.column != 0, pool.column, np.inf)
             logs = _added(logs, {k: more * x for k, x in pool.logs.items() if is_calendar(k)})
             pool.correct(counts, found.mean, logs, np.arange(n) > launches(values)[:, None])
-        variances, tau, log_sigma2 = self.bank.spread(values, found, ranges=inputs.ranges)
+        variances, tau, log_sigma2 = self.bank.spread(values, found, 1, inputs.ranges, saved)
 
         effects = found.effects[:, :, : len(self.spec.terms)]
         effects[:, 0] /= np.abs(units)
         effects[:, 1] /= np.where(units > 0, units, np.nan) ** 2
-        known &= np.arange(n) >= np.isnan(values).argmin(axis=1)[:, None]
+        known = (known & (since >= 0))[:, times]
         mean, variance = (np.where(known, x[:, 0], np.nan) for x in (found.mean, variances))
         learnt = found.weight, found.gain, effects, found.special, tau, log_sigma2
         return FilterResult(counts, found.mean, mean, variance, logs, layout.holidays, *learnt)
 
-    def _terms(self, inputs: Inputs, sample: Mask) -> tuple[Floats, Floats, Arrays]:
+    def terms(self, inputs: Inputs, sample: Mask) -> tuple[Floats, Floats, Arrays]:
         """Return `_in_units` of the terms, and the logs of the factors that are known."""
         columns, given = design(self.spec, inputs, np.zeros(1, np.int64)), {}
         terms, units = _in_units(columns, sample)

@@ -11,13 +11,13 @@ from rrc_models.results.parallel import map_series
 from rrc_models.results.status import Flag, Flags
 from rrc_models.support import Arrays, Floats
 from rrc_models.support.along_time import first_level, launched, spans, used_terms
-from rrc_models.timeline.clock import clock_of
 from rrc_models.timeline.holiday_dates import days_by_name, steps_with
 
-from .cycles import cycle_length
+from .cycles import cycle_lengths
 from .filtering import SPECIAL_FACTOR, FilterResult
 from .model import Structural
 from .spec import CYCLE, setting_labels
+from .state_layout import clock_at
 
 # For `auto` alone: whether a series has peaks, closures or a cycle, or is a running total.
 BEYOND_RECURSIONS = "beyond_recursions"
@@ -59,7 +59,7 @@ def _flags(
     length = np.diff(spans(seen))[:, 0]
     flags.add(Flag.SEASON_UNSEEN, alone & (length < max(spec.seasons, default=0)))
     if spec.holidays:
-        clock = clock_of(inputs.time)
+        clock = clock_at(inputs)
         last = np.datetime64(clock.dates[-1], "D") if clock.dates is not None else None
         for days in days_by_name(spec.holidays, clock).values():
             if days[-1] > last:
@@ -69,33 +69,41 @@ def _flags(
 
 
 def _report(
-    model: Structural, values: Floats, inputs: Inputs, level: Floats, cycles: Floats
+    model: Structural, values: Floats, inputs: Inputs, level: Floats, cycles: Floats, member: bool
 ) -> Arrays:
-    """Return the variables of a fit with these cycles."""
-    sample = model.sample_of(values)
-    found = model.run_filter(*model.as_filtered(values, inputs, sample), sample, level, cycles)
+    """Return the variables of a fit with these cycles. A member of `auto` keeps its state."""
+    counts = model.counts(values, inputs, model.sample_of(values), cycles)
+    state: Arrays = {}
+    if member and model.resumption:
+        found, (mean, variance), state = model.resumption.with_state(counts)
+    else:
+        found = model.run_filter(counts.steps, counts.inputs, counts.sample, level, cycles)
+        mean, variance = model.moments(values, counts.sample, found)
     estimates, special = _estimates(model, found, cycles), found.special > np.log(SPECIAL_FACTOR)
     flags = _flags(model, values, inputs, estimates[1], level)
-    moments = model.moments(values, sample, found)
+    moments = np.ascontiguousarray(mean), np.ascontiguousarray(variance)
     arrays = variables_of_fit(model, values, moments, estimates, flags, ranges=inputs.ranges)
-    beyond = special | (cycles > 0) | model.totals(values, sample)
-    return arrays | {"initial_level": level.copy(), BEYOND_RECURSIONS: beyond}
+    beyond = special | (cycles > 0) | counts.totals
+    return arrays | state | {"initial_level": level.copy(), BEYOND_RECURSIONS: beyond}
 
 
-def _fit_series(model: Structural, values: Floats, inputs: Inputs, level: Floats) -> Arrays:
+def _fit_series(
+    model: Structural, values: Floats, inputs: Inputs, level: Floats, member: bool
+) -> Arrays:
     """Filter without a cycle. Where the errors show one, keep it if it forecasts clearly better."""
     inputs.require(*spans(~np.isnan(values)).T)
     spec = model.spec
-    fit = _report(model, values, inputs, level, np.full(len(values), spec.fixed.get(CYCLE, 0.0)))
+    cycles = np.full(len(values), spec.fixed.get(CYCLE, 0.0))
+    fit = _report(model, values, inputs, level, cycles, member)
     if not spec.cycle or CYCLE in spec.fixed:
         return fit
     errors = np.where(np.isnan(launched(values)), np.nan, fit["pearson_residual"])
-    position = clock_of(inputs.time).position
+    position = clock_at(inputs).position
     steps = model.steps(values, model.sample_of(values))
-    cycles = np.array([cycle_length(*x, position) for x in zip(errors, steps, strict=True)])
+    cycles = cycle_lengths(errors, steps, position)
     rows = np.flatnonzero(cycles)
     if len(rows):
-        other = _report(model, values[rows], inputs.take(rows), level[rows], cycles[rows])
+        other = _report(model, values[rows], inputs.take(rows), level[rows], cycles[rows], member)
         better = other["log_likelihood"] > fit["log_likelihood"][rows] + _LEAST_GAIN
         for name, x in other.items():
             fit[name][rows[better]] = x[better]
@@ -108,9 +116,11 @@ def fit_arrays(
     """Return the variables of a fit of checked counts (series, time)."""
 
     def work(rows: slice) -> Arrays:
-        return _fit_series(model, values[rows].copy(), inputs.take(rows), level[rows])
+        return _fit_series(
+            model, values[rows].copy(), inputs.take(rows), level[rows], options.member
+        )
 
-    cost = 2 * values.shape[1]
+    cost = values.shape[1]
     found = map_series(work, len(values), cost, "fit", options.n_jobs, options.progress)
     return {name: x for name, x in found.items() if options.member or name != BEYOND_RECURSIONS}
 

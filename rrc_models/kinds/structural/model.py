@@ -18,8 +18,9 @@ from rrc_models.support.along_time import used_terms
 from . import running_totals
 from .filtering import Filter, FilterResult, Trace
 from .paths import draw_paths
+from .resumption import HISTORY, MEAN, TOTAL, VARIANCE, Counts, FilterResumption
 from .spec import CYCLE, StructuralSpec, setting_labels
-from .state_layout import SHARED, season_name
+from .state_layout import SHARED, lay_out, season_name
 
 
 def _cycle_average(values: Floats, period: float) -> Floats:
@@ -32,15 +33,18 @@ def _cycle_average(values: Floats, period: float) -> Floats:
 
 
 class Structural(Model):
-    """The `Model` of a `StructuralSpec`. Its state follows from the counts, so every use of a fit
-    filters them again. Of its `estimate` only the cycle's length is more than a report."""
+    """The `Model` of a `StructuralSpec`. Its state follows from the counts, so a use of a fit
+    filters them again, unless its `resumption` spares that. Of its `estimate` only the cycle's
+    length is more than a report."""
 
     spec: StructuralSpec
+    resumption: FilterResumption | None
     adaptive = takes_ranges = True
 
     def __init__(self, spec: StructuralSpec, options: Options) -> None:
         super().__init__(spec, options)
         self.filter = Filter(spec)
+        self.resumption = None if spec.pool else FilterResumption(self.filter, self._counts_in)
         self.notes = dict.fromkeys((*setting_labels(spec), *variance_labels(spec)), "averaged")
         self.notes |= {CYCLE: "searched for"} if spec.cycle else {}
 
@@ -80,6 +84,28 @@ class Structural(Model):
             totals = self.totals(values, sample)[:, None]
             inputs = replace(inputs, ranges=np.where(totals, np.nan, inputs.ranges))
         return self.steps(values, sample), inputs
+
+    def counts(self, values: Floats, inputs: Inputs, sample: Mask, cycles: Floats) -> Counts:
+        """Return `as_filtered`, with all else that a pass needs."""
+        totals = self.totals(values, sample)
+        steps, inputs = (
+            self.as_filtered(values, inputs, sample) if totals.any() else (values, inputs)
+        )
+        return Counts(values, steps, inputs, sample, cycles, totals)
+
+    def _counts_in(self, fitted: FittedData) -> Counts:
+        if "counts" not in fitted.memo:
+            given = fitted.values, fitted.inputs, self.sample(fitted), self.cycles(fitted)
+            fitted.memo["counts"] = self.counts(*given)
+        return cast(Counts, fitted.memo["counts"])
+
+    def _ahead(self, fitted: FittedData, horizon: int) -> Arrays | None:
+        """Return `FilterResumption.ahead`, if the fit has a state."""
+        if self.resumption is None or fitted.state is None:
+            return None
+        if f"ahead {horizon}" not in fitted.memo:
+            fitted.memo[f"ahead {horizon}"] = self.resumption.ahead(fitted, horizon)
+        return dict(fitted.memo[f"ahead {horizon}"])
 
     def moments(self, values: Floats, sample: Mask, found: FilterResult) -> tuple[Floats, Floats]:
         """Return the counts' means and variances from a pass over their `steps`."""
@@ -121,10 +147,12 @@ class Structural(Model):
 
     def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:
         """No matched law keeps above the last total, so running totals need paths."""
-        found = self.pass_over(fitted)
-        mean, variance = (x[:, -horizon:, None] for x in (found.mean, found.variance))
+        if (ahead := self._ahead(fitted, horizon)) is None:
+            found = self.pass_over(fitted)
+            ahead = {MEAN: found.mean, VARIANCE: found.variance}
+        mean, variance = (ahead[x][:, -horizon:, None] for x in (MEAN, VARIANCE))
         laws = np.stack([np.ones_like(mean), mean, variance])
-        laws[:, self.totals(fitted.values, self.sample(fitted))] = np.nan
+        laws[:, self._counts_in(fitted).totals] = np.nan
         return laws
 
     def step_sampler(self, fitted: FittedData, horizon: int) -> Sampler:
@@ -156,19 +184,32 @@ class Structural(Model):
         return draw
 
     def factors(self, fitted: FittedData) -> Arrays:
-        """A season's factors average 1, and a holiday's hold what all holidays share."""
         found = self.pass_over(fitted)
-        logs, holidays = dict(found.logs), found.holidays
+        total = self.run(fitted)[0] / found.mean if self.spec.running_total else None
+        return self._factors(found.mean, dict(found.logs), found.holidays, total)
+
+    def recent_factors(self, fitted: FittedData, horizon: int, history: int) -> Arrays:
+        if history > HISTORY or (logs := self._ahead(fitted, horizon)) is None:
+            return super().recent_factors(fitted, horizon, history)
+        mean, _, total = (logs.pop(x) for x in (MEAN, VARIANCE, TOTAL))
+        holidays = lay_out(self.spec, fitted.inputs).holidays
+        holidays = {name: x[-mean.shape[1] :] for name, x in holidays.items()}
+        factors = self._factors(mean, logs, holidays, total if self.spec.running_total else None)
+        return {name: x[:, -horizon - history :] for name, x in factors.items()}
+
+    def _factors(
+        self, mean: Floats, logs: Arrays, holidays: dict[str, Mask], total: Floats | None
+    ) -> Arrays:
+        """A season's factors average 1, and a holiday's hold what all holidays share."""
         shared = logs.pop(SHARED, 0.0) / np.maximum(sum(holidays.values()), 1)
         for name, steps in holidays.items():
             logs[name] = logs[name] + shared * steps
         if not self.spec.trend:
             del logs["trend"]
-        factors = {name: np.broadcast_to(np.exp(x), found.mean.shape) for name, x in logs.items()}
+        factors = {name: np.broadcast_to(np.exp(x), mean.shape) for name, x in logs.items()}
         for period in self.spec.seasons:
             own = factors[season_name(period)]
             factors[season_name(period)] = own / _cycle_average(own, period)
-        factors = {"level": found.mean / np.prod(list(factors.values()), axis=0), **factors}
-        if self.spec.running_total:  # The other parts describe its steps.
-            factors[RUNNING_TOTAL] = self.run(fitted)[0] / found.mean
-        return factors
+        factors = {"level": mean / np.prod(list(factors.values()), axis=0), **factors}
+        # The other parts of a running total describe its steps.
+        return factors if total is None else factors | {RUNNING_TOTAL: total}

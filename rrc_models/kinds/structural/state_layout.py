@@ -1,8 +1,9 @@
 """A spec's seasons, holidays and terms on a time axis, as the rows of the filter's state."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,6 +26,38 @@ _LEAST_YOUNG = 4  # steps in which two jumps of the level are one shift
 _BESIDE = 7  # the days before and after a holiday that have a cell
 _YOUNG_SHARE = 0.4  # of a cell's season. A shift that lasts longer is not the doing of that cell,
 _OLDEST = 42  # nor is one of more days than a summer's closure.
+_MOST_REMEMBERED = 20_000  # times. A longer calendar costs little beside its pass, and much memory.
+T = TypeVar("T")
+
+
+class Times:
+    """Inputs as the key of a cache, for which only their times matter."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = Inputs(inputs.time, weeks=inputs.weeks)
+
+    def __hash__(self) -> int:
+        return len(self.inputs.time)
+
+    def __eq__(self, other: Any) -> bool:
+        one, two = self.inputs, other.inputs
+        return bool(
+            one.time.identical(two.time)
+            and one.time.dtype == two.time.dtype
+            and one.weeks == two.weeks
+        )
+
+
+def _remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """Let a function of inputs and more do its work once for all blocks of series."""
+    cached = lru_cache(maxsize=16)(lambda times, *more: function(times.inputs, *more))
+
+    def either(inputs: Inputs, *more: Any) -> T:
+        if len(inputs.time) > _MOST_REMEMBERED:
+            return function(inputs, *more)
+        return cached(Times(inputs), *more)
+
+    return either
 
 
 class Prior(NamedTuple):
@@ -131,6 +164,13 @@ class Layout:
         return out
 
     @cached_property
+    def outline(self) -> str:
+        """What the times as a whole decide, so that more of them might change it."""
+        periods = sorted({float(x[0]) for x in self.spans})
+        kinds = [x for x in self.kinds if x != "holiday"]
+        return repr((self.clock.step, self.clock.periods, len(self.waves), kinds, periods))
+
+    @cached_property
     def _spans(self) -> Floats:
         return np.array(self.spans, float).T
 
@@ -144,11 +184,36 @@ def season_name(period: float) -> str:
     return f"season_{period:.10g}"
 
 
+@_remembered
+def clock_at(inputs: Inputs) -> Clock:
+    return clock_of(inputs.time)
+
+
+@_remembered
+def _season(inputs: Inputs, period: float, shorter: float) -> tuple[list[Any], list[Any]]:
+    """Return a season's waves and layers."""
+    clock = clock_at(inputs)
+    layers = seasons.layers(clock, period, shorter, inputs.weeks)
+    return list(seasons.waves(clock, period, shorter)), list(layers)
+
+
+@_remembered
+def _days_of_month(inputs: Inputs) -> list[seasons.Layer]:
+    return list(seasons.days_of_month(clock_at(inputs)))
+
+
 def lay_out(
     spec: StructuralSpec, inputs: Inputs, panel_prior: bool = False, cycle: float = 0
 ) -> Layout:
-    """Return the layout. What it holds for one time does not depend on later times."""
-    clock = clock_of(inputs.time)
+    """Return the layout, which others may share. What it holds for one time does not depend on
+    later times."""
+    if spec.holidays:
+        days_by_name(spec.holidays, clock_at(inputs))  # Every use is warned if they have run out.
+    return (_layout if cycle else _usual_layout)(inputs, spec, panel_prior, cycle)
+
+
+def _layout(inputs: Inputs, spec: StructuralSpec, panel_prior: bool, cycle: float) -> Layout:
+    clock = clock_at(inputs)
     periods = {season_name(x): steps_in(x, clock) for x in spec.seasons}
     layout = Layout(clock)
     layout.parts += [*periods, *[FOUND_CYCLE] * spec.cycle]
@@ -161,8 +226,9 @@ def lay_out(
         for part, x in periods.items()
     }
     periods |= {FOUND_CYCLE: cycle} if cycle else {}
-    for part, period in periods.items():
-        for wave in seasons.waves(clock, period, shorter.get(part, 0)):
+    found = {part: _season(inputs, x, shorter.get(part, 0)) for part, x in periods.items()}
+    for part in periods:
+        for wave in found[part][0]:
             layout.waves.append(wave.column)
             layout.add_rows(part, Prior("wave", "wave_variance", wave.share, wave.harmonic))
     for term in spec.terms:
@@ -170,16 +236,19 @@ def lay_out(
     if panel_prior:
         layout.add_rows(BORROWED, _BORROWED)
     for part, period in periods.items():
-        for cell, kind in seasons.layers(clock, period, shorter.get(part, 0), inputs.weeks):
+        for cell, kind in found[part][1]:
             again = shorter.get(part, 0) if kind == "place" else 0  # A Sunday follows a Saturday.
             layout.add_layer(part, cell, _CELLS[kind], again or period, kind)
     monthly = [part for part, x in periods.items() if seasons.holds_months(clock, x)]
     for part in (monthly + [FOUND_CYCLE] * spec.cycle)[:1]:
-        for cell, kind in seasons.days_of_month(clock):
+        for cell, kind in _days_of_month(inputs):
             layout.add_layer(part, cell, _CELLS[kind], MONTH / clock.step, kind)
     if spec.holidays:
         _add_holidays(layout, spec, inputs.weeks)
     return layout
+
+
+_usual_layout = _remembered(_layout)
 
 
 def _distance(days: Ints, clock: Clock, weeks: str) -> Ints:

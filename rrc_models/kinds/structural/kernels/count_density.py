@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rrc_models.kernels.jit import hot, inline
 
 from .constants import TINY_SINGLE
-from .vector_lanes import Lanes, exp, if_below, larger, log, smaller, sqrt
+from .vector_lanes import Lanes, each, exp, if_below, larger, log, smaller, sqrt
 
 _FARTHEST = 80.0  # a squared error; a smaller density would soon be a slow denormal number
 
@@ -23,7 +23,7 @@ class Count(NamedTuple):
 @inline
 def _log_ratio(ratio: Lanes, excess: Lanes) -> Lanes:
     """Return the log of ratio = 1 + excess. Taylor's series keeps the digits of a small excess."""
-    series = excess * (1.0 - excess * (1 / 2 - excess * (1 / 3 - excess / 4)))
+    series = excess * (1.0 - excess * (1 / 2 - excess * (1 / 3 - 0.25 * excess)))
     return if_below(excess * excess, 1e-3, series, log(ratio + TINY_SINGLE))
 
 
@@ -41,7 +41,10 @@ def ordinary(count: Count, mean: Lanes, wider: Lanes) -> tuple[Lanes, Lanes]:
     """
     y, size = count.y, 1.0 / count.relative
     ratio, error = (y + size) / (mean + size), (y - mean) / (mean + size)
-    deviance = y * _log_ratio(y / (mean * ratio), size * error / (mean * ratio))
+    deviance = each(0.0)
+    if y > 0:
+        inverse = 1.0 / (mean * ratio)
+        deviance = y * _log_ratio(y * inverse, size * error * inverse)
     deviance = 2.0 * larger(deviance - size * _log_ratio(ratio, error), 0.0)
     variance = scale_at(count, mean) * wider
     density = exp(-0.5 * smaller(deviance / variance, _FARTHEST)) / sqrt(2 * math.pi * variance)

@@ -8,6 +8,8 @@ Every function works on all settings at once.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from rrc_models.kernels.jit import hot, inline
 from rrc_models.support import Floats, Ints
 
@@ -43,7 +45,7 @@ class Bank(NamedTuple):
 
 
 class Design(NamedTuple):
-    columns: Floats  # (time, column)
+    columns: Table  # (time, column), in single precision like the lanes that they multiply
     cells: Ints  # (time, slot): the rows of the state that the time visits, and then -1
     traits: Floats  # (row of the state, trait)
     offset: Floats  # (time,): what is added to the log mean besides
@@ -53,7 +55,7 @@ class Design(NamedTuple):
 class State(NamedTuple):
     mean: Table
     variance: Table  # of the cells, in the rows of their means
-    covariance: Table  # of the other rows, flattened
+    covariance: Table  # of the other rows, flattened; only its lower triangle is kept up
     cross: Table  # each of those rows' covariance with the log mean
     gain: Table  # how an error has usually moved the level, the swing and the slope
 
@@ -83,8 +85,13 @@ def advance(bank: Bank, state: State) -> None:
     """Move the state one step on."""
     size, covariance = len(state.cross), state.covariance
     _move(bank, state.mean, 0, 1)
-    for i in range(2 * size):  # The matrix's columns, and then its rows.
-        _move(bank, covariance, i if i < size else (i - size) * size, size if i < size else 1)
+    for i in range(COEFFICIENTS):  # The corner of the three that move is needed whole.
+        for j in range(i):
+            put(covariance, j * size + i, get(covariance, i * size + j))
+    for j in range(COEFFICIENTS):
+        _move(bank, covariance, j, size)
+    for i in range(size):
+        _move(bank, covariance, i * size, 1)
     for i in range(size):
         put(covariance, i * size + i, get(covariance, i * size + i) + get(bank.drift, i))
 
@@ -113,11 +120,23 @@ def calendar_effect(design: Design, mean: Table, t: int) -> Lanes:
 def uncertainty(design: Design, state: State, t: int) -> Lanes:
     """Fill `cross`, and return the variance of the log mean."""
     size, covariance, cross = len(state.cross), state.covariance, state.cross
-    for i in range(size):
-        value = get(covariance, i * size + LEVEL) + get(covariance, i * size + SWING)
-        for j in range(COEFFICIENTS, size):
-            value += design.columns[t, j - COEFFICIENTS] * get(covariance, i * size + j)
+    level = get(covariance, LEVEL) + get(covariance, SWING)
+    swing = get(covariance, SWING * size + LEVEL) + get(covariance, SWING * size + SWING)
+    slope = get(covariance, SLOPE * size + LEVEL) + get(covariance, SLOPE * size + SWING)
+    for i in range(COEFFICIENTS, size):
+        row, column = i * size, design.columns[t, i - COEFFICIENTS]
+        level += column * get(covariance, row + LEVEL)
+        swing += column * get(covariance, row + SWING)
+        slope += column * get(covariance, row + SLOPE)
+        value = get(covariance, row + LEVEL) + get(covariance, row + SWING)
+        for j in range(COEFFICIENTS, i + 1):
+            value += design.columns[t, np.uint64(j - COEFFICIENTS)] * get(covariance, row + j)
+        for j in range(i + 1, size):
+            value += design.columns[t, np.uint64(j - COEFFICIENTS)] * get(covariance, j * size + i)
         put(cross, i, value)
+    put(cross, LEVEL, level)
+    put(cross, SWING, swing)
+    put(cross, SLOPE, slope)
     variance = get(cross, LEVEL) + get(cross, SWING)
     for j in range(COEFFICIENTS, size):
         variance += design.columns[t, j - COEFFICIENTS] * get(cross, j)
@@ -153,10 +172,9 @@ def learn(
     for i in range(size):
         own = get(cross, i)
         put(state.mean, i, get(state.mean, i) + own * step)
+        own *= information
         for j in range(i + 1):
-            value = get(covariance, i * size + j) - own * information * get(cross, j)
-            put(covariance, i * size + j, value)
-            put(covariance, j * size + i, value)
+            put(covariance, i * size + j, get(covariance, i * size + j) - own * get(cross, j))
     for i in range(COEFFICIENTS):
         usual = get(state.gain, i)
         put(state.gain, i, usual + 2.0 * rate * (get(cross, i) * information - usual))

@@ -278,10 +278,12 @@ def take_in(
     anything = cauchy(deviance, wide)
     now = Baseline(mu, anything, usual + count.outlier * anything)
     away = get(state.mean, LEVEL) - get(notes, HOME)
-    mean = mu * exp(_if_young(design, notes, t, LEVEL, 0.0 - away, each(0.0)))
-    deviance_at_home, usual_at_home = ordinary(count, mean, each(1.0))
-    anything = cauchy(deviance_at_home, wide)
-    home = Baseline(mean, anything, usual_at_home + count.outlier * anything)
+    back, home = _if_young(design, notes, t, LEVEL, 0.0 - away, each(0.0)), now
+    if highest(back * back) > 0:  # Mostly no setting has a young shift.
+        mean = mu * exp(back)
+        deviance_at_home, usual_at_home = ordinary(count, mean, each(1.0))
+        anything = cauchy(deviance_at_home, wide)
+        home = Baseline(mean, anything, usual_at_home + count.outlier * anything)
 
     best, winner, all_odds = each(constants.conviction), each(NOTHING), each(0.0)
     for slot in range(-1, visited(design, t)):

@@ -24,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _REALS, _WHOLES = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 _MANTISSA_BITS, _ONE_BITS, _ROOT_HALF_BITS = 23, 0x3F800000, 0x3F3504F3
+_FUSED = ("contract",)  # A product and a sum may be one instruction, where the processor has it.
 _LN2_HEAD = 355 / 512  # Its products with small whole numbers are exact.
 
 
@@ -80,7 +81,8 @@ def _typer(function: Callable[..., Any], result: Any) -> Callable[..., Any]:
 def _operator(function: Any, instruction: str) -> None:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(signature.args, args, strict=True)
-        return getattr(builder, instruction)(*(_vector(context, builder, *x) for x in pairs))
+        vectors = (_vector(context, builder, *x) for x in pairs)
+        return getattr(builder, instruction)(*vectors, flags=_FUSED)
 
     type_callable(function)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
     for kinds in ((_LanesType,) * 2, (_LanesType, types.Number), (types.Number, _LanesType)):
@@ -109,10 +111,14 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return _if_below(builder, b, a, a, b)
 
 
+def _product_plus(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=_FUSED), c, flags=_FUSED)
+
+
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     value = _all(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
-        value = builder.fadd(builder.fmul(value, x), _all(coefficient))
+        value = _product_plus(builder, value, x, _all(coefficient))
     return value
 
 
@@ -121,7 +127,7 @@ def _exp(builder: Any, x: Any) -> Any:
     x = _smaller(builder, _larger(builder, x, _all(-80.0)), _all(80.0))
     n = _llvm(builder, "rint", builder.fmul(x, _all(1 / math.log(2))))
     for part in (_LN2_HEAD, math.log(2) - _LN2_HEAD):
-        x = builder.fsub(x, builder.fmul(n, _all(part)))
+        x = _product_plus(builder, n, _all(-part), x)
     shifted = builder.shl(builder.fptosi(n, _WHOLES), _all(_MANTISSA_BITS, _WHOLES))
     power = builder.bitcast(builder.add(shifted, _all(_ONE_BITS, _WHOLES)), _REALS)
     return builder.fmul(power, _polynomial(builder, x, [1 / math.factorial(k) for k in range(7)]))
@@ -135,7 +141,7 @@ def _log(builder: Any, x: Any) -> Any:
     s = builder.fdiv(builder.fsub(m, _all(1.0)), builder.fadd(m, _all(1.0)))
     series = _polynomial(builder, builder.fmul(s, s), [2 / k for k in (1, 3, 5, 7)])
     whole = builder.fmul(builder.sitofp(n, _REALS), _all(math.log(2)))
-    return builder.fadd(whole, builder.fmul(s, series))
+    return _product_plus(builder, s, series, whole)
 
 
 def _folded(combine: Callable[..., Any]) -> Callable[..., Any]:
