@@ -16,6 +16,7 @@ class Count(NamedTuple):
 
     y: float
     relative: Lanes
+    size: Lanes  # 1 / relative
     scale: Lanes
     outlier: Lanes  # its probability of being one, before it is seen
 
@@ -33,22 +34,31 @@ def scale_at(count: Count, mean: Lanes) -> Lanes:
     return larger(count.scale, 1.0 / (1.0 + count.relative * mean))
 
 
-@hot
-def ordinary(count: Count, mean: Lanes, wider: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the deviance from a mean, and the density of being no outlier and having its root.
-
-    That root is taken as normal, with a variance that is `wider` times the usual one.
-    """
-    y, size = count.y, 1.0 / count.relative
-    ratio, error = (y + size) / (mean + size), (y - mean) / (mean + size)
+@inline
+def ordinary_inline(count: Count, mean: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
+    """`ordinary`, for the one loop that calls it most. Divisions are slow, so it shares them."""
+    y, size = count.y, count.size
+    per_total = 1.0 / (mean + size)
+    ratio, error = (y + size) * per_total, (y - mean) * per_total
     deviance = each(0.0)
     if y > 0:
         inverse = 1.0 / (mean * ratio)
         deviance = y * _log_ratio(y * inverse, size * error * inverse)
     deviance = 2.0 * larger(deviance - size * _log_ratio(ratio, error), 0.0)
-    variance = scale_at(count, mean) * wider
-    density = exp(-0.5 * smaller(deviance / variance, _FARTHEST)) / sqrt(2 * math.pi * variance)
+    precision /= larger(count.scale, size * per_total)  # `scale_at`
+    density = exp(-0.5 * smaller(deviance * precision, _FARTHEST)) * sqrt(
+        precision * (0.5 / math.pi)
+    )
     return deviance, (1.0 - count.outlier) * density
+
+
+@hot
+def ordinary(count: Count, mean: Lanes, precision: float) -> tuple[Lanes, Lanes]:
+    """Return the deviance from a mean, and the density of being no outlier and having its root.
+
+    That root is taken as normal, with `precision` times the usual precision.
+    """
+    return ordinary_inline(count, mean, each(precision))
 
 
 @inline

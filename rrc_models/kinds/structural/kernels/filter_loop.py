@@ -34,7 +34,7 @@ from .kalman_step import (
 )
 from .range_counts import COUNT, FIRST_DISPERSION, VARIANCE, Dispersion, note_moments
 from .setting_weights import LEADS, RECENT, Batches, Record, bias, note_errors, place_of, weigh
-from .surprises import CHANGED, NOTES, NOTHING, SURPRISE, Candidates, take_in
+from .surprises import CHANGED, NOTES, NOTHING, SURPRISE, Candidates, prefetch_cells, take_in
 from .vector_lanes import Lanes, Table, exp, get, if_below, larger, put, smaller, total
 
 _LOG_WILDEST = math.log(10)  # No filter judges a count by a mean further above the largest one.
@@ -277,6 +277,7 @@ def run_filter(
                 pending.values[CORRECTED, row],
                 pending.values[DOUBT, row],
             )
+        prefetch_cells(bank, design, state, candidates.table, min(t + 1, len(y) - 1))
         advance(bank, state)
         if count >= 0:
             now = get(state.mean, LEVEL) + get(state.mean, SWING)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rrc_models.kernels.jit import hot, inline
 
 from .constants import SLIGHT, SMALL, TINY_SINGLE
-from .count_density import Count, cauchy, ordinary, scale_at
+from .count_density import Count, cauchy, ordinary, ordinary_inline, scale_at
 from .kalman_step import (
     FIRST_CELL,
     HAZARD,
@@ -34,7 +34,20 @@ from .kalman_step import (
     visited,
     wander,
 )
-from .vector_lanes import Lanes, Table, each, exp, get, highest, if_below, larger, log, put, smaller
+from .vector_lanes import (
+    Lanes,
+    Table,
+    each,
+    exp,
+    get,
+    highest,
+    if_below,
+    larger,
+    log,
+    prefetch,
+    put,
+    smaller,
+)
 
 # The rows of `Candidates.notes`
 SCALE = 0  # the errors' variance, over what the setting expects
@@ -65,11 +78,16 @@ class Candidates(NamedTuple):
 
 
 class Baseline(NamedTuple):
-    """A mean, with the count's density under it: if it is anything at all, and in all."""
+    """A mean, with the count's density under it: if it is anything at all, and 1 over that in all."""
 
     mean: Lanes
     anything: Lanes
-    density: Lanes
+    per_density: Lanes
+
+
+@inline
+def _baseline(count: Count, mean: Lanes, usual: Lanes, anything: Lanes) -> Baseline:
+    return Baseline(mean, anything, 1.0 / (usual + count.outlier * anything))
 
 
 @inline
@@ -129,39 +147,48 @@ def _weigh_candidate(
     row: int,
     now: Baseline,
     home: Baseline,
+    shifted: bool,
 ) -> Lanes:
-    """Update a row's candidate, or replace it with a better one born now. Return its odds."""
+    """Update a row's candidate, or replace it with a better one born now. Return its odds.
+
+    `home` differs from `now` only if some setting has `shifted` of late.
+    """
     table, notes, first = candidates.table, candidates.notes, FIELDS * row
-    size, doubt = get(table, first + SIZE), get(table, first + DOUBT)
-    odds, born = get(table, first + ODDS), get(table, first + BORN)
-    before, anything, density = now
-    hazard = get(bank.settings, SHIFT_HAZARD)
+    before, anything, per_density = now
+    hazard, run = get(bank.settings, SHIFT_HAZARD), get(notes, SURPRISE)
     if row != LEVEL:
-        # A young shift may be a closure of some days that comes every year: cells look past it.
-        before = _if_young(design, notes, t, row, home.mean, before)
-        anything = _if_young(design, notes, t, row, home.anything, anything)
-        density = _if_young(design, notes, t, row, home.density, density)
+        if shifted:  # A young shift may be a closure that comes every year: cells look past it.
+            before = _if_young(design, notes, t, row, home.mean, before)
+            anything = _if_young(design, notes, t, row, home.anything, anything)
+            per_density = _if_young(design, notes, t, row, home.per_density, per_density)
+            run = larger(run, _squared_gap(before, now.mean))
         hazard = each(design.traits[row, HAZARD])
         if design.traits[row, HAZARD] > bank.constants.outlier_rate:
             hazard = _holiday_hazard(bank, design, table, t, row, 1.0 / before + count.relative)
-        doubt += wander(bank, design, row, size)
-    fresh = hazard * anything / density
+    fresh = hazard * anything * per_density
     if design.traits[row, SPECIAL]:  # Special days come in runs, as outliers do.
-        run = larger(get(notes, SURPRISE), _squared_gap(before, now.mean))
         run *= bank.constants.outlier_run / bank.constants.outlier_rate
-        fresh = smaller(fresh * (1.0 + run), hazard / bank.constants.outlier_rate)
+        fresh = smaller(fresh * (1.0 + run), hazard * (1 / bank.constants.outlier_rate))
+    size, doubt = get(table, first + SIZE), get(table, first + DOUBT)
+    if row != LEVEL:
+        doubt += wander(bank, design, row, size)
     mean = before * exp(size)
     scatter = 1.0 / mean + count.relative
-    foretold = ordinary(count, mean, 1.0 + doubt / scatter)[1]
-    raised = odds * (foretold + count.outlier * anything) / density
+    per_sum = 1.0 / (doubt + scatter)
+    after = mean + doubt * per_sum * (count.y - mean)
+    doubt, noise = larger(doubt, SMALL), 1.0 + count.relative * after
+    doubt *= noise / (noise + doubt * after)
+    foretold = ordinary_inline(count, mean, scatter * per_sum)[1]
+    odds, born = get(table, first + ODDS), get(table, first + BORN)
+    raised = odds * (foretold + count.outlier * anything) * per_density
     # The hours of one odd day are one surprise, however many they are.
     raised = if_below(t - born, design.traits[row, VISIT], smaller(raised, odds), raised)
-    rival = _NEWER * fresh
-    after = mean + doubt / (doubt + scatter) * (count.y - mean)
-    doubt = 1.0 / (1.0 / larger(doubt, SMALL) + 1.0 / (1.0 / after + count.relative))
-    guess = (count.y + _FIRST_GUESS) / (before + _FIRST_GUESS)
-    doubt = if_below(raised, rival, 1.0 / (count.y + _FIRST_GUESS) + count.relative, doubt)
-    put(table, first + SIZE, log(if_below(raised, rival, guess, after / before) + TINY_SINGLE))
+    rival, guess = _NEWER * fresh, count.y + _FIRST_GUESS
+    factor = if_below(raised, rival, guess, after) / (
+        before + if_below(raised, rival, _FIRST_GUESS, 0.0)
+    )
+    doubt = if_below(raised, rival, 1.0 / guess + count.relative, doubt)
+    put(table, first + SIZE, log(factor + TINY_SINGLE))
     put(table, first + DOUBT, smaller(doubt, MOST_VARIANCE))
     put(table, first + BORN, if_below(raised, rival, float(t), born))
     put(table, first + ODDS, smaller(if_below(raised, rival, fresh, raised), _MOST_ODDS))
@@ -231,9 +258,9 @@ def _weigh_timetable(
     constants, table = bank.constants, candidates.table
     first, gain = int(design.traits[cell, FIRST_CELL]), constants.timetable_gain
     mean = now.mean * exp(get(table, FIELDS * cell + RECENT))
-    foretold = ordinary(count, mean, each(1.0 + gain))[1] + count.outlier * now.anything
+    foretold = ordinary(count, mean, 1 / (1 + gain))[1] + count.outlier * now.anything
     odds = larger(get(table, FIELDS * first + RECENT_ODDS), constants.timetable_hazard)
-    odds = if_below(winner, 0.0, odds * foretold / now.density, odds)
+    odds = if_below(winner, 0.0, odds * foretold * now.per_density, odds)
     after = (mean + gain * (count.y - mean)) / now.mean
     put(table, FIELDS * cell + RECENT, if_below(winner, 0.0, log(after + TINY_SINGLE), 0.0))
     wins = if_below(constants.conviction, odds, 1.0, 0.0)
@@ -248,6 +275,17 @@ def _weigh_timetable(
             put(table, FIELDS * row + RECENT, get(table, FIELDS * row + RECENT) - size)
             put(table, FIELDS * row + ODDS, (1.0 - wins) * get(table, FIELDS * row + ODDS))
     return wins
+
+
+@hot
+def prefetch_cells(bank: Bank, design: Design, state: State, table: Table, t: int) -> None:
+    """Ask early for the rows of time t. A year's cells are too many to stay near the processor."""
+    for slot in range(visited(design, t)):
+        cell = design.cells[t, slot]
+        for rows in (state.mean, state.variance, bank.drift):
+            prefetch(rows, cell)
+        for field in range(BORN + 1):
+            prefetch(table, FIELDS * cell + field)
 
 
 @hot
@@ -271,31 +309,32 @@ def take_in(
     doubt = uncertainty(design, state, t)
     relative = larger(get(bank.settings, NOISE) + doubt, SLIGHT)
     outlier = constants.outlier_rate + constants.outlier_run * get(notes, SURPRISE)
-    count = Count(y, relative, get(notes, SCALE), outlier)
+    count = Count(y, relative, 1.0 / relative, get(notes, SCALE), outlier)
     scale = scale_at(count, mu)
     wide = scale + constants.surprise_variance / (1.0 / mu + relative)
-    deviance, usual = ordinary(count, mu, each(1.0))
-    anything = cauchy(deviance, wide)
-    now = Baseline(mu, anything, usual + count.outlier * anything)
+    deviance, usual = ordinary(count, mu, 1.0)
+    now = home = _baseline(count, mu, usual, cauchy(deviance, wide))
     away = get(state.mean, LEVEL) - get(notes, HOME)
-    back, home = _if_young(design, notes, t, LEVEL, 0.0 - away, each(0.0)), now
-    if highest(back * back) > 0:  # Mostly no setting has a young shift.
+    back = _if_young(design, notes, t, LEVEL, 0.0 - away, each(0.0))
+    shifted = highest(back * back) > 0
+    if shifted:
         mean = mu * exp(back)
-        deviance_at_home, usual_at_home = ordinary(count, mean, each(1.0))
-        anything = cauchy(deviance_at_home, wide)
-        home = Baseline(mean, anything, usual_at_home + count.outlier * anything)
+        deviance_at_home, usual_at_home = ordinary(count, mean, 1.0)
+        home = _baseline(count, mean, usual_at_home, cauchy(deviance_at_home, wide))
 
     best, winner, all_odds = each(constants.conviction), each(NOTHING), each(0.0)
     for slot in range(-1, visited(design, t)):
         row = _row(design, t, slot)
         if row >= 0:
-            odds = _weigh_candidate(bank, design, candidates, count, t, row, now, home)
+            odds = _weigh_candidate(bank, design, candidates, count, t, row, now, home, shifted)
             winner = if_below(best, odds, float(row), winner)
             best, all_odds = larger(best, odds), all_odds + odds
-    share = if_below(winner, 0.0, usual / (now.density * (1.0 + all_odds)), 0.0)
+    share = if_below(winner, 0.0, usual * now.per_density / (1.0 + all_odds), 0.0)
     step, information = correction(bank, y, mu, doubt, share)
-    unseen = hidden / (mu * (1.0 + relative * mu))
-    learn(bank, design, state, t, step, information * larger(1.0 - unseen / scale, 0.0), rate)
+    if hidden:
+        information *= larger(1.0 - hidden / (mu * (1.0 + relative * mu) * scale), 0.0)
+        deviance += hidden / (y * (1.0 + relative * y) + SMALL)
+    learn(bank, design, state, t, step, information, rate)
     if highest(winner) >= 0:
         _settle(bank, design, state, candidates, t, winner, away)
     changed = winner
@@ -309,7 +348,6 @@ def take_in(
             wins = _weigh_timetable(bank, design, state, candidates, count, row, now, winner)
             changed = if_below(0.0, wins, NEW_TIMETABLE, changed)
 
-    deviance += hidden / (y * (1.0 + relative * y) + SMALL)
     square, scale = smaller(deviance, _CUT * scale), get(notes, SCALE)
     put(notes, SCALE, scale + rate * mu / (1.0 + mu) * (square - scale) + SMALL)
     goes_on = constants.outlier_run * (1.0 - share) * get(notes, SURPRISE)

@@ -212,10 +212,28 @@ def put(rows: Table, row: int, x: Lanes) -> None:
     rows[row] = x
 
 
-def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def prefetch(rows: Table, row: int) -> None:
+    """Tell the processor that a row will soon be read."""
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    address = builder.gep(builder.bitcast(data, _REALS.as_pointer()), [row])
+    return builder.gep(builder.bitcast(data, _REALS.as_pointer()), [row])
+
+
+def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    first = builder.bitcast(_address(context, builder, signature, args), byte)
+    for offset in range(0, 4 * WIDTH, 64):  # to read, into every cache, as data
+        builder.call(function, [builder.gep(first, [word(offset)]), word(0), word(3), word(1)])
+    return context.get_dummy_value()
+
+
+def _access(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    address = _address(context, builder, signature, args)
     if len(args) == 2:
         return builder.load(address, align=4)
     builder.store(_vector(context, builder, signature.args[2], args[2]), address, align=4)
@@ -227,3 +245,5 @@ type_callable(get)(lambda _: lambda rows, row: _LANES if rows == _TABLE else Non
 type_callable(put)(lambda _: lambda rows, row, x: types.none if rows == _TABLE else None)
 for _function in (get, put):
     lower_builtin(_function, types.VarArg(types.Any))(_access)
+type_callable(prefetch)(lambda _: lambda rows, row: types.none if rows == _TABLE else None)
+lower_builtin(prefetch, types.VarArg(types.Any))(_prefetch)
