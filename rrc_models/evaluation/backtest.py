@@ -98,7 +98,7 @@ def _roll(
             continue
         for size in progress_bar(group, len(group), f"backtest {name}", schedule.progress):
             since = counts.isel(time=slice(start + fit.sizes["time"], size))
-            fit = update(fit, since, **inputs) if size > group[0] else fit
+            fit = update(fit, since, progress=False, **inputs) if size > group[0] else fit
             options: dict[str, Any] = {"seed": schedule.seed, "draws": schedule.draws}
             ahead = forecast(fit, horizons[-1], (), progress=False, **options, **inputs)
             found.append(_steps(ahead, np.array(horizons) - 1))

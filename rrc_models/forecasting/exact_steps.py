@@ -6,7 +6,17 @@ from rrc_models.forecasting.member_substitution import extrapolating, with_stray
 from rrc_models.laws.mixture import COMPONENTS, Laws
 from rrc_models.laws.two_moment_laws import Family
 from rrc_models.models.fitted import Fitted
-from rrc_models.support import Arrays, Floats
+from rrc_models.support import Arrays, Floats, Ints
+
+
+def _laws_ahead(member: Fitted, horizon: int, rows: Ints) -> Floats:
+    """Only these rows are needed. A filter runs on all, as its factors share the pass."""
+    if member.model.adaptive or len(rows) == len(member.values):
+        return member.model.laws_ahead(member, horizon)
+    some = member.model.laws_ahead(member.take(rows), horizon)
+    laws = np.zeros((3, len(member.values), *some.shape[2:]))
+    laws[:, rows] = some
+    return laws
 
 
 def exact_laws(members: list[Fitted], weight: Floats, horizon: int) -> Floats:
@@ -16,7 +26,7 @@ def exact_laws(members: list[Fitted], weight: Floats, horizon: int) -> Floats:
     """
     parts, by_step = [], weight[np.minimum(np.arange(horizon), 1)]
     for member, share in zip(members, by_step.T[..., None], strict=True):
-        laws = member.model.laws_ahead(member, horizon)
+        laws = _laws_ahead(member, horizon, np.flatnonzero(share.any(axis=(1, 2))))
         laws[0] *= share
         parts.append(np.where(share > 0, laws, 0.0))
     exact = np.concatenate(parts, axis=3)

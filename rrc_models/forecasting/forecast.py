@@ -155,7 +155,7 @@ def _forecast(request: ForecastRequest, exogenous: Exogenous, fit: xr.Dataset) -
         return _forecast_series(own, weight[:, rows], keys[rows], request, law)
 
     drawn = request.paths or request.cumulative or not all(x.model.adaptive for x in carrying)
-    cost = max(h * request.draws // 40 if drawn else h, len(labels.time) * len(models) // 4)
+    cost = max(h * request.draws // 40 if drawn else h, len(labels.time) * min(len(models), 3) // 4)
     if coupled:
         arrays = coupled[0](models[0], request)
     else:

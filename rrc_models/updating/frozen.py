@@ -105,6 +105,17 @@ def _without_first_counts(later: Panel, model: Fitted) -> Panel:
     return replace(later, values=np.where(first, np.nan, later.values), ranges=ranges)
 
 
+def _one_step(model: Fitted, first: int, rows: Ints) -> Arrays:
+    """Return `Fitted.one_step` for some rows, and ones for the others."""
+    if len(rows) == len(model.values):
+        return model.one_step(first)
+    laws = {}
+    for name, x in model.take(rows).one_step(first).items():
+        laws[name] = np.ones((len(model.values), *x.shape[1:]))
+        laws[name][rows] = x
+    return laws
+
+
 def _results(
     fit: xr.Dataset,
     models: list[Fitted],
@@ -112,6 +123,7 @@ def _results(
     counts: Panel,
     run: _Run,
     n_jobs: int | None,
+    progress: bool,
 ) -> Arrays:
     """Return the new state and weights of a run's series, and unless the fit keeps only those, the
     members' laws as "0 cond_mean" and so on."""
@@ -120,17 +132,20 @@ def _results(
     carriers = multistep_weights(fit) if adapts and "later_weight" in fit else None
     resumption = keeper.model.resumption if keeper else None
     checkpoint = resumption.checkpoint_for(length) if resumption else 0
+    needed = np.ones((len(counts.values), len(models)), bool)
+    if adapts and is_state(fit):  # A member without weight never gets any.
+        needed = np.any([by_series(weights, str(x), "model") > 0 for x in weights], axis=0)
 
     def work(some: slice) -> Arrays:
         rows, laws = run.rows[some], []
         own, found = [x.take(rows) for x in models], dict[str, Floats]()
-        for model, whole in zip(own, models, strict=True):
+        for m, (model, whole) in enumerate(zip(own, models, strict=True)):
             if resumption and whole is keeper:
                 moments, found = resumption.resumed(model, run.first)
                 mean, variance = with_zeros(moments, model.inputs.closed)
                 laws.append({"cond_mean": mean, "cond_variance": variance})
             else:
-                laws.append(model.one_step(run.first))
+                laws.append(_one_step(model, run.first, np.flatnonzero(needed[rows, m])))
         if not is_state(fit):
             found |= {f"{m} {name}": x for m, law in enumerate(laws) for name, x in law.items()}
         if adapts:
@@ -141,8 +156,8 @@ def _results(
             found |= _weights(part, sample, run, n, checkpoint)
         return found
 
-    cost = sum(length // 12 * (1 if x.draws is None else x.draws.shape[1]) for x in models)
-    return map_series(work, len(run.rows), cost, "update", n_jobs)
+    cost = sum(length // 24 * (1 if x.draws is None else x.draws.shape[1]) for x in models)
+    return map_series(work, len(run.rows), cost, "update", n_jobs, progress)
 
 
 def _with_rows(known: Floats | None, rows: Ints, new: Floats, count: int) -> Floats:
@@ -168,7 +183,7 @@ def _known_laws(fit: xr.Dataset, model: Fitted) -> Arrays:
 
 
 def with_frozen_estimates(
-    fit: xr.Dataset, counts: Panel, exogenous: Exogenous, n_jobs: int | None
+    fit: xr.Dataset, counts: Panel, exogenous: Exogenous, n_jobs: int | None, progress: bool
 ) -> xr.Dataset:
     """Return the fit with `counts`, which are of its series and begin at its first time."""
     fits, n = working_models(fit) if "model" in fit.dims else {"": fit}, fit.sizes["time"]
@@ -184,7 +199,7 @@ def with_frozen_estimates(
     dims = {"weight": "model", SETTLED_WEIGHT: "model"} | {x: f"{x}_item" for x in FILTER_STATE}
     renewed: Arrays = {}
     for run in _plan(fit, members, keeper) if laws or keeper or _adapts(fit) else []:
-        found = _results(fit, models, keeper, counts, run, n_jobs)
+        found = _results(fit, models, keeper, counts, run, n_jobs, progress)
         for m, own in enumerate(laws):
             for name, x in own.items():
                 x[run.rows, run.first :, ...] = found[f"{m} {name}"]

@@ -41,6 +41,7 @@ def update(
     gaps: str | None = None,
     erase: bool | None = None,
     n_jobs: int | None = None,
+    progress: bool = True,
 ) -> xr.Dataset:
     """Bring a fit up to date with later counts, revised counts and new series.
 
@@ -66,7 +67,7 @@ def update(
     erase
         Whether a blank or an absent row at a known time removes the known count. By default the
         count is kept, with a warning.
-    n_jobs
+    n_jobs, progress
         As in `Estimator.fit`.
 
     Returns
@@ -101,7 +102,9 @@ def update(
     if len(rows := to_fit(fit, known, counts)):
         require_own_fits(fit, counts, rows)
     with in_one_warning():
-        fit = with_frozen_estimates(fit, counts.take(slice(len(known.values))), exogenous, n_jobs)
+        fit = with_frozen_estimates(
+            fit, counts.take(slice(len(known.values))), exogenous, n_jobs, progress
+        )
     fit = fit.drop_dims("future_time", errors="ignore")
     if len(rows):
         part = fitted_alike(fit, counts.take(rows), exogenous, n_jobs)

@@ -122,9 +122,9 @@ class Layout:
         self, part: str, cell: Ints, prior: Prior, period: float, kind: str = "holiday"
     ) -> None:
         self.kinds.append(kind)
-        known = np.unique(cell[cell >= 0])
-        self.layers.append(np.where(cell < 0, -1, np.searchsorted(known, cell) + len(self.owner)))
-        self.add_rows(part, prior, len(known), period)
+        rank = np.cumsum(np.bincount(cell + 1, minlength=2)[1:] > 0)  # among the cells that occur
+        self.layers.append(np.where(cell < 0, -1, rank[cell] - 1 + len(self.owner)))
+        self.add_rows(part, prior, int(rank[-1]), period)
 
     @cached_property
     def cells(self) -> Ints:

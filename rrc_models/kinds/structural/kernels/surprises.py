@@ -78,7 +78,7 @@ class Candidates(NamedTuple):
 
 
 class Baseline(NamedTuple):
-    """A mean, with the count's density under it: if it is anything at all, and 1 over that in all."""
+    """A mean, with the count's density under it if it is anything, and 1 over that in all."""
 
     mean: Lanes
     anything: Lanes
