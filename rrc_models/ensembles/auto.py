@@ -180,7 +180,7 @@ def auto(
         As in `Estimator.fit`. They turn pooling on.
     keep
         `"state"` keeps only what `forecast`, `predict`, `update`, `summary` and `components` need:
-        the counts, the estimates and the weights. That is about 50 times smaller.
+        the counts, the estimates, the weights and the filter's state: a twentieth of the size.
     start
         An earlier result of `auto`, from whose estimates the search starts.
     n_jobs, progress

@@ -134,8 +134,8 @@ class Filter:
                 found = some
                 break
             found = found or Filtered(*(np.empty((count, *x.shape[1:]), x.dtype) for x in some))
-            for name in Filtered._fields:
-                getattr(found, name)[rows] = getattr(some, name)
+            for whole, part in zip(found, some, strict=True):
+                np.asarray(whole)[rows] = part
         assert found is not None
         counts, since = (
             found.counts[:, range_counts.COUNT],
