@@ -66,7 +66,7 @@ def update(**given: Any) -> None:
     source = click.get_current_context().get_parameter_source("weeks")
     if source is click.core.ParameterSource.DEFAULT:  # The fit knows its calendar.
         del reading["weeks"]
-    settings = {"gaps": None if given["gaps"] == "ignore" else given["gaps"]}
+    settings: options.Given = {"gaps": None if given["gaps"] == "ignore" else given["gaps"]}
     settings |= {name: given[name] for name in ("exposure", "censored", "erase")}
     fit = rrc.update(old, CountsFile(given["file"], reading), n_jobs=given["jobs"], **settings)
     path = given["fit"] if as_table or not given["output"] else given["output"]
