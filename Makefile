@@ -3,7 +3,7 @@ VENV ?= .venv
 # The adapters' libraries and the benchmarks' peers hold pandas and numba back, so they stay apart.
 BENCH = .venv-bench
 
-.PHONY: demo test slow extras lint docs tutorials bench peers suite worlds settings regions outbreaks nowcasts calibration paper
+.PHONY: demo test slow extras lint docs tutorials bench peers suite worlds settings bias regions outbreaks nowcasts calibration paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -45,6 +45,9 @@ worlds: $(VENV)/.dev
 
 settings: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m tests.benchmarks.settings $(ARGS)
+
+bias: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.bias $(ARGS)
 
 regions: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.regions

@@ -18,6 +18,7 @@ nav:
       - posterior.md
       - plots.md
       - many-series.md
+      - boosted.md
       - daily.md
       - monitoring.md
       - extensions.md

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from rrc_models.forecasting.prediction import predict
     from rrc_models.forecasting.simulation import simulate
     from rrc_models.forecasting.totals import totals
+    from rrc_models.kinds.boosted.spec import BoostedSpec
     from rrc_models.kinds.recursion.analysis.innovation_law import fit_innovation
     from rrc_models.kinds.recursion.analysis.intervention_scan import scan_intervention
     from rrc_models.kinds.recursion.analysis.order_selection import select_order
@@ -70,6 +71,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Basic",
+    "BoostedSpec",
     "CdfLink",
     "Covariate",
     "Estimator",
@@ -171,6 +173,7 @@ _NAMES_IN = {
     "forecasting.prediction": "predict",
     "forecasting.simulation": "simulate",
     "forecasting.totals": "totals",
+    "kinds.boosted.spec": "BoostedSpec",
     "kinds.recursion.analysis.innovation_law": "fit_innovation",
     "kinds.recursion.analysis.intervention_scan": "scan_intervention",
     "kinds.recursion.analysis.order_selection": "select_order",

@@ -15,6 +15,7 @@ import xarray as xr
 from rrc_models.counts.conversion import to_panel
 from rrc_models.counts.neighbours import read_neighbours
 from rrc_models.counts.panel import Panel
+from rrc_models.ensembles import boosted_member
 from rrc_models.ensembles.state_only import PanelFit, in_chunks
 from rrc_models.estimation.estimator import Estimator, compiled
 from rrc_models.estimation.fit_panel import after_pooling, fit_panel, with_arguments
@@ -69,6 +70,7 @@ def _ensemble(
     period: float | None,
     terms: tuple[Term, ...],
     options: FitOptions,
+    trees: boosted_member.Member | None,
     panel: Panel,
     exogenous: Exogenous,
 ) -> xr.Dataset:
@@ -89,16 +91,22 @@ def _ensemble(
     share[is_fallback(first)] = 0.0
     share[_lacks_counts(first) & ~is_fallback(own)] = 1.0
     share[borrowed] = 1.0
-    prior = np.hstack([(1 - share) * prior, share])
+    later = carriers = np.ones_like(share)
+    if trees is not None:  # Like the recursions, they leave the next count to one that knows more.
+        fits |= {boosted_member.LABEL: trees.fit(panel, options, SKIP)}
+        taken = trees.shares(structural)
+        later, carriers = (np.stack([x, 1 - x], axis=1) for x in (taken, taken * ~beyond))
+    later = np.hstack([np.zeros_like(prior), later])
+    prior = np.hstack([(1 - share) * prior, share * carriers])
     table = stack_models(fits | {label: structural}, criterion="bic", **_ADAPTATION)
     table = with_weight(with_weight(table, prior, "prior_weight"), prior)
-    later = np.tile(table.get_index("model") == label, (len(prior), 1)).astype(float)
     short = own == Flag.SHORT.value
     short &= not spec.pool  # Pooled paths must all come from one member.
     later[short] = prior[short]
     resumption = compiled(structural_member).resumption
     checkpoint = resumption.checkpoint_for(len(panel.labels.time)) if resumption else 0
     table = with_weight(reweighted(table, checkpoint, options.n_jobs), later, "later_weight")
+    table.attrs |= {} if trees is None else {boosted_member.WEIGHT: trees.weight}
     return table.assign(state).assign_attrs(seasons=list(spec.seasons))
 
 
@@ -120,7 +128,9 @@ def auto_like(
     first = getattr(seasonal[0].terms[0], "period", None) if seasonal else None
     options = options._replace(member=True, from_panel=from_panel.get(names[-1]))
     member = specs[-1].compile("ml", skip=SKIP)
-    fit = functools.partial(_ensemble, member, first, specs[0].terms, options)
+    trees = from_panel.get(boosted_member.LABEL)
+    trees = trees and boosted_member.Member.of(ensemble, trees)
+    fit = functools.partial(_ensemble, member, first, specs[0].terms, options, trees)
     exogenous = options.exogenous
     found = in_chunks(fit, panel, exogenous, False) if is_state(ensemble) else fit(panel, exogenous)
     if list(found.get_index("model")) != names:
@@ -176,6 +186,7 @@ def auto(
     pool
         Whether the series of a panel learn from each other. The member `"pooled"` then stands in
         for `"structural"`, and its paths keep the dependence between the series, for `totals`.
+        In a large panel the member `"boosted"` joins it, if that has forecast the last counts well.
     neighbours
         As in `Estimator.fit`. They turn pooling on.
     keep
@@ -233,7 +244,8 @@ def auto(
     member = spec.compile("ml", skip=SKIP)
     options = FitOptions(exogenous, n_jobs, progress, graph, start=start, member=True)
     options = after_pooling(compiled(member), panel, options)
-    fit = functools.partial(_ensemble, member, first, terms, options)
+    trees = boosted_member.joining(spec, panel, options)
+    fit = functools.partial(_ensemble, member, first, terms, options, trees)
     whole = functools.partial(in_chunks, fit, progress=progress) if keep == "state" else fit
     if panel.is_lazy:
         ensemble = lazy.map_chunks(functools.partial(_on_chunk, whole, exogenous), panel.array())

@@ -12,7 +12,7 @@ from rrc_models.laws.two_moment_laws import MATCHED, Family
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.spec import serial
 from rrc_models.spec.base import Spec
-from rrc_models.support import Arrays, Floats, InputError, Ints
+from rrc_models.support import Arrays, Floats, InputError, Ints, Mask
 from rrc_models.support.along_time import used_terms
 
 Options = Mapping[str, Any]  # those of `compile`, and what a fit has added to them
@@ -92,6 +92,11 @@ class Model(abc.ABC):
         """Return (3, series, step, component): the weights, means and variances of the mixtures
         at the last `horizon` times. NaN marks a law that needs paths."""
         return np.full((3, len(fitted.values), horizon, 1), np.nan)
+
+    def special_steps(self, fitted: FittedData, horizon: int) -> Mask | None:
+        """Return (series, step): at which of the last times it knows of an event, such as a
+        closure. There, the members of `auto` that know of none leave the later steps to it."""
+        return None
 
     def factors(self, fitted: FittedData) -> Arrays:
         """Return by name the factors whose product with a level is the mean, if it is so made."""

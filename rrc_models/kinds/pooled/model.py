@@ -30,6 +30,7 @@ from .group_signals import scale_of, signals_of
 from .joint_paths import shuffled
 from .mean_calibration import calibrated_laws, mean_factors
 from .parameters import COUNTS, INCIDENCE, MOVEMENT, NEIGHBOURS, Pool, variance_unit
+from .special_steps import special_steps
 
 _FEW = 10  # counts
 
@@ -195,6 +196,10 @@ class Pooled(Structural):
         laws = self.step_laws(self.pass_over(fitted), slice(-horizon, None))
         laws[:, self.totals(fitted.values, self.sample(fitted))] = np.nan
         return laws
+
+    def special_steps(self, fitted: FittedData, horizon: int) -> Mask:
+        clock = clock_at(fitted.inputs)
+        return special_steps(self.pass_over(fitted), self.spec.seasons, clock, horizon)
 
     def factors(self, fitted: FittedData) -> Arrays:
         """The level holds the shortfall."""

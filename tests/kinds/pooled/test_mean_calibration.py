@@ -1,13 +1,12 @@
 """The means of a pooled forecast add up, on panels whose true means are known."""
 
-import json
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import rrc_models as rrc
+from tests.benchmarks.bias import without_shortfalls
 
 POOLED = rrc.StructuralSpec(pool=True).compile()
 USUAL, CHANCE, LIFT = 20, 0.05, 7
@@ -18,15 +17,6 @@ def promoted():
     """Unannounced promotions, which the filter takes for outliers."""
     rng = np.random.default_rng(0)
     return POOLED.fit(rng.poisson(USUAL * np.where(rng.random((500, 50)) < CHANCE, LIFT, 1)))
-
-
-def without_shortfalls(fit):
-    """Return the fit as a release that had none would have saved it."""
-    text = json.loads(fit.spec.item())
-    pool = json.loads(text["compile"]["pool"])
-    del pool["shortfalls"]
-    text["compile"]["pool"] = json.dumps(pool)
-    return fit.assign_coords(spec=json.dumps(text))
 
 
 def test_surprises_count_in_the_mean_and_leave_the_median(promoted):
