@@ -113,18 +113,16 @@ def as_holidays(value: Any) -> Holidays | None:
     return codes[0] if len(codes) == 1 and not pairs else (*codes, *pairs)
 
 
-def _warn_if_ended(own: Mapping[str, Any], last: np.datetime64) -> None:
-    """Warn if a user's dates have all ended, and one that recurred is due again by the last day."""
+def _ended(own: Mapping[str, Any], last: np.datetime64) -> Iterator[str]:
+    """Say if a user's dates have all ended, and one that recurred is due again by the last day."""
     end = max((days[-1] for days in own.values()), default=last)
     for name, days in own.items():
         gaps = np.diff(days)
         gaps = gaps[gaps >= _APART]
         if len(gaps) and end < days[-1] + np.median(gaps) <= last:
-            warnings.warn(
+            yield (
                 f"Your holidays end on {end}, but {name!r} has come regularly and may be due "
-                "again. Days that are not listed count as ordinary: add the later dates.",
-                FitWarning,
-                stacklevel=3,
+                "again. Days that are not listed count as ordinary: add the later dates."
             )
             return
 
@@ -139,25 +137,27 @@ def _days(entries: Iterable[str | calendars.Pair], clock: Clock) -> dict[str, An
     return {name: np.unique(np.array(found[name], "datetime64[D]")) for name in sorted(found)}
 
 
-def days_by_name(holidays: Holidays, clock: Clock) -> dict[str, Any]:
-    """Return each holiday's days; a country's reach into the year after the clock's last."""
+def shortfalls(holidays: Holidays, clock: Clock) -> Iterator[str]:
+    """Yield a warning for each calendar that does not reach the clock's last time."""
     if clock.dates is None:
         raise InputError("holidays= needs counts with dates. Give them a date index or column.")
     entries = (holidays,) if isinstance(holidays, str) else holidays
     for entry in entries:
         if isinstance(entry, str) and clock.dates[-1].year > calendars.last_year(entry):
-            warnings.warn(
+            yield (
                 f"The holidays package knows {entry!r} only until {calendars.last_year(entry)}, so "
-                "later times have none of its holidays. Upgrade it, or add their dates.",
-                FitWarning,
-                stacklevel=2,
+                "later times have none of its holidays. Upgrade it, or add their dates."
             )
-    days, own = (
-        _days(entries, clock),
-        dict.fromkeys(x[0] for x in entries if not isinstance(x, str)),
-    )
-    _warn_if_ended({name: days[name] for name in own}, np.datetime64(clock.dates[-1].date()))
-    return days
+    if own := dict.fromkeys(x[0] for x in entries if not isinstance(x, str)):
+        days = _days(entries, clock)
+        yield from _ended({name: days[name] for name in own}, np.datetime64(clock.dates[-1].date()))
+
+
+def days_by_name(holidays: Holidays, clock: Clock) -> dict[str, Any]:
+    """Return each holiday's days; a country's reach into the year after the clock's last."""
+    for message in shortfalls(holidays, clock):
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return _days((holidays,) if isinstance(holidays, str) else holidays, clock)
 
 
 def proper_days(holidays: Holidays, clock: Clock) -> dict[str, Any]:

@@ -38,8 +38,11 @@ def place(own: Labels, table: Panel, known: Floats | None, gaps: str | None) -> 
 
 
 def _series(own: Labels, table: Panel) -> tuple[Labels, Ints]:
-    given, count = table.labels.known_series, len(table.values)
-    if own.series is None or given is None or not table.named:
+    given, count = table.labels.known_series if table.named else None, len(table.values)
+    if own.series is not None and table.labels.series is None and given is None:
+        column = pd.Index([table.labels.name], dtype=object)  # A wide table may have only one.
+        given = column if find_series(column, own.series)[0] >= 0 else None
+    if own.series is None or given is None:
         numbered = replace(table, values=np.arange(count)[:, None])
         taken = in_order_of(own, numbered, "The later counts")[:, 0]
         rows = np.full(count, -1)
@@ -111,6 +114,9 @@ def _times(own: Labels, table: Panel, gaps: str | None, repeats: bool) -> tuple[
     early, later = np.zeros(len(given), bool), places < 0
     if is_ordered(time):
         early, later = later & (pair[1] < pair[0][0]), later & (pair[1] > pair[0][-1])
+    elif not later.all():  # Labels without an order have that of the table.
+        early = ~np.logical_or.accumulate(places >= 0)
+        later = ~np.logical_or.accumulate(places[::-1] >= 0)[::-1]
     if early.all():
         raise InputError(
             f"The counts end at {show(given[-1])}, before the fit's begin at {show(time[0])}. "

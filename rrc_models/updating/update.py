@@ -135,6 +135,8 @@ def _only_appends(fit: xr.Dataset, table: Panel, gaps: str | None) -> bool:
     """Whether each chunk of series can go on alone, with later counts of them all."""
     if needs_panel(fit) or ADDED in fit or gaps:
         return False
+    if not table.labelled and len(table.labels.time) >= fit.sizes["time"]:
+        return False  # Only their values tell whether they are the whole table again.
     labels, rows, columns = place(Labels.of(fit), table, None, gaps)
     same = len(rows) == fit.sizes["series"] == len(labels.keys(1))
     zeros = table.absent is not None and labels.time_attrs.get("absent") == "zero"

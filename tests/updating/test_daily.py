@@ -163,6 +163,16 @@ def test_counts_without_times_may_come_whole_again():
     assert_array_equal(rrc.update(fit, counts[40:]).observed, counts)
 
 
+def test_a_wide_table_may_have_one_column(fit):
+    moved = rrc.update(fit, WIDE[OLD[1:2]]).observed[:, -1]
+    assert moved.dropna("series").to_series().to_dict() == WIDE[OLD[1:2]].iloc[-1].to_dict()
+
+
+def test_times_without_an_order_take_the_tables():
+    table = WIDE[OLD].set_axis([f"day {chr(200 - i)}" for i in range(len(WIDE))])
+    assert_array_equal(rrc.update(LEVEL.fit(table[30:FITTED]), table).observed.T, table[30:])
+
+
 def test_a_known_count_is_not_erased_in_silence(fit):
     hole = (PLAIN.date == DAYS[60]) & (PLAIN.item == "tea")
     erased = WIDE.copy()

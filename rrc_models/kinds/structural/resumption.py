@@ -18,6 +18,7 @@ from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.protocol import Resumption
 from rrc_models.support import Arrays, Floats, InputError, Ints, Mask
+from rrc_models.timeline.holiday_dates import shortfalls
 from rrc_models.timeline.stepping import extend
 
 from . import running_totals
@@ -26,7 +27,7 @@ from .filter_bank import Checkpoints
 from .filtering import Filter, FilterResult
 from .kernels.filter_loop import LONGEST_LEAD
 from .spec import StructuralSpec
-from .state_layout import Times, lay_out, season_name
+from .state_layout import Times, clock_at, lay_out, season_name
 from .stored_state import Stored, unpacked
 
 HISTORY = 104  # the last times whose factors are kept, as many as a forecast shows
@@ -104,13 +105,16 @@ def _in_groups(groups: Ints, work: Callable[[int, Ints], Arrays]) -> Arrays:
 
 @functools.lru_cache(maxsize=8)
 def _times_ahead(spec: StructuralSpec, times: Times) -> pd.Index:
-    """Return those whose laws are kept: none if knowing of them would change the earlier ones."""
+    """Return those whose laws are kept: none if knowing of them would change the earlier ones, or
+    if the holidays do not reach them."""
     time, inputs = times.inputs.time, times.inputs
     try:
         ahead = extend(time, min(max(len(time) // _SHARE_AHEAD, _LEAST_REACH), LONGEST_LEAD))
     except InputError:
         return time[:0]
     longer = replace(inputs, time=time.append(ahead))
+    if spec.holidays and any(shortfalls(spec.holidays, clock_at(longer))):
+        return time[:0]
     return ahead if lay_out(spec, longer).outline == lay_out(spec, inputs).outline else time[:0]
 
 
@@ -182,7 +186,7 @@ class FilterResumption(Resumption):
     ) -> tuple[FilterResult, Floats, Arrays]:
         """Return a pass that may look ahead, the counts' moments from `start` on, and the state."""
         spec, n = self.spec, counts.values.shape[1]
-        plain = not (spec.terms or spec.holidays or counts.inputs.exposure is not None)
+        plain = not spec.terms and counts.inputs.exposure is None
         time = _times_ahead(spec, Times(counts.inputs)) if plain else counts.inputs.time[:0]
         longer, reach, stop = counts.followed_by(time), len(time), self.checkpoint_for(n)
         saved = self._checkpoints(counts, stored, start, stop)

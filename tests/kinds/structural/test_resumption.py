@@ -108,6 +108,15 @@ def test_inputs_holidays_and_ranges_resume_too(starts):
     assert_same_forecasts(moved, bare(full))
 
 
+@pytest.mark.parametrize("horizon", [3, 60])
+def test_holidays_ahead_need_no_pass(horizon, starts):
+    fit = rrc.auto(SALES.steady[:300], 7, holidays="US", keep="state")
+    starts.clear()
+    rrc.forecast(fit, horizon)
+    assert not starts
+    assert_same_forecasts(fit, bare(fit), horizon)
+
+
 EDITS = {
     "an early count": lambda x: x.assign(observed=x.observed.where(x.time != DAYS[400], 90)),
     "the last count": lambda x: x.assign(observed=x.observed.where(x.time != DAYS[N - 1], 90)),
