@@ -1,6 +1,7 @@
 """One step ahead over later counts, with the parameters frozen."""
 
 import functools
+import importlib
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -212,3 +213,10 @@ def _predict(later: Panel, exogenous: Exogenous, law: LawName, fit: xr.Dataset) 
     arrays = variables_by_time(values, {"cond_mean": mean, "cond_variance": variance}, longer)
     arrays |= {"innovation_pmf": native.pmf, "tau": native.tau}
     return build(arrays, labels, law=law)
+
+
+def __getattr__(name: str) -> Any:
+    """A release's pickles look for `update` here. Its own module imports this one."""
+    if name != "update":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("rrc_models").update
