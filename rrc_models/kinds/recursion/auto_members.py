@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.panel import Panel
@@ -18,7 +19,7 @@ from rrc_models.models.registry import FitOptions, FitOutput, model_in
 from rrc_models.results.parallel import progress_bar
 from rrc_models.results.status import is_fallback
 from rrc_models.results.variables import by_series
-from rrc_models.spec.base import SpaceName, mean_labels
+from rrc_models.spec.base import SpaceName
 from rrc_models.spec.links import Laplace, Log
 from rrc_models.spec.structures import NegativeBinomial, Power
 from rrc_models.spec.terms import Seasonal, Term
@@ -65,36 +66,16 @@ def _specs(period: float | None, terms: Iterable[Term], exposure: bool) -> dict[
 
 
 def _simpler(name: str, specs: dict[str, ModelSpec]) -> str | None:
-    """Return the last member before this one whose mean is a special case of this one's."""
-    earlier = list(specs)[: list(specs).index(name)]
-    own = set(mean_labels(specs[name]))
-    nested = (x for x in earlier[::-1] if set(mean_labels(specs[x])) < own)
-    return next((x for x in nested if specs[x].link == specs[name].link), None)
+    """Return the last member before this one that is a special case of it."""
+    own, earlier = specs[name], list(specs)[: list(specs).index(name)]
+    nested = (x for x in earlier[::-1] if set(specs[x].labels) < set(own.labels))
+    return next((x for x in nested if (specs[x].link, specs[x].mvs) == (own.link, own.mvs)), None)
 
 
-def _dispersion_index(fit: xr.Dataset) -> Floats:
-    """Return a fit's variance over its mean, and at least the Poisson law's."""
-    seen = ~np.isnan(by_series(fit, "pearson_residual", "time"))
-    moments = (by_series(fit, name, "time") for name in ("cond_mean", "cond_variance"))
-    mean, variance = (np.where(seen, x, 0.0).sum(axis=1) for x in moments)
-    return np.asarray(np.maximum(variance / np.maximum(mean, 1e-9), 1.0))
-
-
-def _estimates(fit: xr.Dataset) -> dict[str, Floats]:
-    return dict(
-        zip(fit.get_index("parameter"), by_series(fit, "estimate", "parameter").T, strict=True)
-    )
-
-
-def _inherited(spec: ModelSpec, simpler: xr.Dataset, first: xr.Dataset) -> Floats:
+def _inherited(spec: ModelSpec, simpler: xr.Dataset) -> Floats:
     """Return (series, parameter): a simpler member's estimates, and 0 for what that one lacks."""
-    known = _estimates(simpler)
-    if "tau" not in known:  # Its variance has another form.
-        other = _estimates(first)
-        if "tau" not in other:
-            other = {"tau": np.full_like(known["c"], _LINEAR), "sigma2": _dispersion_index(first)}
-        known |= {name: other[name] for name in ("tau", "sigma2")}
-    return np.stack([known.get(x, np.zeros_like(known["c"])) for x in spec.labels], axis=1)
+    columns = simpler.get_index("parameter").get_indexer(pd.Index(spec.labels))
+    return np.where(columns >= 0, by_series(simpler, "estimate", "parameter")[:, columns], 0.0)
 
 
 def _widened(first: xr.Dataset, fitted: Fitted, spec: ModelSpec, n_jobs: int | None) -> xr.Dataset:
@@ -104,8 +85,12 @@ def _widened(first: xr.Dataset, fitted: Fitted, spec: ModelSpec, n_jobs: int | N
     """
     wide = spec.replace(mvs=Power(), fixed={"tau": _LINEAR})
     model = as_recursive(compiled(wide.compile("ml", skip=SKIP)))
+    seen = ~np.isnan(fitted.values)
+    moments = (by_series(first, name, "time") for name in ("cond_mean", "cond_variance"))
+    mean, variance = (np.where(seen, x, 0.0).sum(axis=1) for x in moments)
     theta = fitted.theta.copy()
-    theta[:, TAU], theta[:, SIGMA2] = _LINEAR, _WIDE_FACTOR * _dispersion_index(first)
+    theta[:, TAU] = _LINEAR
+    theta[:, SIGMA2] = _WIDE_FACTOR * np.maximum(variance / np.maximum(mean, 1e-9), 1.0)
     arrays = arrays_by_rule(model, fitted.values, fitted.inputs, theta, n_jobs)
     counts = by_series(first, "observed", "time")
     return fit_dataset(model, FitOutput(arrays), counts, fitted.inputs, fitted.labels)
@@ -168,7 +153,7 @@ def fit_recursions(
     for name, spec in progress_bar(others, len(others), "auto", options.progress):
         own = options._replace(start=_earlier(options.start, name, spec))
         if (simpler := _simpler(name, specs)) is not None:
-            start = _inherited(spec, fits[simpler], first) if own.start is None else own.start
+            start = _inherited(spec, fits[simpler]) if own.start is None else own.start
             own = own._replace(start=start, by_rule=sound & (unused | ~enough[name]))
         fits[name] = _fit(spec, panel, own)
     fitted = read_fit(first)
