@@ -19,8 +19,9 @@ from packaging.requirements import Requirement
 _JOBS = Path(__file__).with_name("main_jobs.py")
 _COMPILED = "rrc_models/kernels/compiled"
 _MOST_SECONDS = 1200  # for one run of the jobs; even a slow and busy machine needs a third of it
-# The main jobs draw nothing, open no file, and name no country.
-_NOT_NEEDED = {"arviz", "h5netcdf", "h5py", "holidays", "matplotlib", "openpyxl", "python-calamine"}
+# These are slow to install, and the main jobs draw nothing, save nothing and name no country. They
+# are hidden from the jobs in every build, so that the tests notice if that changes.
+_NOT_NEEDED = ("arviz", "h5netcdf", "h5py", "holidays", "matplotlib")
 
 
 def _users_folders() -> list[str]:
@@ -58,6 +59,7 @@ def _jobs(task: str, folder: Path, path: list[str], family: str = "") -> str:
     if family:  # Its name then says all that the code may use.
         environment |= {"NUMBA_CPU_NAME": family, "NUMBA_CPU_FEATURES": ""}
     code = f"import runpy, sys; sys.path[:] = {[str(folder), *path]!r}; "
+    code += f"sys.modules.update(dict.fromkeys({_NOT_NEEDED!r})); "
     code += f"runpy.run_path({str(_JOBS)!r}, run_name='__main__')"
     return subprocess.run(
         [sys.executable, "-c", code, task],
