@@ -19,8 +19,6 @@ nav:
       - plots.md
       - many-series.md
       - boosted.md
-      - totals.md
-      - orders.md
       - daily.md
       - monitoring.md
       - extensions.md

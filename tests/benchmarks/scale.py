@@ -65,7 +65,7 @@ def compiling():
     unit = np.median([in_new_process(TIMED.format("import xarray")) for _ in range(5)])
     code = "import rrc_models as rrc; " + TIMED.format(FIRST_FIT)
     with tempfile.TemporaryDirectory() as cache:
-        for name in ("the first fit after an install", "the first fit of a later process"):
+        for name in ("the first fit, with nothing precompiled", "the first fit of a later process"):
             taken = in_new_process(code, NUMBA_CACHE_DIR=cache)[0]
             yield name, f"{taken:.1f} s, {taken / unit:.1f} times `import xarray`"
 

@@ -1,1 +1,0 @@
-"""From a forecast to a decision: totals and orders."""
