@@ -10,7 +10,8 @@ _WARNING_RANGE = 1000.0  # times the largest count
 
 def largest_count(values: Floats) -> Floats:
     """Return one more than each series' largest count."""
-    return np.asarray(1 + np.fmax.reduce(np.abs(values), axis=1))
+    high, low = (f.reduce(values, axis=1) for f in (np.fmax, np.fmin))  # `abs` would copy them all.
+    return np.asarray(1 + np.maximum(high, -low))
 
 
 def warn_of_explosions(counts: Floats, mean: Floats, variance: Floats) -> None:

@@ -27,7 +27,7 @@ from rrc_models.models.exogenous import Exogenous
 from rrc_models.models.fitted import Fitted
 from rrc_models.models.inputs import input_variables
 from rrc_models.results.building import build
-from rrc_models.results.parallel import map_series
+from rrc_models.results.parallel import map_series, progress_bar
 from rrc_models.results.stacking import is_ensemble, stack_models, working_models
 from rrc_models.results.variables import (
     FILTER_STATE,
@@ -39,6 +39,9 @@ from rrc_models.results.variables import (
 from rrc_models.support import Arrays, Floats, Ints
 
 from .merged_members import Members, merged_members
+
+_RENEWED = {"weight": "model", SETTLED_WEIGHT: "model"} | {x: f"{x}_item" for x in FILTER_STATE}
+_RUN_VALUES = 2_000_000  # so that the results in hand are small beside the fit
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,11 @@ def _plan(fit: xr.Dataset, members: Members, keeper: Fitted | None) -> list[_Run
 
         first = map_series(work, count, length // 4, "update", 1, progress=False)["first"]
         first *= (first <= members.changed) & (SETTLED_WEIGHT in fit or not _adapts(fit))
-    keys = np.stack([first, again], axis=1)
-    runs = [
-        _Run(np.flatnonzero((keys == x).all(axis=1)), int(x[0]), bool(x[1]))
-        for x in np.unique(keys, axis=0)
-    ]
+    runs, size = [], max(_RUN_VALUES // length, 1)
+    for key in np.unique(2 * first + again).tolist():
+        rows = np.flatnonzero(2 * first + again == key)
+        for some in np.array_split(rows, -(-len(rows) // size)):
+            runs.append(_Run(some, int(first[rows[0]]), bool(again[rows[0]])))
     return [x for x in runs or [_Run(first, n, False)] if x.again or length > n]
 
 
@@ -160,15 +163,12 @@ def _results(
     return map_series(work, len(run.rows), cost, "update", n_jobs, progress)
 
 
-def _with_rows(known: Floats | None, rows: Ints, new: Floats, count: int) -> Floats:
-    """Return an array of all series with some rows replaced. NaN pads the shorter ones."""
-    if len(rows) == count:
-        return new
-    width = max(new.shape[1], 0 if known is None else known.shape[1])
-    out = np.full((count, width), np.nan, new.dtype)
-    if known is not None:
+def _room_for(fit: xr.Dataset, name: str, new: Floats) -> Floats:
+    """Return a copy of one of the fit's `_RENEWED` variables, or blanks, as wide as `new` rows."""
+    out = np.full((fit.sizes.get("series", 1), new.shape[1]), np.nan, new.dtype)
+    if name in fit:
+        known = by_series(fit, name, _RENEWED[name])[:, : out.shape[1]]
         out[:, : known.shape[1]] = known
-    out[rows, : new.shape[1]] = new
     return out
 
 
@@ -188,7 +188,7 @@ def with_frozen_estimates(
     """Return the fit with `counts`, which are of its series and begin at its first time."""
     fits, n = working_models(fit) if "model" in fit.dims else {"": fit}, fit.sizes["time"]
     members = merged_members(list(fits.values()), counts, exogenous)
-    models, count = members.models, len(counts.values)
+    models = members.models
     if len(counts.labels.time) > n and "covariates" in fit:
         for model in itertools.compress(models, carrying(fit)):
             warn_of_far_values(model, n)
@@ -196,23 +196,21 @@ def with_frozen_estimates(
     laws = [_known_laws(*pair) for pair in pairs]
     keeps = models[-1].model.resumption and (_adapts(fit) or FILTER_STATE[0] in fit)
     keeper = models[-1] if keeps else None
-    dims = {"weight": "model", SETTLED_WEIGHT: "model"} | {x: f"{x}_item" for x in FILTER_STATE}
     renewed: Arrays = {}
-    for run in _plan(fit, members, keeper) if laws or keeper or _adapts(fit) else []:
+    runs = _plan(fit, members, keeper) if laws or keeper or _adapts(fit) else []
+    for run in progress_bar(runs, len(runs), "update", progress):
         found = _results(fit, models, keeper, counts, run, n_jobs, progress)
         for m, own in enumerate(laws):
             for name, x in own.items():
                 x[run.rows, run.first :, ...] = found[f"{m} {name}"]
-        for name in (x for x in dims if x in found):
-            known = renewed.get(name, by_series(fit, name, dims[name]) if name in fit else None)
-            renewed[name] = _with_rows(known, run.rows, found[name], count)
-    fit = fit.drop_vars([x for x in FILTER_STATE if x in renewed], errors="ignore")
+        for name in (x for x in _RENEWED if x in found):
+            if name not in renewed:
+                renewed[name] = _room_for(fit, name, found[name])
+            renewed[name][run.rows] = found[name]
+    state = {k: like_series(fit, renewed.pop(k), _RENEWED[k]) for k in FILTER_STATE if k in renewed}
+    fit = fit.drop_vars(list(state), errors="ignore").assign(state)
     for name, x in renewed.items():
-        fit = (
-            fit.assign({name: like_series(fit, x, dims[name])})
-            if name in FILTER_STATE
-            else with_weight(fit, x, name)
-        )
+        fit = with_weight(fit, x, name)
     moved = (members.revised < n) | ~np.isnan(models[0].values[:, n:]).all(axis=1)
     fit = without_fallbacks(fit, np.where(moved, 0.0, np.nan)[:, None])
     if is_state(fit):

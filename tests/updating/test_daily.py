@@ -78,7 +78,8 @@ def ahead(fit):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[pytest.mark.slow] * (i > 3)) for i, x in enumerate(CASES)]
+    "name",
+    [pytest.param(x, marks=[pytest.mark.slow] * (i in (2, 4, 5, 6))) for i, x in enumerate(CASES)],
 )
 def test_daily_updates_end_where_one_update_does(name, tmp_path):
     rows, given, fitter = CASES[name]

@@ -135,6 +135,7 @@ def test_a_stale_state_is_not_used(fit, edit):
     assert_same_forecasts(edited, bare(edited))
 
 
+@pytest.mark.slow
 def test_a_backtest_resumes_between_fits(starts):
     test = rrc.backtest(rrc.auto, SALES.steady[:304], 2, initial=300, period=None, baselines=False)
     assert starts == [0, 222, 223]
