@@ -3,7 +3,7 @@ VENV ?= .venv
 # The adapters' libraries and the benchmarks' peers hold pandas and numba back, so they stay apart.
 BENCH = .venv-bench
 
-.PHONY: demo test slow extras lint docs tutorials bench peers suite worlds settings bias regions outbreaks nowcasts calibration paper
+.PHONY: demo test slow extras lint docs tutorials bench peers suite worlds settings bias planning regions outbreaks nowcasts calibration paper
 
 demo: $(VENV)/.package
 	$(VENV)/bin/rrc demo
@@ -48,6 +48,9 @@ settings: $(VENV)/.dev
 
 bias: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.bias $(ARGS)
+
+planning: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.benchmarks.planning $(ARGS)
 
 regions: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.benchmarks.regions

@@ -19,6 +19,8 @@ nav:
       - plots.md
       - many-series.md
       - boosted.md
+      - totals.md
+      - orders.md
       - daily.md
       - monitoring.md
       - extensions.md

@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from rrc_models.forecasting.forecast import forecast
     from rrc_models.forecasting.prediction import predict
     from rrc_models.forecasting.simulation import simulate
-    from rrc_models.forecasting.totals import totals
     from rrc_models.kinds.boosted.spec import BoostedSpec
     from rrc_models.kinds.recursion.analysis.innovation_law import fit_innovation
     from rrc_models.kinds.recursion.analysis.intervention_scan import scan_intervention
@@ -43,6 +42,8 @@ if TYPE_CHECKING:
     from rrc_models.laws.rounding import round_first_order, round_second_order
     from rrc_models.monitoring.monitor import monitor
     from rrc_models.nowcasting.nowcast import nowcast
+    from rrc_models.planning.orders import orders
+    from rrc_models.planning.totals import totals
     from rrc_models.plots.alarms import plot_alarms
     from rrc_models.plots.components import plot_components
     from rrc_models.plots.curves import plot_dispersion, plot_link
@@ -117,6 +118,7 @@ __all__ = [
     "monitor",
     "monte_carlo",
     "nowcast",
+    "orders",
     "plot_alarms",
     "plot_backtest",
     "plot_compare",
@@ -172,7 +174,6 @@ _NAMES_IN = {
     "forecasting.forecast": "forecast",
     "forecasting.prediction": "predict",
     "forecasting.simulation": "simulate",
-    "forecasting.totals": "totals",
     "kinds.boosted.spec": "BoostedSpec",
     "kinds.recursion.analysis.innovation_law": "fit_innovation",
     "kinds.recursion.analysis.intervention_scan": "scan_intervention",
@@ -184,6 +185,8 @@ _NAMES_IN = {
     "laws.rounding": "round_first_order round_second_order",
     "monitoring.monitor": "monitor",
     "nowcasting.nowcast": "nowcast",
+    "planning.orders": "orders",
+    "planning.totals": "totals",
     "plots.alarms": "plot_alarms",
     "plots.components": "plot_components",
     "plots.curves": "plot_dispersion plot_link",
@@ -208,7 +211,7 @@ _FORMER_MODULES = """_errors _saving analysis.accuracy analysis.advice analysis.
 analysis.tables analysis.theory counts.door data.counts data.events data.files data.storage
 data.tables estimation.comparison forecasting.auto forecasting.backtest forecasting.innovation
 forecasting.matched_law forecasting.members forecasting.rounding forecasting.scores
-plots.arviz_bridge simulation.process spec.model spec.structural"""
+forecasting.totals plots.arviz_bridge simulation.process spec.model spec.structural"""
 sys.modules.update({f"{__name__}.{x}": sys.modules[__name__] for x in _FORMER_MODULES.split()})
 
 

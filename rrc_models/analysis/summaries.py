@@ -130,16 +130,26 @@ def _of_models(table: xr.Dataset) -> pd.DataFrame:
     return frame.sort_values([*dims[:-1], "rank"], kind="stable") if "rank" in frame else frame
 
 
+def _of_backtest(test: xr.Dataset, level: float) -> pd.DataFrame:
+    test = test if "model" in test.dims else test.expand_dims("model")
+    others, scored = [dim for dim in test.dims if dim != "model"], test["observed"].notnull()
+    shown = test[["rps", "log_score", "absolute_error", "coverage"]].mean(others)
+    shown[f"within q{level:g}"] = (test["pit_lower"] < level).where(scored).mean(others)
+    shown["bias"] = test["cond_mean"].where(scored).sum(others) / test["observed"].sum(others) - 1
+    shown["scored"] = scored.sum(others)
+    return shown.reset_coords(drop=True).to_dataframe()
+
+
 def summary(result: xr.Dataset, level: float = 0.95) -> pd.DataFrame:
-    """Return a fit as a table with a row a parameter, or a comparison with a row a model.
+    """Return a fit as a table with a row a parameter, or any of several models with a row each.
 
     Parameters
     ----------
     result
-        A fit, a comparison or an ensemble, of one series or many.
+        A fit, a comparison or an ensemble, of one series or many; or a backtest.
     level
         The level of a fit's Wald intervals, which are cut at the range of tau and sigma2;
-        or of a posterior's central credible intervals.
+        or of a posterior's central credible intervals; or of the quantile that a backtest checks.
 
     Returns
     -------
@@ -149,7 +159,11 @@ def summary(result: xr.Dataset, level: float = 0.95) -> pd.DataFrame:
         `ess_tail` in place of `z` and `p_value`. For several models, best first: the rank,
         the criterion and its difference from the best, two diagnostics, estimates and status.
         For `auto` also the weights, the `horizons` that each member carries, and its `seasons`.
+        For a backtest, each model's mean scores and `coverage`, the share of counts that were at
+        most its quantile, and the relative `bias` of its summed means.
     """
+    if isinstance(result, xr.Dataset) and {"origin", "horizon", "pit"} <= set(result.variables):
+        return _of_backtest(result.compute(), float(probabilities("level", level)[0]))
     require(result, "a fit or a comparison", "estimate", "std_error", "status", "spec")
     result = result.compute()
     if "model" in result.dims:

@@ -42,6 +42,8 @@ def run(given: options.Given, models: dict[str, Any], data: options.Data) -> xr.
         n_jobs=given["jobs"],
         **({} if models else automatic | {"pool": given["pool"]}),
         **options.neighbours(given, data.counts),
+        cumulative=given["cumulative"],
+        **options.sums(given),
         **data.inputs,
         **data.versions,
     )
@@ -76,9 +78,11 @@ def _contest(result: xr.Dataset) -> tuple[Any, Any, float]:
 def heading(result: xr.Dataset) -> str:
     scores = {"rps": "ranked probability score, in counts,", "log_score": "log score"}
     origins = [str(x).removesuffix(" 00:00:00") for x in result.get_index("origin")]
+    what = "the running totals of " * ("cumulative" in result.attrs)
+    unit = "periods" if "every" in result.attrs else "steps"
     return (
-        f"{len(origins)} forecasts of {result.sizes.get('series', 1):,} series, made from "
-        f"{origins[0]} to {origins[-1]}.\nMean {scores[ranking_score(result)]} by steps ahead; "
+        f"{len(origins)} forecasts of {what}{result.sizes.get('series', 1):,} series, made from "
+        f"{origins[0]} to {origins[-1]}.\nMean {scores[ranking_score(result)]} by {unit} ahead; "
         f"lower is better.\nratio: {_contest(result)[0]} over the better baseline. coverage: "
         "counts inside its 90% interval."
     )

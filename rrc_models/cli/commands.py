@@ -10,15 +10,13 @@ import xarray as xr
 import rrc_models as rrc
 from rrc_models import Estimator, InputError
 from rrc_models.adapters.hubverse import LEVELS
-from rrc_models.cli import as_of, backtesting, options, output
-from rrc_models.cli.messages import printable, say
+from rrc_models.cli import as_of, backtesting, fitting, options, output
+from rrc_models.cli.messages import printable
 from rrc_models.cli.options import VARIANTS, Given
 from rrc_models.estimation.compare import CRITERIA
 from rrc_models.forecasting.forecast import QUANTILES
-from rrc_models.spec.base import Spec
 from rrc_models.support import limits, probabilities, whole_number
 
-_MOST_WHOLE = 400_000  # counts, past which auto keeps only its state
 _FACTS = ["nobs", "converged", "ergodic", "aic", "bic", "gaussian_aic", "gaussian_bic", "status"]
 _CHECKS = ["residual_mean", "residual_sd", "max_abs_acf", "mar", "mspr", "ljung_box_p_value"]
 
@@ -39,49 +37,6 @@ def _show_fit(title: str, fit: xr.Dataset) -> None:
 
 def _forecast_table(result: xr.Dataset, style: Any = "rrc") -> pd.DataFrame:
     return rrc.to_long(result.drop_vars("model", errors="ignore"), style)
-
-
-def _only(given: Given, *more: str) -> Estimator:
-    models = options.models_of(given)
-    if len(models) > 1:
-        raise InputError(f"--specs has several models. Choose with --model: {', '.join(models)}.")
-    return options.estimator_of(next(iter(models.values())), options.compile_options(given, *more))
-
-
-def _read(given: Given, *models: Spec | Estimator) -> options.Data:
-    """Without models, read what `auto` needs."""
-    read = as_of.read if given.get("as_of") else options.read
-    data = read(given, *models or [rrc.ModelSpec(terms=options.other_terms(given))])
-    output.check_targets(given)
-    say("Read", data.counts.attrs["read"])
-    return data
-
-
-def _fit(given: Given, estimator: Estimator, data: options.Data) -> xr.Dataset:
-    near = options.neighbours(given, data.counts)
-    return estimator.fit(data.counts, n_jobs=given["jobs"], **data.inputs, **near)
-
-
-def _auto(given: Given, data: options.Data) -> tuple[xr.Dataset, str]:
-    """Return the ensemble, and a call that shows its seasons."""
-    told = options.periods(given)
-    model = rrc.auto(
-        data.counts,
-        told if given["period"] else "infer",
-        holidays=options.holidays(given),
-        terms=options.other_terms(given),
-        keep="state" if data.counts.size > _MOST_WHOLE else "all",
-        n_jobs=given["jobs"],
-        pool=given["pool"],
-        **options.running_total(given),
-        **data.inputs,
-        **data.versions,
-        **options.neighbours(given, data.counts),
-    )
-    seasons = told or model.attrs["seasons"] or [None]
-    more = f", holidays={given['holidays']!r}" if given["holidays"] else ""
-    more += ", pool=True" * ("pooled" in model.get_index("model"))
-    return model, f"rrc.auto(period={seasons if len(seasons) > 1 else seasons[0]}{more})"
 
 
 @click.command()
@@ -107,8 +62,8 @@ def demo() -> None:
 @options.output_options
 def fit(**given: Any) -> None:
     """Fit one model to the counts in FILE."""
-    estimator = _only(given, "draws", "seed")
-    result = _fit(given, estimator, _read(given, estimator))
+    estimator = fitting.only_estimator(given, "draws", "seed")
+    result = fitting.fit_to(given, estimator, fitting.read_for(given, estimator))
     table = rrc.summary(result)
     output.write(given, result, table, lambda: rrc.plot_fit(result))
     if not given["as_json"]:
@@ -138,7 +93,10 @@ def compare(**given: Any) -> None:
             )
         else:
             specs = {name: spec.replace(mvs=mvs()) for name, mvs in VARIANTS.items()}
-    data, own = _read(given, *specs.values()), options.compile_options(given, "draws", "seed")
+    data, own = (
+        fitting.read_for(given, *specs.values()),
+        options.compile_options(given, "draws", "seed"),
+    )
     # A spec that compare compiles may fail alone, but it takes only some of the options.
     settings: Given = {x: own[x] for x in ("method", "covariance", "space", "skip") if x in own}
     for name, model in specs.items():
@@ -159,7 +117,7 @@ def compare(**given: Any) -> None:
 @options.file_options
 @click.option("--horizon", type=int, default=8, show_default=True, help="The number of steps.")
 @click.option("--quantiles", help="By default 0.05,0.25,0.5,0.75,0.95, or a hub's 23 levels.")
-@click.option("--cumulative", is_flag=True, help="Forecast the running total.")
+@options.sum_options
 @click.option("--draws", type=int, help="The number of simulated paths.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--save-fit", help="Also write the fit (.nc), for rrc update.")
@@ -183,29 +141,21 @@ def forecast(**given: Any) -> None:
         raise InputError(
             "--target, --reference-date, --location and --samples need --format hubverse."
         )
-    if options.names_a_model(given):
-        if given["as_of"]:
-            raise InputError(
-                "Only rrc.auto learns revisions. Drop --as-of, or the model's options."
-            )
-        estimator = _only(given)
-        data, title = _read(given, estimator), repr(estimator)
-        model = _fit(given, estimator, data)
-    else:
-        data = _read(given)
-        model, title = _auto(given, data)
+    sums = options.sums(given)
+    model, title, inputs = fitting.for_forecasts(given)
     if given["save_fit"]:
         rrc.save(model, given["save_fit"])
-    settings = {name: given[name] for name in ("seed", "draws", "cumulative")} | data.inputs
-    settings |= {"paths": given["samples"] or False, "n_jobs": given["jobs"]}
+    settings = {name: given[name] for name in ("seed", "draws", "cumulative")} | inputs
+    settings |= {"paths": given["samples"] or bool(sums), "n_jobs": given["jobs"]}
     result = rrc.forecast(model, horizon, levels, **settings)
+    result = rrc.totals(result, **sums) if sums else result
     if hub:
         kind: Any = "sample" if given["samples"] else "quantile"
         own = {"reference_date": given["reference_date"], "location": location, "quantiles": levels}
         table = rrc.to_hubverse(result, given["target"], output_type=kind, **own)
     else:
         table = _forecast_table(result, "rrc" if given["style"] == "table" else given["style"])
-    output.write(given, result, table, lambda: rrc.plot_forecast(result, model))
+    output.write(given, result, table, lambda: rrc.plot_forecast(result, *[model] * (not sums)))
     if model["status"].ndim == 0 and model["status"].item() != "ok":
         warnings.warn(f"The fit's status: {model['status'].item()}.", rrc.FitWarning, stacklevel=1)
     if given["as_json"]:
@@ -220,6 +170,7 @@ def forecast(**given: Any) -> None:
 @options.file_options
 @click.option("--horizon", type=int, default=8, show_default=True, help="The number of steps.")
 @click.option("--origins", type=int, default=10, show_default=True, help="The most forecasts.")
+@options.sum_options
 @click.option("--seed", type=int, default=0, show_default=True)
 @options.model_options
 @as_of.option
@@ -232,7 +183,7 @@ def backtest(**given: Any) -> None:
     declared = options.models_of(given) if options.names_a_model(given) else {}
     own = options.compile_options(given)
     models = {name: options.estimator_of(x, own) for name, x in declared.items()}
-    data = _read(given, *models.values())
+    data = fitting.read_for(given, *models.values())
     result = backtesting.run(given, models, data)
     table = backtesting.by_horizon(result)
     output.write(given, result, table, lambda: rrc.plot_backtest(result))

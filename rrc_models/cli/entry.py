@@ -21,6 +21,7 @@ COMMANDS = {
     "forecast": ("commands", "Forecast the counts in FILE, with rrc.auto unless a model is given."),
     "monitor": ("monitor", "Flag the last counts in FILE that are too high for their baseline."),
     "nowcast": ("nowcast", "Estimate what the recent counts in FILE will become."),
+    "orders": ("orders", "Say how many units to order now, from the sales in FILE and the stock."),
     "update": ("update", "Bring a saved fit up to date with the counts in FILE."),
 }
 

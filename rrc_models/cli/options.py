@@ -148,6 +148,16 @@ sampling_options = _together(
     option("--draws", type=int, help="The draws in each chain of --method bayes."),
     option("--seed", type=int, help="The seed of --method bayes."),
 )
+sum_options = _together(
+    option("--cumulative", is_flag=True, help="Take the running total from the first step on."),
+    option(
+        "--by",
+        multiple=True,
+        help="Add the series up by a key, by several as store,item, or to one 'total'. Repeat it "
+        "for several levels.",
+    ),
+    option("--sum-every", help="Add the steps up to a period, as W or M, or to so many."),
+)
 hub_options = _together(
     option(
         "--format", "style", type=_Name(["table", "hubverse", "statsforecast"]), default="table"
@@ -177,7 +187,7 @@ def _order(text: str, flag: str) -> Any:
     return first, second
 
 
-def _number(text: str, flag: str) -> float:
+def number(text: str, flag: str) -> float:
     try:
         return float(text)
     except ValueError:
@@ -187,12 +197,22 @@ def _number(text: str, flag: str) -> float:
 def _intervention(text: str) -> rrc.Intervention:
     at, comma, decay = text.partition(",")
     time = int(at) if at.lstrip("-").isdecimal() else at
-    return rrc.Intervention(time, _number(decay, "--intervention") if comma else 1.0)
+    return rrc.Intervention(time, number(decay, "--intervention") if comma else 1.0)
 
 
 def periods(given: Given) -> list[float]:
     """Return the lengths of --period."""
-    return [_number(text, "--period") for text in given["period"] if text.lower() != "none"]
+    return [number(text, "--period") for text in given["period"] if text.lower() != "none"]
+
+
+def sums(given: Given) -> Given:
+    """Return the arguments of `totals` for --by and --sum-every."""
+    found: Given = {}
+    if given["by"]:
+        found["by"] = [[] if x.lower() == "total" else x.split(",") for x in given["by"]]
+    if every := given["sum_every"]:
+        found["every"] = int(every) if every.isdecimal() else every
+    return found
 
 
 def holidays(given: Given) -> Any:
@@ -303,7 +323,7 @@ def _changes(given: Given, structural: bool) -> Given:
     elif given["harmonics"] is not None:
         raise InputError("--harmonics needs --period.")
     pairs = (text.partition("=") for text in given["fixed"])
-    fixed = {name.strip(): _number(value, "--fixed") for name, _, value in pairs}
+    fixed = {name.strip(): number(value, "--fixed") for name, _, value in pairs}
     return changes | ({"terms": terms} if terms else {}) | ({"fixed": fixed} if fixed else {})
 
 

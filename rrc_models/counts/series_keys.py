@@ -26,7 +26,8 @@ edge edge_from edge_to edge_weight graph_node neighbour_counts neighbour_movemen
 pool_movement posterior sample_stats sample_stat r_hat ess_bulk ess_tail prior_scale divergences
 elpd_loo elpd_loo_se p_loo max_pareto_k at_least at_most history_at_least history_at_most
 neighbour_incidence reported law_floor revised_low revised_high wis as_of added_later settled_weight
-filter_state filter_state_item filter_tables filter_tables_item
+filter_state filter_state_item filter_tables filter_tables_item reconciling_factor reconciled_step
+partial order_up_to safety_stock fill_rate on_order arrives
 """
 RESERVED = frozenset(_TAKEN.split())
 

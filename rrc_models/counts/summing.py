@@ -137,7 +137,7 @@ def period_edges(first: Any, last: Any, freq: Any, rows: int, name: str) -> pd.I
     numbers, and allocates before a size can be checked.
     """
     if isinstance(first, pd.Timestamp):
-        edges = _date_edges(first, last, _offset(freq, name), rows)
+        edges = _date_edges(first, last, period_offset(freq, name), rows)
     else:
         edges = _number_edges(first, last, freq, rows, name)
     return edges[: int((edges <= last).sum()) + 1]
@@ -163,7 +163,8 @@ def _number_edges(first: Any, last: Any, width: Any, rows: int, name: str) -> pd
     return pd.Index(edges[int((edges <= first).sum()) - 1 :])
 
 
-def _offset(freq: Any, name: str) -> Any:
+def period_offset(freq: Any, name: str) -> Any:
+    """The pandas offset between the starts of periods, for the argument `name`."""
     alias = freq
     if isinstance(freq, str):
         alias = re.sub(r"[A-Za-z-]+$", lambda unit: _STARTS.get(unit[0], unit[0]), freq)

@@ -14,7 +14,7 @@ from rrc_models.models.closed_times import mask_closed, with_closed_times
 from rrc_models.models.exogenous import with_future
 from rrc_models.models.inputs import Inputs, gather, input_variables
 from rrc_models.models.protocol import Model, require_ranges
-from rrc_models.models.registry import FitOptions, FitOutput, kind_for, kind_of
+from rrc_models.models.registry import FitOptions, FitOutput, finished, kind_for, kind_of
 from rrc_models.models.reported_ranges import with_ranges
 from rrc_models.results.building import build
 from rrc_models.results.neighbour_graph import with_graph
@@ -79,4 +79,5 @@ def fit_dataset(
 def with_arguments(fit: xr.Dataset, options: FitOptions, panel: Panel) -> xr.Dataset:
     """Keep in a fit what later calls need: the neighbours, future inputs, the `censored` column."""
     fit = with_future(with_graph(fit, options.graph), options.exogenous)
+    fit = finished(fit, options.n_jobs)
     return fit if panel.censored is None else fit.assign_attrs(censored=panel.censored)

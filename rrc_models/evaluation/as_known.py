@@ -1,13 +1,15 @@
 """A backtest's origins, fits and baselines where the counts were revised: as known at the time."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rrc_models.counts.panel import Panel
+from rrc_models.counts.ranges import with_stand_ins
 from rrc_models.evaluation.baselines import baseline
+from rrc_models.evaluation.targets import Targets
 from rrc_models.laws.mixture import COMPONENTS
 from rrc_models.nowcasting.steps import instants
 from rrc_models.nowcasting.versions import Versions
@@ -17,17 +19,14 @@ from rrc_models.timeline.grid import is_numeric
 Fitter = Callable[..., xr.Dataset]
 
 
-def published_sizes(versions: Versions, sizes: range) -> list[int]:
-    """Return the numbers of times that some version had, within `sizes` and a step apart."""
-    found: list[int] = []
-    for size in np.unique(versions.lengths).tolist():
-        if (found[-1] + sizes.step if found else sizes.start) <= size < sizes.stop:
-            found.append(size)
+def published_sizes(versions: Versions, sizes: Sequence[int]) -> list[int]:
+    """Return those of the `sizes` that are the number of times in some version."""
+    found = [size for size in np.unique(versions.lengths).tolist() if size in sizes]
     if not found:
         time = versions.counts.get_index("time")
         raise InputError(
-            f"No version ends between {show(time[sizes.start - 1])} and "
-            f"{show(time[sizes.stop - 2])}, so there is no origin. Lower initial or horizon, or "
+            f"No version ends between {show(time[sizes[0] - 1])} and "
+            f"{show(time[sizes[-1] - 1])}, so there is no origin. Lower initial or horizon, or "
             "give earlier versions."
         )
     return found
@@ -66,24 +65,23 @@ def joined(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
     return {name: np.concatenate([padded(x[name]) for x in parts], axis=1) for name in parts[0]}
 
 
-def _baseline_as_known(
-    versions: Versions, closed: Mask | None, final: Floats, sizes: Sequence[int], *options: Any
+def naive_laws(
+    panel: Panel, versions: Versions | None, targets: Targets, closed: Mask | None, *options: Any
 ) -> dict[str, Floats]:
-    """Return what `baseline` does, from each origin's own version in place of the `final` one."""
+    """Return the targets' `baseline`. With versions, each origin's is from its own."""
+
+    def from_counts(values: Floats, origins: slice) -> dict[str, Floats]:
+        values = targets.of_series(values if closed is None else np.where(closed, np.nan, values))
+        return baseline(values, targets.sizes[origins], targets.windows[origins], *options)
+
+    if versions is None:
+        return from_counts(with_stand_ins(panel.values, panel.ranges), slice(None))
     parts = []
-    for size in sizes:
-        values = np.full(final.shape, np.nan)
+    for i, size in enumerate(targets.sizes):
+        values = np.full(panel.values.shape, np.nan)
         values[:, :size] = versions.values_at(versions.first_with(size))[:, :size]
-        values = values if closed is None else np.where(closed, np.nan, values)
-        parts.append(baseline(values, range(size, size + 1), *options))
+        parts.append(from_counts(values, slice(i, i + 1)))
     return joined(parts)
-
-
-def baselines_of(
-    versions: Versions | None, closed: Mask | None
-) -> Callable[..., dict[str, Floats]]:
-    """Return `baseline`, or its like for counts that have versions."""
-    return baseline if versions is None else functools.partial(_baseline_as_known, versions, closed)
 
 
 def version_coords(versions: Versions | None, sizes: Sequence[int]) -> dict[Any, Any]:

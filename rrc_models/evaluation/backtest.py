@@ -13,15 +13,15 @@ import xarray as xr
 from rrc_models.counts.conversion import in_memory
 from rrc_models.counts.covariates import align
 from rrc_models.counts.panel import Labels, Source
-from rrc_models.counts.ranges import as_variables, with_stand_ins
+from rrc_models.counts.ranges import with_stand_ins
 from rrc_models.ensembles.auto import Period, auto
 from rrc_models.estimation.compare import joins_series, named
 from rrc_models.estimation.estimator import Estimator, compiled
 from rrc_models.estimation.fit_warnings import quietly, warn_of_fallbacks
 from rrc_models.evaluation import as_known
 from rrc_models.evaluation.scores import score
+from rrc_models.evaluation.targets import Targets, targets_of
 from rrc_models.forecasting.covariate_range import in_one_warning
-from rrc_models.forecasting.forecast import forecast
 from rrc_models.forecasting.prediction import predict
 from rrc_models.forecasting.predictive_laws import laws_of
 from rrc_models.laws.mixture import COMPONENTS
@@ -39,6 +39,7 @@ from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import model_in
 from rrc_models.models.term_columns import effect_of
 from rrc_models.nowcasting.version_tables import read_versions
+from rrc_models.planning.groups import By
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import progress_bar
@@ -46,7 +47,7 @@ from rrc_models.results.stacking import stack_models
 from rrc_models.results.variables import by_series
 from rrc_models.spec.base import Method, Spec, as_terms
 from rrc_models.spec.terms import Covariate, Intervention, Term, as_periods
-from rrc_models.support import Floats, InputError, Ints, Mask, limits, one_of, whole_number
+from rrc_models.support import Floats, InputError, Ints, Mask, limits, one_of, warn, whole_number
 from rrc_models.support.seeds import Seed, root_seed
 from rrc_models.updating.update import update
 
@@ -56,11 +57,8 @@ _REFIT_EVERY = 13
 
 @dataclass(frozen=True)
 class _Schedule:
-    """`sizes` are the numbers of counts known at the origins; `horizons` are the leads scored."""
-
     counts: xr.DataArray
-    sizes: Sequence[int]
-    horizons: list[int]
+    targets: Targets
     refit_every: int
     window: int | None
     inputs: Exogenous
@@ -82,8 +80,9 @@ def _roll(
     fit_at: Callable[..., xr.Dataset], schedule: _Schedule, name: str
 ) -> tuple[dict[str, Floats], Any]:
     """Return `_steps` for every origin and horizon in turn, and the first fit's status."""
-    counts, inputs, horizons = schedule.counts, schedule.inputs, schedule.horizons
-    every, sizes = schedule.refit_every, schedule.sizes
+    counts, inputs, targets = schedule.counts, schedule.inputs, schedule.targets
+    every, sizes = schedule.refit_every, targets.sizes
+    is_one_step = targets.are_counts and targets.horizons == [1]
     found: list[dict[str, Floats]] = []
     groups = [sizes[i : i + every] for i in range(0, len(sizes), every)]
     for group in progress_bar(groups, len(groups), f"backtest {name}", schedule.progress):
@@ -92,16 +91,15 @@ def _roll(
         fit = fit_at(known, **inputs)
         if not found:
             first = fit[["status"]]
-        if horizons == [1] and isinstance(sizes, range):  # All these origins in one pass.
+        if is_one_step and isinstance(sizes, range):  # All these origins in one pass.
             prediction = predict(fit, counts.isel(time=slice(group[0], group[-1] + 1)), **inputs)
             found.append(_steps(prediction, slice(None, None, sizes.step)))
             continue
         for size in progress_bar(group, len(group), f"backtest {name}", schedule.progress):
             since = counts.isel(time=slice(start + fit.sizes["time"], size))
             fit = update(fit, since, progress=False, **inputs) if size > group[0] else fit
-            options: dict[str, Any] = {"seed": schedule.seed, "draws": schedule.draws}
-            ahead = forecast(fit, horizons[-1], (), progress=False, **options, **inputs)
-            found.append(_steps(ahead, np.array(horizons) - 1))
+            ahead = targets.forecast(fit, size, seed=schedule.seed, draws=schedule.draws, **inputs)
+            found.append(_steps(ahead, slice(None)))
     return as_known.joined(found), first
 
 
@@ -111,6 +109,10 @@ def _closed_at(steps: dict[str, Floats], closed: Mask | None, targets: Ints) -> 
     laws = certain_zeros(np.stack([steps[name] for name in COMPONENTS]), closed)
     moments = {name: with_zeros(steps[name], closed) for name in ("cond_mean", "cond_variance")}
     return moments | dict(zip(COMPONENTS, laws, strict=True))
+
+
+def _mostly_missing(observed: dict[str, Floats]) -> bool:
+    return bool(np.isnan(list(observed.values())).all(axis=0).mean() > 0.5)
 
 
 def _is_auto(model: Any) -> bool:
@@ -198,6 +200,9 @@ def backtest(
     running_total: bool | Literal["infer"] = "infer",
     censored: Any = None,
     as_of: Any = None,
+    cumulative: bool = False,
+    by: By = None,
+    every: Any = None,
 ) -> xr.Dataset:
     """Forecast from many past origins, and score each forecast against what came.
 
@@ -238,6 +243,13 @@ def backtest(
     as_of
         As in `rrc.auto`. Each origin is then the first version that reached its time, and gets a
         new fit. All models see the counts of that version, and are scored against the last one.
+    cumulative
+        Score the running totals from each origin on, such as demand over a lead time.
+    by, every
+        Score the `totals` by these keys, by these periods, or both; `by=[]` is the grand total.
+        With `every`, the origins are at the ends of periods. The argument `horizon` still counts
+        steps, and the result's counts the whole periods within them. A sum that lacks a count is
+        not scored.
 
     Returns
     -------
@@ -263,7 +275,7 @@ def backtest(
     columns = input_columns(covariate_names(*declared), exposure)
     counts, versions = read_versions(counts, as_of, columns, censored)
     panel, inputs = read_arguments(declared, counts, covariates, exposure, censored, used)
-    if pool or neighbours is not None or any(map(joins_series, given.values())):
+    if pool or neighbours is not None or by is not None or any(map(joins_series, given.values())):
         panel = in_memory(panel)
     array, labels, n = panel.array(), panel.labels, len(panel.labels.time)
     automatic = {"period": period, "holidays": holidays, "terms": terms, "pool": pool}
@@ -285,11 +297,12 @@ def backtest(
             "after it. Lower initial or horizon."
         )
     step = whole_number("step", step, 1, n)
-    regular = range(first, n - horizons[-1] + 1, step)
-    sizes = regular if versions is None else as_known.published_sizes(versions, regular)
+    possible: Sequence[int] = range(first, n - horizons[-1] + 1)
+    possible = possible if versions is None else as_known.published_sizes(versions, possible)
+    targets = targets_of(labels, possible, step, horizons, cumulative, by, every)
+    sizes, horizons = targets.sizes, targets.horizons
     if versions is not None:
         refit_every = as_known.check_refits(refit_every, _REFIT_EVERY)
-        step = int(np.diff(sizes).min(initial=n))
         fitters = {
             name: as_known.fitter_as_known(x, versions, learns=_is_auto(given[name]))
             for name, x in fitters.items()
@@ -297,16 +310,14 @@ def backtest(
     values = panel.values
     size = len(values) * len(sizes) * len(horizons) * 60
     limits.check_size("The backtest", size, "Raise step or initial.")
-    every = len(sizes) if refit_every is None else refit_every
-    every = whole_number("refit_every", every, 1, 10**9)
+    refits = len(sizes) if refit_every is None else refit_every
+    refits = whole_number("refit_every", refits, 1, 10**9)
     known, width = _with_effects(inputs, declared, labels), first if window == "rolling" else None
     seed = root_seed(seed)
-    schedule = _Schedule(array, sizes, horizons, every, width, known, seed, draws, progress)
+    schedule = _Schedule(array, targets, refits, width, known, seed, draws, progress)
     hours = inputs["exposure"] and align("exposure", inputs["exposure"], labels)
-    when_open, opening = mask_closed(
-        with_stand_ins(values, panel.ranges), Inputs(labels.time, exposure=hours), labels.series
-    )
-    targets = (np.array(sizes)[:, None] + horizons).ravel() - 1
+    stated = with_stand_ins(values, panel.ranges), Inputs(labels.time, exposure=hours)
+    closed = mask_closed(*stated, labels.series)[1].closed if targets.are_counts else None
     with quietly(), in_one_warning(but=_effects(declared, labels)):
         rolled = {name: _roll(fitter, schedule, name) for name, fitter in fitters.items()}
     if len(values):
@@ -317,16 +328,22 @@ def backtest(
     if baselines:
         told = [] if period is None or isinstance(period, str) else [*as_periods(period), 1]
         seasons = {"naive": 1} | ({"seasonal_naive": round(told[0])} if told else {})
-        baseline = as_known.baselines_of(versions, opening.closed)
+        places = (np.array(sizes)[:, None] + horizons).ravel() - 1
         for name in (x for x in seasons if x not in steps):
-            naive = baseline(when_open, sizes, horizons, seasons[name], signed, labels.time)
-            steps[name] = _closed_at(naive, opening.closed, targets)
+            options = seasons[name], signed, labels.time
+            naive = as_known.naive_laws(panel, versions, targets, closed, *options)
+            steps[name] = _closed_at(naive, closed, places)
 
-    flat = labels.at(pd.RangeIndex(len(targets)))
-    scored, ends = {}, {name: x[:, targets] for name, x in as_variables(panel.ranges).items()}
+    scored, observed = {}, targets.observed(panel)
+    if not targets.are_counts and len(values) and _mostly_missing(observed):
+        warn(
+            "Most of these sums lack a count, and are not scored. Leave out series that have ended."
+        )
+    flat = labels if targets.groups is None else targets.groups.labels
+    flat = flat.at(pd.RangeIndex(len(sizes) * len(horizons)))
     for name, arrays in steps.items():
         law = families.get(name, SIGNED if signed else MATCHED).name
-        prediction = build({"observed": values[:, targets], **ends, **arrays}, flat, law=law)
+        prediction = build(observed | arrays, flat, law=law)
         scores = score(prediction, level=level, seed=schedule.seed)
         scored[name] = prediction.drop_dims("component").merge(scores, compat="override")
     result = stack_models(scored).drop_vars(["time", "law"])
@@ -335,4 +352,4 @@ def backtest(
     origins = labels.time[np.array(sizes) - 1].rename("origin")
     coords: dict[Any, Any] = {**result.coords, "origin": origins, "horizon": horizons}
     coords |= as_known.version_coords(versions, sizes)
-    return xr.Dataset(variables, coords, result.attrs | {"step": step})
+    return xr.Dataset(variables, coords, result.attrs | targets.attrs(step))

@@ -11,7 +11,7 @@ from rrc_models.counts.matching import find_observed, in_order_of, ranges_in_ord
 from rrc_models.counts.panel import Labels
 from rrc_models.counts.ranges import as_variables, censored_in, ends_of, from_ends
 from rrc_models.results.rolling_sums import summed_like
-from rrc_models.results.variables import like_series
+from rrc_models.results.variables import PARTIAL, like_series
 from rrc_models.support import InputError
 from rrc_models.timeline.matching import find_times
 from rrc_models.timeline.stepping import extend, locate
@@ -69,6 +69,8 @@ def with_observed(result: xr.Dataset, observed: Any, censored: Any = None) -> xr
             f"from {steps[0]} on. Give one for each, or label them with their times."
         )
     ends = (ends.cumsum(axis=2) if cumulative else ends)[..., find_times(labels.time, steps)]
+    if PARTIAL in result:  # What came in a whole period says nothing of a forecast of its part.
+        ends = np.where(result[PARTIAL].to_numpy(), np.nan, ends)
     values, ranges = from_ends(*ends)
     arrays = {"observed": values, **as_variables(ranges)}
     return result.assign({name: like_series(result, x, "time") for name, x in arrays.items()})

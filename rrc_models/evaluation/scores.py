@@ -11,7 +11,6 @@ from rrc_models.counts.panel import Labels
 from rrc_models.counts.ranges import ENDS, ends_of, ranges_in
 from rrc_models.evaluation.interval_score import weighted_interval_score
 from rrc_models.evaluation.observed import by_time, with_observed
-from rrc_models.evaluation.thresholds import Thresholds, read_thresholds, thresholds_of
 from rrc_models.forecasting.ensemble_weights import blend
 from rrc_models.forecasting.prediction import LawName, predict
 from rrc_models.forecasting.predictive_laws import laws_of
@@ -21,6 +20,7 @@ from rrc_models.laws.score_sums import score_sums
 from rrc_models.results import lazy
 from rrc_models.results.building import build
 from rrc_models.results.parallel import in_worker, map_series
+from rrc_models.results.per_series import labels_in, per_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import by_series, require
 from rrc_models.support import Arrays, Floats, InputError, limits, probabilities, warn
@@ -199,8 +199,9 @@ def _against(
     )
 
 
-def _exceedance(threshold: Thresholds, laws: Laws, result: xr.Dataset) -> Arrays:
-    by_law = np.repeat(thresholds_of(threshold, result), result.sizes["time"])
+def _exceedance(thresholds: float | dict[Any, float], laws: Laws, result: xr.Dataset) -> Arrays:
+    own = [thresholds[x] for x in labels_in(result)] if isinstance(thresholds, dict) else thresholds
+    by_law = np.repeat(np.broadcast_to(own, result.sizes.get("series", 1)), result.sizes["time"])
     return {"exceedance": laws.tail(by_law, upper=True)}
 
 
@@ -217,7 +218,10 @@ def exceedance(result: xr.Dataset, threshold: Any) -> xr.DataArray:
         labels, or a list in their order.
     """
     require(result, "a prediction or a forecast", "cond_mean", "cond_variance")
-    compute = functools.partial(_exceedance, read_thresholds(threshold, result))
+    values = per_series("threshold", threshold, result)
+    alike = len(values) and not np.ptp(values)
+    own = values[0] if alike else dict(zip(labels_in(result), values, strict=True))
+    compute = functools.partial(_exceedance, own)
     return _by_law(compute, None, "exceedance", result)["exceedance"]
 
 

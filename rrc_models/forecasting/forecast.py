@@ -22,6 +22,7 @@ from rrc_models.forecasting.native_law import (
     zeta_variance,
 )
 from rrc_models.forecasting.prediction import LawName
+from rrc_models.forecasting.reconciling_factors import factors_ahead, scaled
 from rrc_models.forecasting.revised_counts import kept_paths, with_revisions
 from rrc_models.forecasting.simulated_steps import ForecastRequest, blank, simulated_steps
 from rrc_models.laws.mixture import Laws
@@ -35,7 +36,7 @@ from rrc_models.results.building import build
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import each_model, is_comparison
 from rrc_models.results.variables import by_series, require
-from rrc_models.support import Arrays, Floats, InputError, probabilities, whole_number
+from rrc_models.support import Arrays, Floats, InputError, Mask, probabilities, whole_number
 from rrc_models.support.limits import MAX_DRAWS, MAX_HORIZON, check_paths, check_size
 from rrc_models.support.seeds import Seed, root_seed
 from rrc_models.timeline.stepping import extend
@@ -149,10 +150,12 @@ def _forecast(request: ForecastRequest, exogenous: Exogenous, fit: xr.Dataset) -
     else:
         models, weight = with_revisions(fit, models, weight)
 
+    factor = factors_ahead(fit, h) if request.joint else None
+
     def work(rows: slice) -> Arrays:
         own = [model.take(rows) for model in models]
-        law = native and native.take(rows)
-        return _forecast_series(own, weight[:, rows], keys[rows], request, law)
+        law, scale = native and native.take(rows), None if factor is None else factor[rows]
+        return _forecast_series(own, weight[:, rows], keys[rows], request, law, scale)
 
     drawn = request.paths or request.cumulative or not all(x.model.adaptive for x in carrying)
     cost = max(h * request.draws // 40 if drawn else h, len(labels.time) * min(len(models), 3) // 4)
@@ -173,7 +176,8 @@ def _forecast(request: ForecastRequest, exogenous: Exogenous, fit: xr.Dataset) -
     result = build(arrays, labels.at(time), indexes, None, **({"law": "native"} if native else {}))
     result.attrs |= {"censored": fit.attrs["censored"]} if "censored" in fit.attrs else {}
     result = result.assign_attrs(joint=1) if request.joint else result
-    return result.assign_attrs(cumulative=1, steps=h) if request.cumulative else result
+    result = result.assign_attrs(steps=h) if request.cumulative or request.paths else result
+    return result.assign_attrs(cumulative=1) if request.cumulative else result
 
 
 def _extended_members(fits: list[xr.Dataset], time: pd.Index, exogenous: Exogenous) -> list[Fitted]:
@@ -189,28 +193,45 @@ def _extended_members(fits: list[xr.Dataset], time: pd.Index, exogenous: Exogeno
     return models
 
 
+def _drawing_weights(models: list[Fitted], weight: Floats) -> tuple[Floats, Mask]:
+    """Return the members' shares of the paths, and (series, 2): whether the weights of the first
+    step, and of the later ones, are others. Joint paths must all come from joint members."""
+    joint = weight[1] * [x.model.joint for x in models]
+    mixed = (joint != weight[1]).any(axis=1) & joint.any(axis=1)
+    drawing = weight[1].copy()
+    drawing[mixed] = joint[mixed] / joint[mixed].sum(axis=1, keepdims=True)
+    return drawing, (weight != drawing).any(axis=2).T
+
+
 def _forecast_series(
     models: list[Fitted],
     weight: Floats,
     keys: list[str],
     request: ForecastRequest,
     native: NativeLaw | None,
+    factor: Floats | None,
 ) -> Arrays:
     """Find the exact laws, simulate where some are lacking, and write the exact ones on top."""
     exact = exact_laws(models, weight, request.horizon)
     exact = exact if native is None else native.in_place_of(exact)
     closed = closed_in(models)
-    exact = certain_zeros(exact, closed)
+    laws = exact = certain_zeros(exact if factor is None else scaled(exact, factor), closed)
     if request.cumulative:
-        exact[:, :, 1:] = np.nan
+        exact = np.where(np.arange(request.horizon)[:, None] > 0, np.nan, laws)
+    drawing, differs = _drawing_weights(models, weight)
+    differs = differs[:, np.minimum(np.arange(request.horizon), 1)]
+    differs = (differs | (factor is not None and factor != 1)) & ~np.isnan(laws[0]).any(axis=2)
     out = blank(len(keys), exact.shape[3], request)
-    rows = np.flatnonzero(np.isnan(exact[0]).any(axis=(1, 2)) | request.paths).tolist()
+    known = ~np.isnan(exact[0]).any(axis=(1, 2))
+    rows = np.flatnonzero(~known | request.paths).tolist()
     samplers = [x.model.sampler(x, request.horizon) for x in models if len(rows)]
     for s in rows:
         shocks = None if native is None else from_probabilities(native.pmf[s])
-        first = Laws(*exact[:, s, :1]) if (weight[0, s] != weight[1, s]).any() else None
+        own = np.flatnonzero(differs[s]), Laws(*laws[:, s, differs[s]])
         shut = None if closed is None else closed[s]
-        steps = simulated_steps(samplers, s, weight[1, s], keys[s], request, shocks, first, shut)
+        steps = simulated_steps(
+            samplers, s, drawing[s], keys[s], request, shocks, own, shut, known[s]
+        )
         for name, x in steps.items():
             out[name][s, ..., : x.shape[-1]] = x
     fill_in(out, exact, models[0].model.family, request.levels)

@@ -111,10 +111,15 @@ def simulated_steps(
     key: str,
     request: ForecastRequest,
     shocks: Shocks | None,
-    first: Laws | None = None,
-    closed: Mask | None = None,
+    exact: tuple[Ints, Laws],
+    closed: Mask | None,
+    only_paths: bool,
 ) -> Arrays:
-    """Return the variables of series s's forecast. `first` is the first step's law, if another."""
+    """Return the variables of series s's forecast.
+
+    `exact` has the steps at which the drawing members' mixture is not the law, and those laws.
+    Their counts are replaced, rank for rank.
+    """
     rng = series_generator(request.root, key)
     pool, moments = [], np.zeros((2, request.horizon, len(samplers)))
     for m, share in enumerate(_shares(weight, request.draws)):
@@ -123,9 +128,9 @@ def simulated_steps(
             pool.append(paths[:, :, :share])
     counts, means, variances = np.concatenate(pool, axis=2)
     mean, variance = pooled(weight, *moments)
-    if first is not None:
-        counts[0] = first.ranked_like(rng, counts[0])
-        mean[:1], variance[:1] = first.moments()
+    if len(at := exact[0]):
+        counts[at] = means[at] = exact[1].ranked_like(rng, counts[at])
+        variances[at], (mean[at], variance[at]) = 0.0, exact[1].moments()
     if closed is not None:
         arrays = counts, means, variances, mean, variance
         counts, means, variances, mean, variance = (with_zeros(x.T, closed).T for x in arrays)
@@ -134,7 +139,7 @@ def simulated_steps(
         counts, means = totals, totals - counts + means
         later = (means.var(axis=1) + variances.mean(axis=1))[1:]
         mean, variance = mean.cumsum(), np.append(variance[0], later)
-    steps = law_of_paths(counts, means, variances, request.levels)
+    steps = {} if only_paths else law_of_paths(counts, means, variances, request.levels)
     if request.paths:
         steps["paths"] = counts.T if request.joint else counts.T[rng.permutation(request.draws)]
     return steps | {"cond_mean": mean, "cond_variance": variance}

@@ -82,27 +82,38 @@ class Laws:
             high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
         return np.asarray(high)
 
-    def quantiles(self, levels: Floats) -> Floats:
-        """Return (law, level): `quantile` at each level, from one sum a law where that is quick."""
-        order = levels.argsort()
-        order = order[(levels[order] <= 0.999) & (self.family is MATCHED)]
-        out, found = (np.full((len(self), len(x)), np.nan) for x in (levels, order))
-        if found.size:
+    def _summed_quantiles(self, rising: Floats) -> Floats:
+        """Return (law, level) from one sum a law, or NaN where that is too long."""
+        found = np.full((len(self), len(rising)), np.nan)
+        if found.size and self.family is MATCHED:
             arrays = (np.array(x, order="C") for x in (self.weight, self.mean, self.variance))
             weight, mean, variance = arrays
             work = np.empty((2, self.mean.shape[1]))
-            summed_quantiles(weight, mean, variance, levels[order], work, found)
-        out[:, order] = found
+            summed_quantiles(weight, mean, variance, rising, work, found)
+        return found
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Return (law, level): `quantile` at each level, more quickly."""
+        order, out = levels.argsort(), np.full((len(self), len(levels)), np.nan)
+        order = order[levels[order] <= 0.999]
+        out[:, order] = self._summed_quantiles(levels[order])
         rows, columns = np.nonzero(np.isnan(out))
         if len(rows):
             out[rows, columns] = self.take(rows).quantile(levels[columns])
         return out
 
+    def ordered_draws(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return (law, draw), rising. Where that is quick they are evenly spaced quantiles, which
+        show a law better than random draws do."""
+        shares = (np.arange(count) + rng.random(count)) / count
+        out = self._summed_quantiles(shares)
+        for i in np.flatnonzero(np.isnan(out[:, -1])):
+            picks = np.searchsorted(self.weight[i].cumsum()[:-1], shares, "right")
+            out[i] = np.sort(self.family.sample(rng, self.mean[i, picks], self.variance[i, picks]))
+        return out
+
     def ranked_like(self, rng: np.random.Generator, counts: Floats) -> Floats:
-        """Return draws from the first law, in the order of `counts`, whose ties fall at random."""
-        picks = rng.choice(self.weight.shape[1], len(counts), p=self.weight[0])
-        out = np.empty_like(counts)
-        out[np.argsort(counts + 0.5 * rng.random(len(counts)))] = np.sort(
-            self.family.sample(rng, self.mean[0, picks], self.variance[0, picks])
-        )
+        """Return each law's draws in the order of its row of `counts`. Ties fall at random."""
+        out, order = np.empty_like(counts), np.argsort(counts + 0.5 * rng.random(counts.shape))
+        np.put_along_axis(out, order, self.ordered_draws(rng, counts.shape[1]), axis=1)
         return out

@@ -11,7 +11,7 @@ from rrc_models.laws.mixture import COMPONENTS, pooled
 from rrc_models.models.closed_times import certain_zeros, mask_closed, with_zeros
 from rrc_models.models.exogenous import Exogenous, require_exposure
 from rrc_models.models.fitted_data import FittedData
-from rrc_models.models.inputs import gather
+from rrc_models.models.inputs import Inputs, gather
 from rrc_models.models.protocol import Model, require_ranges
 from rrc_models.support import Arrays, Floats, Mask
 
@@ -62,6 +62,18 @@ class Fitted(FittedData):
         if ranges is not None:
             require_ranges(self.model)
         ranges = side_by_side([self.inputs.ranges, ranges], [self.values.shape, values.shape])
+        inputs = replace(inputs, ranges=ranges)
+        return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))
+
+    def continued(self, time: pd.Index) -> Self:
+        """Return the fit followed by times without counts, at which its inputs stay as they are."""
+        before, unknown = self.inputs.as_stated(), np.full((1, len(time)), np.nan)
+        exposure = None if before.exposure is None else unknown
+        later = Inputs(time, dict.fromkeys(before.covariates, unknown), exposure)
+        blank = unknown.repeat(len(self.values), axis=0)
+        counts = np.hstack([with_zeros(self.values, self.inputs.closed), blank])
+        joined, inputs = mask_closed(counts, before.then(later).bridged(counts))
+        ranges = side_by_side([self.inputs.ranges, None], [self.values.shape, blank.shape])
         inputs = replace(inputs, ranges=ranges)
         return replace(self, values=joined, inputs=inputs, labels=self.labels.at(inputs.time))
 

@@ -57,6 +57,7 @@ class Kind:
     whole_panel: bool = False  # whether `fit` needs all series at once
     pool: Callable[[Any, Panel, FitOptions], Any] | None = None  # reads a panel before `fit`
     admit: Callable[[Fitted, Panel, FitOptions], Any] | None = None  # `pool` for a fit's new series
+    finish: Callable[[xr.Dataset, int | None], xr.Dataset] | None = None  # see `finished`
     loo: Callable[[xr.Dataset, Graph | None], xr.Dataset] | None = None  # adds `elpd_loo`
     coupled_forecast: Callable[..., Arrays] | None = None  # if its series move only together
     simulate: Callable[..., xr.Dataset] | None = None
@@ -114,3 +115,11 @@ def model_in(result: xr.Dataset) -> Model:
 def is_coupled(fit: xr.Dataset) -> bool:
     """Whether a fit has a model whose series cannot be forecast one by one."""
     return any(kind_for(*_parsed(str(x))).coupled_forecast for x in fit["spec"].to_numpy().flat)
+
+
+def finished(fit: xr.Dataset, n_jobs: int | None = None) -> xr.Dataset:
+    """Add to a new or updated result what its kinds work out from all its series and members."""
+    kinds = (kind_for(*_parsed(str(x))) for x in fit["spec"].to_numpy().flat)
+    for finish in dict.fromkeys(kind.finish for kind in kinds if kind.finish):
+        fit = finish(fit, n_jobs)
+    return fit

@@ -28,7 +28,7 @@ def to_long(
     Parameters
     ----------
     dataset : xarray.Dataset
-        A fit, prediction, forecast, simulation, comparison or backtest.
+        A fit, prediction, forecast, simulation, comparison or backtest; or `orders`.
     style
         `"statsforecast"` gives a forecast or a prediction the columns that utilsforecast's scores
         and plots take: `unique_id`, `ds`, `y` if there are counts, the mean under the model's name,
@@ -41,9 +41,10 @@ def to_long(
     pandas.DataFrame
         The columns `unique_id` (with series), the series' keys and other coordinates, `model` (with
         models) and `ds`, then one for each variable over time, and one for each quantile, such as
-        `q0.05`. A backtest has `origin` and `horizon` in place of `ds`.
+        `q0.05`. A backtest has `origin` and `horizon` in place of `ds`, and orders have neither.
     """
-    if not isinstance(dataset, xr.Dataset) or not _TIMES & set(dataset.dims):
+    is_plan = isinstance(dataset, xr.Dataset) and "order_up_to" in dataset
+    if not is_plan and (not isinstance(dataset, xr.Dataset) or not _TIMES & set(dataset.dims)):
         raise InputError("to_long needs a result with a time dimension, such as a fit or forecast.")
     one_of("style", style, ("rrc", "statsforecast"))
     if style == "statsforecast":
@@ -52,11 +53,12 @@ def to_long(
     chosen: dict[str, xr.Variable] = {}
     for name, array in dataset.data_vars.items():
         others = set(array.dims) - set(sizes)
-        if _TIMES & set(array.dims) and not others:
+        if (is_plan or _TIMES & set(array.dims)) and not others:
             chosen[str(name)] = array.variable
         elif name == "quantiles" and others == {"quantile"}:
             for index, level in enumerate(array["quantile"].values):
                 chosen[f"q{level:.12g}"] = array.variable.isel(quantile=index)
+    sizes = sizes or {"row": 1}  # the order of one series
     table = xr.Dataset(chosen | {"": xr.Variable((), 0).set_dims(sizes)}).to_dataframe(list(sizes))
     columns: dict[str, Any] = {}
     for dim, key in _KEYS.items():

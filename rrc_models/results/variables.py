@@ -13,6 +13,7 @@ RUNNING_TOTAL = "running_total"  # by which a total exceeds its step
 # the checkpoint in there.
 FILTER_STATE, SETTLED_WEIGHT = ("filter_state", "filter_tables"), "settled_weight"
 ADDED = "added_later"  # marks the series that came with an `update`
+PARTIAL = "partial"  # marks the periods of totals that their forecast covers only in part
 
 
 def is_state(result: xr.Dataset) -> bool:

@@ -14,10 +14,11 @@ from rrc_models.counts.ranges import censored_in, ranges_in
 from rrc_models.files.reading import CountsFile
 from rrc_models.forecasting.covariate_range import in_one_warning
 from rrc_models.forecasting.prediction import as_later
+from rrc_models.forecasting.reconciling_factors import STEP
 from rrc_models.forecasting.revised_counts import warn_of_stale_counts
 from rrc_models.models.exogenous import covariates_in, input_columns, with_future
 from rrc_models.models.fitted_from_dataset import needs_panel
-from rrc_models.models.registry import model_of
+from rrc_models.models.registry import finished, model_of
 from rrc_models.results import lazy
 from rrc_models.results.stacking import working_models
 from rrc_models.results.variables import ADDED, by_series, require
@@ -101,6 +102,7 @@ def update(
     exogenous = merged_inputs(fit, table, placement, covariates, exposure)
     if len(rows := to_fit(fit, known, counts)):
         require_own_fits(fit, counts, rows)
+    fit = fit.drop_dims(STEP, errors="ignore")
     with in_one_warning():
         fit = with_frozen_estimates(
             fit, counts.take(slice(len(known.values))), exogenous, n_jobs, progress
@@ -109,7 +111,7 @@ def update(
     if len(rows):
         part = fitted_alike(fit, counts.take(rows), exogenous, n_jobs)
         fit = with_series(fit, part, rows, counts.labels)
-    return with_future(fit, exogenous)
+    return finished(with_future(fit, exogenous), n_jobs)
 
 
 def _read(fit: xr.Dataset, counts: Any, exposure: Any, censored: Any) -> Panel:

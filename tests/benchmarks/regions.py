@@ -1,4 +1,4 @@
-"""Related series: a replay of FluSight, one step ahead against hhh4, and the coverage of totals."""
+"""Related series: a replay of FluSight, and one step ahead against hhh4."""
 
 import sys
 import warnings
@@ -8,7 +8,7 @@ import pandas as pd
 
 import rrc_models as rrc
 from tests.benchmarks.districts import KINDS, districts, rps_over_the_truth
-from tests.benchmarks.suite import LEVELS, counts_of, pinball, tasks
+from tests.benchmarks.suite import LEVELS, counts_of, pinball
 from tests.kinds.coupled.test_coupled import PAIRS, SHARED, SPEC, plain_panel
 from tests.reference import data_folder
 from tests.reporting import publish
@@ -95,27 +95,6 @@ def small_regions(_):
     publish("many-series.md", "small_regions", pd.DataFrame(rows, columns).T.rename_axis("panel"))
 
 
-def totals(folder):
-    rows = {}
-    for name, origins in {"chickenpox": 10, "norovirus": 8, "m5": 4}.items():
-        counts, h = counts_of(folder, name).iloc[-1100:], tasks(folder).loc[name, "horizon"]
-        for pool in (True, False):
-            for origin in len(counts) - h * np.arange(1, origins + 1):
-                spec = rrc.StructuralSpec(
-                    "damped", [7, 365.25] if name == "m5" else [52.18], pool=pool
-                )
-                fit = spec.compile().fit(counts[:origin], progress=False)
-                paths = rrc.forecast(fit, h, (0.05, 0.95), paths=True, draws=400, progress=False)
-                inside = rrc.score(
-                    rrc.totals(paths), counts[origin : origin + h].sum(axis=1)
-                ).coverage
-                rows.setdefault((name, "pooled" if pool else "each alone"), []).extend(
-                    inside.values
-                )
-    table = pd.Series({key: np.mean(x) for key, x in rows.items()}).unstack()
-    publish("many-series.md", "totals", table.rename_axis("panel"))
-
-
 def recovery(_):
     """How often the 95% intervals of shared parameters cover, where series share their shocks."""
     truth, rows = pd.Series([0.3, 0.4, 0.1], SHARED), {}
@@ -131,6 +110,6 @@ def recovery(_):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rrc.FitWarning)
-    for report in (flusight, hhh4, small_regions, totals, recovery):
+    for report in (flusight, hhh4, small_regions, recovery):
         if report.__name__ in sys.argv or len(sys.argv) == 1:
             report(data_folder())

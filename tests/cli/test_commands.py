@@ -24,23 +24,6 @@ OPTIONS = {
 }
 
 
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*words, fails=False):
-        monkeypatch.setattr(sys, "argv", ["rrc", *map(str, words)])
-        with warnings.catch_warnings():
-            try:
-                main()
-                code = 0
-            except SystemExit as stop:
-                code = stop.code
-        out, err = capsys.readouterr()
-        assert bool(code) == fails, err
-        return err if fails else out
-
-    return run
-
-
 def test_every_file_of_counts_is_fitted(run, data_dir):
     paths = [*data_dir.glob("shippable/*.csv"), *data_dir.glob("test-only/*.csv")]
     assert len(paths) == 15

@@ -86,7 +86,8 @@ def test_an_absent_holiday_keeps_its_number():
 @pytest.mark.parametrize(("time", "period"), [(BUSINESS, 7), (TRADING, 5), (SIX_DAYS, 7)])
 def test_the_seasonal_baseline_repeats_the_same_weekday(time, period):
     values, sizes = 10.0 + time.day_of_week.to_numpy()[None], range(30, 280)
-    found = baseline(values, sizes, [1, 4, 8], period, False, time)["cond_mean"]
+    windows = np.tile([[0, 1], [3, 4], [7, 8]], (len(sizes), 1, 1))
+    found = baseline(values, sizes, windows, period, False, time)["cond_mean"]
     assert (found == values[:, (np.array(sizes)[:, None] + [0, 3, 7]).ravel()]).all()
 
 

@@ -77,13 +77,6 @@ def _chunks(model: Pooled, panel: Panel, inputs: Inputs) -> Iterator[tuple[slice
         yield rows, *model.as_filtered(values, replace(own, ranges=ranges), model.sample_of(values))
 
 
-def _keys(labels: Labels, count: int) -> dict[str, Ints]:
-    """Return the coordinates that may name groups, each as the series' groups."""
-    names = [name for name, x in labels.about.items() if x.ndim and x.dtype.kind != "f"]
-    found = {name: signals.groups_of(labels, name, count) for name in names}
-    return {name: x for name, x in found.items() if 0 < x.max(initial=0) < count - 1}
-
-
 def _grouping(
     model: Pooled, panel: Panel, inputs: Inputs, scale: Floats, cap: float
 ) -> tuple[str | None, Ints, Floats]:
@@ -91,7 +84,7 @@ def _grouping(
     count, n = panel.values.shape
     keys: dict[str | None, Ints] = {None: np.zeros(count, np.int64)}
     most = min(_MOST_GROUPS, count / 2)
-    keys |= {k: x for k, x in _keys(panel.labels, count).items() if x.max() < most}
+    keys |= {k: x for k, x in signals.keys_of(panel.labels, count).items() if x.max() < most}
     sums, squares = {k: np.zeros((4, x.max(initial=0) + 1, n)) for k, x in keys.items()}, 0.0
     for rows, values, _ in _chunks(model, panel, inputs):
         values = launched(values)
@@ -124,7 +117,7 @@ def levels_of(rate: Floats, labels: Labels) -> tuple[Floats, float]:
         return np.zeros(len(rate)), 1.0
     logs = np.log(np.where(known, rate, 1.0))
     fitted, used = np.full(len(rate), np.median(logs[known])), 1
-    for groups in _keys(labels, len(rate)).values():
+    for groups in signals.keys_of(labels, len(rate)).values():
         number = np.bincount(groups, known)
         fitted += (np.bincount(groups, known * (logs - fitted)) / np.maximum(number, 1))[groups]
         used += int(np.count_nonzero(number)) - 1

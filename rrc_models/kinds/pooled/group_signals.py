@@ -48,6 +48,13 @@ def groups_of(labels: Labels, key: str | None, count: int) -> Ints:
     return np.asarray(pd.factorize(labels.about[key].values, use_na_sentinel=False)[0], np.int64)
 
 
+def keys_of(labels: Labels, count: int) -> dict[str, Ints]:
+    """Return the coordinates that may name groups, each as the series' groups."""
+    names = [name for name, x in labels.about.items() if x.ndim and x.dtype.kind != "f"]
+    found = {name: groups_of(labels, name, count) for name in names}
+    return {name: x for name, x in found.items() if 0 < x.max(initial=0) < count - 1}
+
+
 def group_sums(values: Floats, scale: Floats, cap: float, groups: Ints, size: int) -> Floats:
     """Return (4, group, time) for launched counts: they and their means, weighted; the sum of the
     movements, and their number. The sums over chunks of series add up."""

@@ -7,6 +7,7 @@ from rrc_models.kinds.structural.kind import STRUCTURAL
 from .admission import admit
 from .fit import estimate_from_panel, fit_pooled
 from .model import Pooled
+from .reconciliation import reconciled
 
 POOLED = replace(
     STRUCTURAL,
@@ -16,4 +17,5 @@ POOLED = replace(
     arguments=("neighbours",),
     pool=estimate_from_panel,
     admit=admit,
+    finish=reconciled,
 )

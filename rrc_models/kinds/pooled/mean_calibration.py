@@ -113,6 +113,13 @@ def mean_factors(found: FilterResult, table: Floats) -> Floats:
     return np.asarray(1 + by_step[lead.clip(max=longest), ages] * variation)
 
 
+def lead_factors(found: FilterResult, table: Floats) -> Floats:
+    """Return (series, lead, time): 1 + c r as it stood each recorded lead before."""
+    by_age, ages, variation = table @ _age_shares().T, _ages(found.counts), _variation(found)
+    rows = (by_age[a][lagged(ages, 2**a)] * lagged(variation, 2**a - 1) for a in range(LEADS))
+    return np.asarray(1 + np.stack(list(rows), axis=1))
+
+
 def calibrated_laws(found: FilterResult, table: Floats, times: slice = slice(None)) -> Floats:
     """Return (3, series, time, 2): the mixtures of an ordinary count and a surprise.
 

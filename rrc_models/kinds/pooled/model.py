@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from rrc_models.kinds.structural.model import Structural
 from rrc_models.kinds.structural.settings import fingerprint
 from rrc_models.kinds.structural.spec import StructuralSpec
 from rrc_models.kinds.structural.state_layout import Times, clock_at, is_calendar
-from rrc_models.laws.mixture import Laws, pooled
+from rrc_models.laws.mixture import pooled
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import Inputs
-from rrc_models.models.protocol import Options, Sampler, Shocks
+from rrc_models.models.protocol import Options
 from rrc_models.models.term_columns import design
 from rrc_models.results.variables import RUNNING_TOTAL
 from rrc_models.spec.variance_kernels import base_variance
@@ -27,8 +26,7 @@ from rrc_models.timeline.seasons import phase
 from . import error_regression as regression, power_law
 from .endemic_epidemic_blend import with_spread
 from .group_signals import scale_of, signals_of
-from .joint_paths import shuffled
-from .mean_calibration import calibrated_laws, mean_factors
+from .mean_calibration import calibrated_laws, lead_factors, mean_factors
 from .parameters import COUNTS, INCIDENCE, MOVEMENT, NEIGHBOURS, Pool, variance_unit
 from .special_steps import special_steps
 
@@ -185,17 +183,16 @@ class Pooled(Structural):
         """Return the laws of the `steps`, as `laws_ahead` does, with the panel's shortfalls."""
         if self.pool.shortfalls:
             return calibrated_laws(found, np.array(self.pool.shortfalls), times)
-        mean, variance = found.mean[:, times, None], found.variance[:, times, None]
-        return np.stack([np.ones_like(mean), mean, variance])
+        return super().step_laws(found, times)
+
+    def means_by_lead(self, found: FilterResult) -> Floats:
+        """Return (series, lead, time): the past forecasts, with the panel's shortfalls."""
+        table = np.array(self.pool.shortfalls)
+        return found.by_lead * lead_factors(found, table) if table.size else found.by_lead
 
     def moments(self, values: Floats, sample: Mask, found: FilterResult) -> tuple[Floats, Floats]:
         steps = pooled(*self.step_laws(found))
         return running_totals.summed(values, self.totals(values, sample), *steps)
-
-    def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:
-        laws = self.step_laws(self.pass_over(fitted), slice(-horizon, None))
-        laws[:, self.totals(fitted.values, self.sample(fitted))] = np.nan
-        return laws
 
     def special_steps(self, fitted: FittedData, horizon: int) -> Mask:
         clock = clock_at(fitted.inputs)
@@ -210,16 +207,3 @@ class Pooled(Structural):
             if RUNNING_TOTAL in factors:
                 factors[RUNNING_TOTAL] = factors[RUNNING_TOTAL] / more
         return factors
-
-    def step_sampler(self, fitted: FittedData, horizon: int) -> Sampler:
-        alone, found = super().step_sampler(fitted, horizon), self.pass_over(fitted)
-        values = launched(self.steps(fitted.values, self.sample(fitted))[:, :-horizon])
-        laws = self.step_laws(found, slice(-horizon, None))
-
-        def draw(s: int, rng: Any, count: int, shocks: Shocks | None) -> tuple[Floats, Floats]:
-            own, steps = Laws(*laws[:, s]), enumerate(alone(s, rng, count, shocks)[0][0])
-            counts = np.stack([own.take([t]).ranked_like(rng, x) for t, x in steps])
-            counts = shuffled(counts, values[s], found.by_lead[s, :, :-horizon], rng)
-            return np.stack([counts, counts, np.zeros_like(counts)]), np.stack(own.moments())
-
-        return draw

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
+from rrc_models.laws.mixture import Laws
 from rrc_models.models.fitted_data import FittedData
 from rrc_models.models.inputs import Inputs
 from rrc_models.models.protocol import Model, Options, Sampler, Shocks
@@ -145,23 +146,30 @@ class Structural(Model):
         found = self.pass_over(fitted, explain=False)
         return self.moments(fitted.values, self.sample(fitted), found)
 
+    def step_laws(self, found: FilterResult, times: slice = slice(None)) -> Floats:
+        """Return the laws of the `steps` at some times, as `laws_ahead` does."""
+        mean, variance = found.mean[:, times, None], found.variance[:, times, None]
+        return np.stack([np.ones_like(mean), mean, variance])
+
     def laws_ahead(self, fitted: FittedData, horizon: int) -> Floats:
         """No matched law keeps above the last total, so running totals need paths."""
         if (ahead := self._ahead(fitted, horizon)) is None:
-            found = self.pass_over(fitted)
-            ahead = {MEAN: found.mean, VARIANCE: found.variance}
-        mean, variance = (ahead[x][:, -horizon:, None] for x in (MEAN, VARIANCE))
-        laws = np.stack([np.ones_like(mean), mean, variance])
+            laws = self.step_laws(self.pass_over(fitted), slice(-horizon, None))
+        else:
+            mean, variance = (ahead[x][:, -horizon:, None] for x in (MEAN, VARIANCE))
+            laws = np.stack([np.ones_like(mean), mean, variance])
         laws[:, self._counts_in(fitted).totals] = np.nan
         return laws
 
     def step_sampler(self, fitted: FittedData, horizon: int) -> Sampler:
         """Return the `sampler` of the `steps`."""
         found = self.pass_over(fitted)
+        laws = self.step_laws(found, slice(-horizon, None))
 
         def draw(s: int, rng: Any, count: int, _: Shocks | None) -> tuple[Floats, Floats]:
-            paths = draw_paths(found, self.filter.bank.responses, s, horizon, rng, count)
-            return paths, np.stack([found.mean[s], found.variance[s]])[:, -horizon:]
+            own = Laws(*laws[:, s])
+            paths = draw_paths(found, self.filter.bank.responses, s, own, rng, count)
+            return paths, np.stack(own.moments())
 
         return draw
 
