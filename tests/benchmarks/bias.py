@@ -3,7 +3,7 @@
     python -m tests.benchmarks.bias [--earlier] [panel ...] [module.NAME=value ...]
 
 `--earlier` leaves out the windows that `make suite` scores, as any tuning should. A setting such as
-`kinds.pooled.mean_calibration.SURPRISE_CHANCE=0.05` or `ensembles.boosted_member._COARSENESS=0.1`
+`laws.surprise.SURPRISE_CHANCE=0.05` or `ensembles.boosted_member._COARSENESS=0.1`
 tries another value of a number. docs/boosted.md has the tables.
 """
 

@@ -1,9 +1,9 @@
 """Totals and orders: against the best policy, in the VN2 contest, and against direct fits.
 
-    python -m tests.benchmarks.planning [policies] [vn2] [lead_times] [sums] [shares] [odds]
+    python -m tests.benchmarks.planning [policies] [vn2] [lead_times] [sums] [shares] [rises] [odds]
 
-Without arguments it runs the first four. The last two score other priors: for the direct fit's
-say in a sum, and for the odds that a series is steady.
+Without arguments it runs the first four. The others score the tuned numbers: the prior of the direct
+fit's say in a sum, the rise that all series share, and the odds that a series is steady.
 """
 
 import functools
@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import stats
 
 import rrc_models as rrc
+from rrc_models.forecasting import reconciling_factors
 from rrc_models.kinds.pooled import reconciliation
 from rrc_models.kinds.structural import persistence
 from tests.benchmarks.suite import LEVELS, counts_of, pinball, tasks
@@ -45,16 +46,22 @@ def policies(folder):
     publish("orders.md", "policies", pd.DataFrame(rows).T.rename_axis("demand"))
 
 
+def policy(sales, in_stock, items, stock):
+    fit = rrc.auto(sales.where(in_stock), pool=True, progress=False)
+    ahead = rrc.forecast(fit, 13, paths=True, progress=False)
+    own = {"on_hand": stock[0], "arriving": stock[1:], "progress": False}
+    return rrc.orders(ahead, lead_time=2, holding=0.2, shortage=1.0, **own).order
+
+
+def rises(folder):
+    """Score the rise that all series share on the stretches before the contest's."""
+    play = runpy.run_path(str(folder / "vn2" / "simulate.py"))["play"]
+    for reconciling_factors.COMMON_RISE in (0.05, 0.15, 0.3, 10):
+        print(reconciling_factors.COMMON_RISE, [play(policy, x)["score"] for x in STRETCHES[1:]])
+
+
 def vn2(folder):
-    game = runpy.run_path(str(folder / "vn2" / "simulate.py"))
-
-    def policy(sales, in_stock, items, stock):
-        fit = rrc.auto(sales.where(in_stock), pool=True, progress=False)
-        ahead = rrc.forecast(fit, 13, paths=True, progress=False)
-        own = {"on_hand": stock[0], "arriving": stock[1:], "progress": False}
-        return rrc.orders(ahead, lead_time=2, holding=0.2, shortage=1.0, **own).order
-
-    rows = {}
+    game, rows = runpy.run_path(str(folder / "vn2" / "simulate.py")), {}
     for start in STRETCHES:
         ours, theirs = (game["play"](x, start)["score"] for x in (policy, game["benchmark"]))
         name = f"{game['SALES'].index[start]:%Y-%m-%d}" + ", the contest" * (start == STRETCHES[0])

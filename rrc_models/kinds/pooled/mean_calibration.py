@@ -10,6 +10,7 @@ import numpy as np
 
 from rrc_models.kinds.structural.filtering import FilterResult
 from rrc_models.kinds.structural.kernels.setting_weights import LEADS
+from rrc_models.laws.surprise import with_surprise
 from rrc_models.spec.variance_kernels import rounding_variance
 from rrc_models.support import Floats, Ints
 from rrc_models.support.along_time import lagged, last_places, launched
@@ -25,9 +26,6 @@ _LEAST_HALF_LIFE = 12  # steps; it is the longest season, so that no part of a y
 _FIRST_DOUBT, _LEAD_DOUBT, _YOUTH = 0.2, 0.06, 3.0
 _BOUNDS = (-0.9, 2.0)  # of a shortfall: the mean stays positive, and at most triples
 _NOTHING = 1e-9  # counts
-# Surprises are this rare, so that they leave the median alone; their size makes up the shortfall.
-# That size varies as a gamma law of this shape does.
-SURPRISE_CHANCE, _SURPRISE_SHAPE = 0.025, 2.0
 
 
 def _ages(values: Floats) -> Ints:
@@ -130,7 +128,4 @@ def calibrated_laws(found: FilterResult, table: Floats, times: slice = slice(Non
     scaled = np.where(_leads(found.counts)[1][:, times] > 1, np.minimum(factor, 1.0), factor)
     lack, mean = (factor - scaled) * mean, scaled * mean
     variance = np.maximum(scaled * found.variance[:, times], rounding_variance(mean))
-    chance, excess = np.where(lack > 0, SURPRISE_CHANCE, 0.0), lack / SURPRISE_CHANCE
-    spread = variance + excess + excess**2 / _SURPRISE_SHAPE
-    surprise = chance, mean + excess, np.maximum(spread, rounding_variance(mean + excess))
-    return np.stack([(1 - chance, mean, variance), surprise], axis=3)
+    return with_surprise(np.stack([np.ones_like(mean), mean, variance])[..., None], lack)

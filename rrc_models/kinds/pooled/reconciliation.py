@@ -28,7 +28,6 @@ from rrc_models.models.inputs import Inputs
 from rrc_models.models.registry import FitOptions, model_in
 from rrc_models.results.parallel import map_series
 from rrc_models.results.stacking import is_comparison, working_models
-from rrc_models.results.variables import FOUND_CYCLE
 from rrc_models.support import Arrays, Floats, InputError, Ints
 from rrc_models.support.along_time import first_level
 from rrc_models.timeline.stepping import extend
@@ -58,7 +57,7 @@ class _Parts(NamedTuple):
 
     counts: Floats
     seen: Floats  # the means of the counts that are there, and of all those ahead
-    usual: Floats  # the means without covariates, exposure and cycles, from the launch on
+    usual: Floats  # the means without covariates and exposure, from the launch on
     entering: Floats  # `usual` at a series' first step after its launch
     by_lead: Floats  # (row, lead, time): `seen` as it was forecast some steps before
 
@@ -78,7 +77,7 @@ def _parts_of(models: list[Fitted], weight: Floats) -> Arrays:
     mean, variance = pooled(*exact_laws(models, np.stack([weight, weight]), STEPS))
     begun = ((found.counts > 0).cumsum(axis=1) > (found.counts > 0)) & (found.mean > 0)
     begun &= (mean > 0).all(axis=1, keepdims=True)  # which leaves out running totals
-    known = (x for k, x in found.logs.items() if k.startswith(("effect_", "exposure", FOUND_CYCLE)))
+    known = (x for k, x in found.logs.items() if k.startswith(("effect_", "exposure")))
     usual = np.where(begun, found.mean / np.exp(sum(known, np.zeros(begun.shape))), 0.0)
     counted = begun & ~np.isnan(found.counts)
     seen = np.where(counted, found.mean, 0.0)

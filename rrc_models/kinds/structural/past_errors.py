@@ -24,13 +24,12 @@ _NARROWEST = 1e-12
 
 
 @functools.lru_cache(maxsize=2)
-def _shared(times: int, horizon: int, paths: int) -> tuple[Ints, Floats]:
-    """Return two past times for each (step, path), and each path's scale, for all series alike."""
+def _shared(times: int, horizon: int, paths: int) -> Ints:
+    """Return two past times for each (step, path), for all series alike."""
     rng, length = np.random.default_rng(0), times // _STRETCHES
-    scale = np.sqrt((_FREEDOM - 2) / rng.chisquare(_FREEDOM, paths))
     steps = np.arange(horizon)[:, None] + rng.integers(length, size=paths)
     starts = rng.integers(times, size=(horizon // length + 2, paths, 2)).transpose(2, 0, 1)
-    return (starts[:, steps // length, np.arange(paths)] + steps) % times, scale
+    return np.asarray((starts[:, steps // length, np.arange(paths)] + steps) % times)
 
 
 def _evened(ends: Floats) -> Floats:
@@ -52,8 +51,9 @@ def past_shocks(past: Floats, horizon: int, paths: int, rng: np.random.Generator
     ends = MATCHED.tail(counts - [[1], [0]], mean, variance, False)
     ends = np.pad(ends, ((0, 0), (max(_LEAST_TIMES - len(counts), 0), 0)), constant_values=np.nan)
     below, upto = _evened(np.where(np.isnan(ends), [[0.0], [1.0]], ends))
-    times, scale = _shared(len(below), horizon, paths)
+    times = _shared(len(below), horizon, paths)
     pit = below[times] + rng.random(times.shape) * (upto - below)[times]
     first, second = special.ndtri(pit.clip(_NARROWEST, 1 - _NARROWEST))
     shocks = np.sqrt(1 - _SECOND_SHARE**2) * first + _SECOND_SHARE * second
-    return np.asarray(shocks * scale)
+    # A scale that all series shared would raise all their skewed counts at once.
+    return np.asarray(shocks * np.sqrt((_FREEDOM - 2) / rng.chisquare(_FREEDOM, paths)))
