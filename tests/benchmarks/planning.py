@@ -131,8 +131,8 @@ def sums(folder):
 def shares(folder):
     """Score the prior of the direct fit's say on the windows before those of the suite."""
     known, rows = tasks(folder), {}
-    for prior in ((0.5, 1.0), (0.75, 0.01), (0.75, 0.5), (0.75, 1.0), (1.0, 1.0)):
-        reconciliation.FIRST_SHARE, reconciliation.SHARE_DOUBT = prior
+    for prior in ((0.5, 1.0, 2.5), (0.75, 0.01, 1), (0.75, 1.0, 1), (0.75, 1.0, 2.5)):
+        reconciliation.FIRST_SHARE, reconciliation.SHARE_DOUBT, reconciliation.SHARPNESS = prior
         score = functools.partial(_losses, windows=2)
         panels = ("m5", "pasta_daily", "pasta_weekly", "hospital", "chickenpox", "norovirus")
         found = np.array(

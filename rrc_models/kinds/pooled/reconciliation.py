@@ -36,9 +36,12 @@ from .group_signals import keys_of
 from .model import Pooled
 
 # The direct fit's say in a sum, before past errors have told: in real panels the series do best
-# near 0.5 and the sums near 0.9. `make planning` scores other values of both numbers.
+# near 0.5 and the sums near 0.9. `make planning` scores other values of these numbers.
 FIRST_SHARE = 0.75
 SHARE_DOUBT = 1.0  # its standard deviation: some panels, as of an epidemic, do best without it
+# A say's distance from one half is multiplied by this, so the forecast that has clearly been the
+# better has the whole say. A sum is then no worse than its direct fit when that stays better.
+SHARPNESS = 2.5
 _LEADS = np.array([1, 2, 3, 4])  # the recorded leads whose errors tell: 2, 4, 8 and 16 steps
 _MEMORY = 0.995
 _FREEDOM = 4  # of Student's law for those errors, so that one outlier decides nothing
@@ -127,7 +130,8 @@ def _direct_share(counts: Floats, added: Floats, direct: Floats) -> float:
     weight *= _MEMORY ** np.arange(used.shape[2] - STEPS, -STEPS, -1).clip(0)
     weight /= lead * len(_LEADS) * np.sqrt(len(used))
     slope = (weight * error * gap).sum() + FIRST_SHARE / SHARE_DOUBT**2
-    return float(np.clip(slope / ((weight * gap**2).sum() + 1 / SHARE_DOUBT**2), 0, 1))
+    slope /= (weight * gap**2).sum() + 1 / SHARE_DOUBT**2
+    return float(np.clip(0.5 + SHARPNESS * (slope - 0.5), 0, 1))
 
 
 def _as_counts(sums: _Parts) -> tuple[Floats, Floats]:
