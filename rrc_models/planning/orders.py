@@ -56,6 +56,12 @@ def _targets(given: dict[str, Any], forecast: xr.Dataset) -> list[Floats]:
 
 def _usable_steps(forecast: xr.Dataset, needed: Ints) -> int:
     """Return the steps of a forecast, but for a last period that it covers in part."""
+    if PARTIAL in forecast and forecast[PARTIAL][0]:
+        warn(
+            "The first period has begun, and what is left of it counts as one step of the lead "
+            "time. To count in days, order from the daily forecast with order_every=7.",
+            UserWarning,
+        )
     cut = PARTIAL in forecast and bool(forecast[PARTIAL][-1])
     steps = forecast.sizes["time"] - cut
     if needed.max(initial=0) > steps:

@@ -173,5 +173,5 @@ def totals(
         arrays["history"] = summed_over(arrays["history"], past.start, past.stop)
         indexes["history_time"], shared = past.time, {PARTIAL: xr.Variable("time", ~ahead.whole)}
         labels = replace(labels, time=ahead.time, time_attrs={**labels.time_attrs, **ahead.attrs})
-        attrs["steps"] = len(ahead.time)
+        attrs["steps"] = 0 if ahead.start[0] else len(ahead.time)  # 0 if the first are left out
     return build(arrays, labels, indexes, shared, law="matched").assign_attrs(attrs)

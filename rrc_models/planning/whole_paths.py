@@ -30,7 +30,7 @@ def require_every_step(forecast: xr.Dataset, caller: str) -> None:
         follows = np.array_equal(find_times(time, steps), np.arange(len(time)))
         # The few times of the history may not tell a timetable that the whole fit showed.
         time = time if follows or forecast.attrs.get("steps") == len(time) else None
-    if time is None:
+    if time is None or forecast.attrs.get("steps") == 0:
         raise InputError(
             f"{caller} needs every step from the first on, but some of this forecast's times were "
             "left out. Pass the whole forecast, and select from the result."

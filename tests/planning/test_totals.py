@@ -85,6 +85,10 @@ def test_what_cannot_be_added_is_refused(ahead):
     weekly = rrc.totals(ahead, every="W", partial="keep")
     with pytest.raises(rrc.InputError, match="more than one period"):
         rrc.totals(weekly, every="M")
+    with pytest.raises(rrc.InputError, match="every step"):
+        rrc.orders(rrc.totals(ahead, every="W", partial="drop"), 0, service=0.9)
+    with pytest.warns(UserWarning, match="first period has begun"):
+        rrc.orders(weekly, 1, service=0.9)
     deaths = np.random.default_rng(0).poisson(5, 60).cumsum()
     with pytest.raises(rrc.InputError, match="running totals"):
         rrc.totals(rrc.forecast(rrc.auto(deaths), 4, paths=True), every=2)
