@@ -142,6 +142,9 @@ def forecast(**given: Any) -> None:
             "--target, --reference-date, --location and --samples need --format hubverse."
         )
     sums = options.sums(given)
+    if given["sum_every"] and given["partial"]:  # It is for the counts too, if they are summed.
+        sums["partial"] = given["partial"]
+        given["partial"] = given["every"] and given["partial"]
     model, title, inputs = fitting.for_forecasts(given)
     if given["save_fit"]:
         rrc.save(model, given["save_fit"])

@@ -59,6 +59,8 @@ def test_totals_are_forecast_and_backtested(run, folder):
     )
     means = pd.read_csv(folder / "weeks.csv").groupby("level")["cond_mean"].sum()
     assert means["total"] == pytest.approx(means["store"]) == pytest.approx(14 * 22, rel=0.1)
+    ten_days = ["--sum-every", "W", "--horizon", 10, "--partial", "drop", "--json"]
+    assert len(json.loads(run("forecast", *sales_in(folder), *ten_days))["forecast"]) == 4
     out = run("backtest", *sales_in(folder), *sums, "--cumulative", "--origins", 19)
     assert "running totals of 3 series" in out
     assert "by periods ahead" in out

@@ -55,6 +55,7 @@ def test_laws_paths_predictions_and_parts_tell_one_story(promoted):
     assert_allclose(ahead.paths.mean("draw"), ahead.cond_mean, rtol=0.04)
     assert_allclose((ahead.paths <= ahead.quantiles[..., 0]).mean(), 0.91, atol=0.015)
     later = rrc.predict(fit, np.tile([np.nan, np.nan, np.nan, 20], (3, 1)))
+    ahead = rrc.forecast(fit.drop_dims("reconciled_step"), 4)  # as `predict` knows no sums
     for name in ("cond_mean", "cond_variance"):
         assert_allclose(later[name], ahead[name])
     assert_allclose(rrc.components(fit).cond_mean, fit.cond_mean)
