@@ -21,6 +21,7 @@ class Groups(NamedTuple):
 
     members: list[Ints]
     labels: Labels
+    levels: int  # Of several, the labels' first coordinate tells which a total is of.
 
     @property
     def adds_series(self) -> bool:
@@ -97,4 +98,4 @@ def groups_by(labels: Labels, by: By) -> Groups:
         for rows in np.split(groups.argsort(kind="stable"), np.bincount(groups).cumsum()[:-1])
     ]
     parts = [part for _, part in found]
-    return Groups(members, parts[0] if len(parts) == 1 else _stacked(levels, parts))
+    return Groups(members, parts[0] if len(parts) == 1 else _stacked(levels, parts), len(parts))

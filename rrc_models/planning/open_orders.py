@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from rrc_models.counts.matching import find_series
+from rrc_models.counts.panel import Labels
 from rrc_models.counts.polars_and_arrow import to_pandas
 from rrc_models.results.per_series import as_series_labels, labels_in, places_of
 from rrc_models.support import Floats, InputError, Ints, show, show_some
@@ -16,7 +17,22 @@ from rrc_models.timeline.grid import is_dated, is_numeric
 from rrc_models.timeline.matching import find_times
 from rrc_models.timeline.stepping import as_moment, locate
 
-_FORM = "Give a table with a row for each step ahead or due date, and a column for each series."
+_FORM = (
+    "Give a table with a row for each step ahead or due date, and a column for each series; or "
+    "for a list of orders, table.groupby([*keys, 'due'])['units'].sum()."
+)
+_MOST_STEPS = 1000  # A larger number, such as 202423, is a time's label.
+
+
+def _by_due_level(given: "pd.Series[Any]", keys: list[str]) -> Any:
+    """Return a table from a Series whose index has the keys and one more level: when it is due."""
+    index, levels = given.index, list(range(given.index.nlevels))
+    due = [i for i in levels if is_dated(index.get_level_values(i))]
+    if not due and len(levels) == max(len(keys), 1) + 1:
+        due = [i for i in levels if index.names[i] not in keys][-1:]
+    if index.to_frame().isna().any(axis=None):
+        raise InputError("arriving has an order without a date or a key. Fill it in, or drop it.")
+    return given.groupby(level=levels).sum().unstack(due[0]).T if due else given
 
 
 def _table(given: Any, forecast: xr.Dataset) -> tuple[pd.DataFrame, bool]:
@@ -31,9 +47,7 @@ def _table(given: Any, forecast: xr.Dataset) -> tuple[pd.DataFrame, bool]:
             else pd.Series(given)
         )
     if isinstance(given, pd.Series) and given.index.nlevels > 1:  # as from groupby
-        levels = range(given.index.nlevels)
-        dated = [i for i in levels if is_dated(given.index.get_level_values(i))]
-        given = given.unstack(dated[0]).T if dated else given
+        given = _by_due_level(given, Labels.of(forecast).key_columns)
     if not isinstance(given, pd.DataFrame):
         if np.ndim(given) != 2 - alone:
             raise InputError(f"arriving must say when the open orders come. {_FORM}")
@@ -44,8 +58,13 @@ def _table(given: Any, forecast: xr.Dataset) -> tuple[pd.DataFrame, bool]:
     def known(index: pd.Index) -> int:
         return int((find_series(as_series_labels(index, forecast), labels_in(forecast)) >= 0).sum())
 
-    turned = not known(given.columns) and known(given.index)
-    return given.T if turned and not isinstance(given.index, pd.RangeIndex) else given, True
+    if known(given.columns) or not given.size:
+        return given, True
+    if known(given.index) and not isinstance(given.index, pd.RangeIndex):
+        return given.T, True
+    raise InputError(
+        f"arriving has labels that the forecast lacks: {show_some(given.columns)}. {_FORM}"
+    )
 
 
 def _steps(rows: pd.Index, forecast: xr.Dataset) -> Ints:
@@ -71,8 +90,10 @@ def _steps(rows: pd.Index, forecast: xr.Dataset) -> Ints:
         return np.arange(len(rows))
     if is_numeric(time) and rows.min() >= time[0] and find_times(rows, time).max() >= 0:
         return np.array([locate(time, x) for x in rows], np.int64)
-    if (rows < 1).any() or (rows % 1).any():
-        raise InputError(f"arriving has the steps {show_some(rows)}. Number them from 1.")
+    if (rows < 1).any() or (rows % 1).any() or rows.max() > max(_MOST_STEPS, len(time)):
+        raise InputError(
+            f"arriving has the steps {show_some(rows)}. Number them from 1, or date them."
+        )
     return np.asarray(rows, np.int64) - 1
 
 

@@ -40,6 +40,17 @@ def _warn_of_silence(forecast: xr.Dataset) -> None:
         )
 
 
+def _refuse_mixed_levels(forecast: xr.Dataset, groups: Groups) -> None:
+    name = forecast.attrs.get("levels")
+    if name in forecast.coords:
+        levels = forecast[name].to_numpy()
+        if any(len(set(levels[rows])) > 1 for rows in groups.members):
+            raise InputError(
+                "These totals are of several levels, so their sum would count each unit several "
+                "times. Add up the series' own forecast, or select one level first."
+            )
+
+
 def _labels_with_keys(result: xr.Dataset) -> Labels:
     """Return a result's labels, with any coordinate along `series` that the user has assigned."""
     own = (k for k, x in result.coords.items() if x.dims == ("series",) and k != "series")
@@ -159,6 +170,7 @@ def totals(
         _labels_with_keys(forecast), EACH if by is None and every is not None else by
     )
     if groups.adds_series:
+        _refuse_mixed_levels(forecast, groups)
         warn_of_independence(forecast)
         _warn_of_silence(forecast)
     past, ahead = (None, None) if every is None else _periods(forecast, every, partial)
@@ -169,6 +181,7 @@ def totals(
     indexes = {dim: forecast.get_index(dim) for dim in ("quantile", "history_time")}
     shared = {PARTIAL: forecast[PARTIAL].variable} if PARTIAL in forecast else {}
     attrs = forecast.attrs | ({"joint": 1} if groups.adds_series else {})
+    attrs |= {"levels": next(iter(labels.about))} if groups.levels > 1 else {}
     if past is not None and ahead is not None:
         arrays["history"] = summed_over(arrays["history"], past.start, past.stop)
         indexes["history_time"], shared = past.time, {PARTIAL: xr.Variable("time", ~ahead.whole)}

@@ -103,6 +103,8 @@ def test_tables_are_matched_by_label_whatever_their_order_and_layout(ahead):
     for arriving in (
         due.groupby(["store", "item", "day"])["units"].sum(),
         due.pivot(index="day", columns=["store", "item"], values="units"),
+        due.astype({"day": str}).set_index(["day", "item", "store"])["units"],
+        due.assign(day=[1, 2, 2]).set_index(["store", "item", "day"])["units"],
         named.T,
         named.set_axis([1, 2]).iloc[::-1, ::-1],
         {"north/tea": [0, 6], "south/rice": [2]},
@@ -139,6 +141,7 @@ def test_a_series_is_ordered_alike_alone_and_from_running_totals(ahead, tmp_path
         ({"on_hand": [1, np.nan, 3, 4]}, "'north/rice' must be a finite"),
         ({"arriving": {"west/tea": [1]}}, "forecast lacks: 'west/tea'"),
         ({"arriving": {"north/tea": 5}}, "when the open orders come"),
+        ({"arriving": {"north/tea": {202509: 4}}}, "Number them from 1"),
         ({"arriving": {"north/tea": [-1]}}, "none negative"),
         ({"arriving": pd.DataFrame({"north/tea": [1]}, ["2025-02-20"])}, "before the forecast"),
     ],

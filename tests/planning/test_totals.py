@@ -82,6 +82,8 @@ def test_what_cannot_be_added_is_refused(ahead):
         rrc.totals(ahead.isel(time=slice(None, None, 2)), every="W")
     with pytest.raises(rrc.InputError, match="every="):
         rrc.totals(ahead, partial="drop")
+    with pytest.raises(rrc.InputError, match="several levels"):
+        rrc.totals(rrc.totals(ahead, [[], ["store"]]))
     weekly = rrc.totals(ahead, every="W", partial="keep")
     with pytest.raises(rrc.InputError, match="more than one period"):
         rrc.totals(weekly, every="M")
