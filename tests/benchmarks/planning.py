@@ -2,8 +2,8 @@
 
     python -m tests.benchmarks.planning [policies] [vn2] [lead_times] [sums] [shares] [rises] [odds]
 
-Without arguments it runs the first four. The others score the tuned numbers: the prior of the direct
-fit's say in a sum, the rise that all series share, and the odds that a series is steady.
+Without arguments it runs the first four. The others score the tuned numbers: the prior of the
+direct fit's say in a sum, the rise that all series share, and the odds that a series is steady.
 """
 
 import functools
