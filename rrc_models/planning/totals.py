@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rrc_models.counts.panel import Labels
+from rrc_models.counts.ranges import as_variables, ends_of, from_ends, ranges_in
 from rrc_models.forecasting.simulated_steps import law_of_paths
 from rrc_models.planning.groups import EACH, By, Groups, groups_by
 from rrc_models.planning.periods import Periods, periods_along, summed_over
@@ -112,6 +113,15 @@ def added_up(forecast: xr.Dataset, groups: Groups, start: Ints, stop: Ints) -> A
     }
 
 
+def _history(forecast: xr.Dataset, groups: Groups, past: Periods | None) -> Arrays:
+    """Return the totals' last counts. One that holds a range, as of a sold-out day, is one."""
+    ends = ends_of(by_series(forecast, "history", "history_time"), ranges_in(forecast, "history_"))
+    sums = [groups.counted(x) for x in ends]
+    sums = sums if past is None else [summed_over(x, past.start, past.stop) for x in sums]
+    values, ranges = from_ends(*sums)
+    return {"history": values, **as_variables(ranges, "history_")}
+
+
 def totals(
     forecast: xr.Dataset,
     by: By = None,
@@ -177,13 +187,12 @@ def totals(
     steps = np.arange(forecast.sizes["time"])
     stretches = (steps, steps + 1) if ahead is None else (ahead.start, ahead.stop)
     arrays, labels = added_up(forecast, groups, *stretches), groups.labels
-    arrays["history"] = groups.counted(by_series(forecast, "history", "history_time"))
+    arrays |= _history(forecast, groups, past)
     indexes = {dim: forecast.get_index(dim) for dim in ("quantile", "history_time")}
     shared = {PARTIAL: forecast[PARTIAL].variable} if PARTIAL in forecast else {}
     attrs = forecast.attrs | ({"joint": 1} if groups.adds_series else {})
     attrs |= {"levels": next(iter(labels.about))} if groups.levels > 1 else {}
     if past is not None and ahead is not None:
-        arrays["history"] = summed_over(arrays["history"], past.start, past.stop)
         indexes["history_time"], shared = past.time, {PARTIAL: xr.Variable("time", ~ahead.whole)}
         labels = replace(labels, time=ahead.time, time_attrs={**labels.time_attrs, **ahead.attrs})
         attrs["steps"] = 0 if ahead.start[0] else len(ahead.time)  # 0 if the first are left out

@@ -168,3 +168,11 @@ def test_independent_series_have_the_total_of_their_laws():
     total = rrc.totals(rrc.forecast(POOLED.compile().fit(counts), 3, (0.05, 0.95), paths=True))
     expected = stats.poisson(total.cond_mean.values[:, None]).ppf([0.05, 0.95])
     assert_allclose(total.quantiles, expected, atol=4)
+
+
+def test_a_week_with_a_sold_out_day_sold_at_least_its_sum(sales):
+    table = sales.assign(empty=(sales["day"] == "2024-05-14") & (sales["item"] == "tea"))
+    ahead = rrc.forecast(POOLED.compile().fit(table, censored="empty"), 4, paths=True, draws=50)
+    last = rrc.totals(ahead, [], "W", partial="keep").isel(history_time=-1)
+    assert last.history.isnull()
+    assert last.history_at_least == table.query("'2024-05-13' <= day <= '2024-05-19'")["sold"].sum()
