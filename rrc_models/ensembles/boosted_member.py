@@ -25,8 +25,9 @@ from rrc_models.laws.ranges import log_mass
 from rrc_models.models.registry import FitOptions, model_in
 from rrc_models.results.variables import by_series
 from rrc_models.spec.terms import Covariate, Intervention
-from rrc_models.support import Floats
+from rrc_models.support import Floats, warn
 from rrc_models.support.along_time import carried, launched
+from rrc_models.support.extras import MissingExtra
 
 LABEL, WEIGHT = "boosted", "boosted_weight"  # the member, and the attribute that keeps its weight
 LEAST_SERIES, LEAST_COUNTS = 100, 10_000  # since their launches, and before those held out
@@ -155,7 +156,11 @@ def joining(pooled: StructuralSpec, panel: Panel, options: FitOptions) -> Member
     known = ~np.isnan(launched(sample.values[:, :first]))
     if known.sum() - known.any(axis=1).sum() < LEAST_COUNTS or len(sample.rows) < totals.sum():
         return None
-    weight = _held_out_weight(spec, pooled, options.from_panel, sample, first)
+    try:
+        weight = _held_out_weight(spec, pooled, options.from_panel, sample, first)
+    except MissingExtra as error:
+        warn(f"The boosted trees are left out, so this forecast may be a little worse. {error}")
+        return None
     return (
         Member(spec, train(spec, sample, seed=0), (weight + _PRIOR_WEIGHT) / 2) if weight else None
     )

@@ -78,6 +78,7 @@ def window(counts, origin, horizon):
     """Return a row for each count that came, with the forecasts' means and pinball losses."""
     past, came = counts.iloc[:origin], counts.iloc[origin : origin + horizon].to_numpy(float).T
     fit = rrc.auto(rrc.as_counts(past, column="all"), pool=True, keep="state", progress=False)
+    fit = fit.drop_dims("reconciled_step")
     pooled = fit.sel(model="pooled")[[x for x in fit if "reconcil" not in x]]
     columns = {
         "y": came,

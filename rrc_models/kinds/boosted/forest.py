@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrc_models.support import Floats, Mask
+from rrc_models.support.extras import MissingExtra
 
 Table = NDArray[np.float32]  # (feature, case)
 Gradients = Callable[[Floats], tuple[Floats, Floats]]  # a loss' first two, at the sums so far
@@ -101,7 +102,13 @@ class Forest:
 
 def grow(table: Table, gradients: Gradients, trees: int, seed: int, **settings: float) -> Forest:
     """Return the trees that Newton's steps on a loss give, from sums of 0."""
-    import lightgbm
+    try:
+        import lightgbm
+    except OSError as error:  # Its wheels count on the system for this library.
+        raise MissingExtra(
+            f"LightGBM could not load ({error}). Install the OpenMP runtime: libgomp1 on Debian, "
+            "or libomp from Homebrew."
+        ) from error
 
     options: dict[str, Any] = _SETTINGS | settings | {"seed": seed % 2**31}
     cases = lightgbm.Dataset(table.T, np.zeros(table.shape[1]), params=options)

@@ -1,5 +1,6 @@
 """`BoostedSpec`: its trees, its laws where the truth is known, and the general steps."""
 
+import builtins
 import json
 import subprocess
 import sys
@@ -191,3 +192,17 @@ def test_damaged_trees_are_refused(fit):
     ):
         with pytest.raises(rrc.InputError, match="Fit it again"):
             rrc.forecast(fit.assign_coords(spec=damaged))
+
+
+def test_without_openmp_auto_says_that_it_goes_without_trees(monkeypatch):
+    real = builtins.__import__
+
+    def failing(name, *args, **options):
+        if name == "lightgbm":
+            raise OSError("libgomp.so.1: cannot open shared object file")
+        return real(name, *args, **options)
+
+    monkeypatch.setattr(builtins, "__import__", failing)
+    counts = np.random.default_rng(0).poisson(5, (240, 60))
+    with pytest.warns(rrc.FitWarning, match="left out.*libgomp1"):
+        assert "boosted" not in rrc.auto(counts, pool=True).model
