@@ -74,7 +74,7 @@ def vn2(folder):
 
 def lead_times(folder):
     rows = {}
-    for name, origins in {"pasta_daily": 15, "m5": 8}.items():
+    for name, origins in {"pasta_daily": 15, "m5": 6}.items():
         counts = counts_of(folder, name)
         for pool in (False, True):
             how = {"initial": len(counts) - 14 * origins, "step": 14, "baselines": False}
@@ -113,7 +113,7 @@ def _losses(counts, task, windows, earlier=0):
 
 def sums(folder):
     rows, known = {}, tasks(folder)
-    panels = {"m5": 4, "pasta_daily": 7, "pasta_weekly": 4, "hospital": 1, "chickenpox": 12}
+    panels = {"m5": 3, "pasta_daily": 7, "pasta_weekly": 4, "hospital": 1, "chickenpox": 12}
     for name, windows in panels.items():
         total, direct, items, plain, cover = _losses(
             counts_of(folder, name), known.loc[name], windows

@@ -47,6 +47,7 @@ _MEMORY = 0.995
 _FREEDOM = 4  # of Student's law for those errors, so that one outlier decides nothing
 _COMMON_VARIANCE = 0.01  # The relative errors of all series share about a tenth of their means.
 _MOST_CHANGE = np.log(2)  # A direct fit that differs by more has hardly seen the same thing.
+_FAR = 0.1  # in logs. On ordinary days the members' sums differ by a few percent.
 _LEAST_SEEN = 0.25  # of a sum's usual parts, for its count at that time to be used
 _LEAST_TIMES = 10  # with a count, for a direct fit
 _MOST_GROUPS, _LEAST_MEMBERS = 30, 5
@@ -73,7 +74,8 @@ class _Parts(NamedTuple):
 
 
 def _parts_of(models: list[Fitted], weight: Floats) -> Arrays:
-    """Return the `_Parts` of some series, and the moments of the members' mixture ahead."""
+    """Return the `_Parts` of some series, and ahead: the moments of the members' mixture, and the
+    pooled member's mean."""
     own = next(x for x in models if isinstance(x.model, Pooled))
     assert isinstance(own.model, Pooled)
     found = own.model.pass_over(own)
@@ -89,7 +91,8 @@ def _parts_of(models: list[Fitted], weight: Floats) -> Arrays:
     foreseen = counted[:, None] & (age[:, None] >= 2 ** _LEADS[:, None])
     by_lead = np.where(foreseen, own.model.means_by_lead(found)[:, _LEADS], seen[:, None])
     parts = _Parts(np.where(counted, found.counts, 0.0), seen, usual, usual * (age == 1), by_lead)
-    moments = np.where(begun[:, -STEPS:], [mean, variance], 0.0)
+    alone = pooled(*own.model.step_laws(found, slice(-STEPS, None)))[0]
+    moments = np.where(begun[:, -STEPS:], [mean, variance, alone], 0.0)
     return {"parts": np.nan_to_num(parts.packed()), "moments": moments.swapaxes(0, 1)}
 
 
@@ -206,19 +209,23 @@ def _factors(fit: xr.Dataset, n_jobs: int | None) -> Floats:
         model = None
     if model is None:
         return np.ones((count, STEPS))
-    levels, moments = _levels(labels, count), np.empty((count, 2, STEPS))
+    levels, moments = _levels(labels, count), np.empty((count, 3, STEPS))
     shape = len(_Parts.__annotations__) - 1 + len(_LEADS), len(labels.time) + STEPS
     sums = [np.zeros((groups.max() + 1, *shape)) for groups in levels]
     for rows, found in _chunks(fit, time, n_jobs):
         moments[rows] = found["moments"]
         for total, groups in zip(sums, levels, strict=True):
             total += _summed(found["parts"], groups[rows], len(total))
-    own, variance = moments.swapaxes(0, 1)
+    own, variance, alone = moments.swapaxes(0, 1)
     times = Inputs(labels.time.append(time), weeks=labels.time_attrs.get("weeks", "iso"))
     mean, positive = own, np.where(own > 0, own, np.nan)
     for total, groups in zip(sums, levels, strict=True):
         direct, say = _direct_means(model, _Parts.unpacked(total), times)
-        target = direct**say * _summed(own, groups, len(total)) ** (1 - say)
+        added, judged = (_summed(x, groups, len(total)) + _NOTHING for x in (own, alone))
+        # The say was earned against the pooled member. Where the others take the sum far from that
+        # one's, as at a peak that only they have learnt, it tells little.
+        share = say / (1 + (np.log(added / judged) / _FAR) ** 4)
+        target = direct**share * added ** (1 - share)
         mean = _moved_to(target, groups, mean, np.nan_to_num(variance / positive))
     factor = np.exp(
         np.log(np.nan_to_num(mean / positive, nan=1.0)).clip(-_MOST_CHANGE, _MOST_CHANGE)
