@@ -207,7 +207,7 @@ def _factors(fit: xr.Dataset, n_jobs: int | None) -> Floats:
         time = extend(labels.time, STEPS)
     except InputError:  # The calendar ends before.
         model = None
-    if model is None:
+    if model is None or count < _LEAST_MEMBERS:  # A sum of a few shows no more than they do.
         return np.ones((count, STEPS))
     levels, moments = _levels(labels, count), np.empty((count, 3, STEPS))
     shape = len(_Parts.__annotations__) - 1 + len(_LEADS), len(labels.time) + STEPS
